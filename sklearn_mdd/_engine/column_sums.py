@@ -1,0 +1,164 @@
+"""Sums over each column's own A and M, from its sorted values alone.
+
+In sorted order ``A[k, l] = u[k] + v[l]`` for ``k < l``, and B has low rank, so
+running sums stand in for every n x n matrix.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .arrays import Array, Floats, Indices, inner
+from .centring import centring_offsets
+from .moments import PowerSums
+from .response import Cell
+from .running import pair_sum, squares_and_trace
+from .sorting import SortedTile, heaviest_row
+
+
+def products(tile: SortedTile, cell: Cell) -> Floats:
+    """Return ``sum(M)`` for each column.
+
+    Up to terms that centring removes, the distance between two rows on the same
+    side of the median is -2 times the smaller magnitude, and zero otherwise.
+    """
+    total = np.zeros(len(tile.values))
+    for x, order in [
+        (-tile.values, tile.order),
+        (tile.values[:, ::-1], tile.order[:, ::-1]),
+    ]:
+        m = np.count_nonzero(x.max(axis=0) > 0)
+        if m > 1:
+            outer_rows = _sums_with_earlier_rows(cell, order[:, :m])
+            total -= 4 * np.einsum("ij,ij->i", np.maximum(x[:, 1:m], 0), outer_rows)
+    return total
+
+
+def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
+    """Sum B between each row of `order`, from the second on, and those before it."""
+    order = np.ascontiguousarray(order)
+    offsets = cell.offsets.take(order)
+    sums = np.cumsum(offsets[:, :-1], axis=1)
+    sums += offsets[:, 1:] * np.arange(1.0, order.shape[1])
+    for output in cell.values:
+        y = output.take(order)
+        sums -= y[:, 1:] * np.cumsum(y[:, :-1], axis=1)
+    return sums
+
+
+def power_sums_for(cell: Cell) -> Callable[[SortedTile], PowerSums]:
+    """Return the function for the sums that the cell's moments call for."""
+    if cell.sums is not None:
+        return distance_power_sums
+    left, right = cell.factors()
+    return partial(_product_power_sums, left, right, heaviest_row(cell))
+
+
+@dataclass(frozen=True)
+class _Distances:
+    """The entries of each column's A."""
+
+    u: Floats  # u[k] + v[l] between listed rows k < l
+    v: Floats
+    mixed: Floats  # between a listed row and an unlisted one
+    unlisted: Floats  # between two unlisted rows
+
+    @classmethod
+    def of(cls, tile: SortedTile) -> "_Distances":
+        x = tile.values
+        listed, zero = tile.distance_sums()
+        total = listed.sum(axis=1, keepdims=True) + tile.n_unlisted * zero
+        offsets = centring_offsets(listed, tile.n, total)
+        at_zero = centring_offsets(zero, tile.n, total)
+        mixed = np.abs(x) + offsets + at_zero
+        return cls(offsets - x, offsets + x, mixed, 2 * at_zero[:, 0])
+
+
+@dataclass(frozen=True)
+class _Unlisted:
+    """Sums over unlisted rows, with ``own = left . right`` their formula diagonal."""
+
+    gram: Floats  # of outer(left, right)
+    own_gram: Floats  # of own * outer(left, right)
+    own_squares: Floats
+    own_cubes: Floats
+
+
+def distance_power_sums(tile: SortedTile) -> PowerSums:
+    """Return the sums of each column's A."""
+    a = _Distances.of(tile)
+    u, v, ones = a.u, a.v, np.ones_like(a.u)
+    cubes = pair_sum(
+        np.stack([u * u * u, 3 * u * u, 3 * u, ones], axis=-1),
+        np.stack([ones, v, v * v, v * v * v], axis=-1),
+    )
+    unlisted = None
+    if count := float(tile.n_unlisted):
+        cubes += count * (2 * (a.mixed**3).sum(axis=1) + (count - 1) * a.unlisted**3)
+        gram, own = np.full((1, 1, 1), count), np.full(1, count)
+        unlisted = _Unlisted(gram, gram, own, own)
+    # A is the M of a response whose B is 1 everywhere.
+    factor = ones[..., np.newaxis]
+    squares, trace = _squares_and_trace(a, factor, factor, unlisted)
+    return PowerSums(squares, cubes, trace)
+
+
+def _product_power_sums(
+    left: Floats, right: Floats, heaviest: int, tile: SortedTile
+) -> PowerSums:
+    """Return the sums of each column's M, less the cubes, which no moment needs."""
+    listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
+    unlisted = None
+    if tile.n_unlisted:
+        everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
+        in_tile = _row_sums(*listed, tile.order != heaviest)
+        unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
+    squares, trace = _squares_and_trace(_Distances.of(tile), *listed, unlisted)
+    return PowerSums(squares, np.zeros_like(squares), trace)
+
+
+def _row_sums(left: Floats, right: Floats, counted: Array) -> list[Floats]:
+    """Return the fields of `_Unlisted` for the `counted` rows."""
+    left = (left * counted[..., np.newaxis]).swapaxes(-1, -2)
+    own = np.einsum("...ji,...ij->...i", left, right)
+    return [
+        left @ right,
+        left @ (own[..., np.newaxis] * right),
+        (own * own).sum(axis=-1),
+        (own * own * own).sum(axis=-1),
+    ]
+
+
+def _squares_and_trace(
+    a: _Distances, left: Floats, right: Floats, unlisted: _Unlisted | None
+) -> tuple[Floats, Floats]:
+    """Sum over M, given A and the factors of B on the listed rows."""
+    first = np.concatenate([left * a.u[..., np.newaxis], left], axis=-1)
+    second = np.concatenate([right, right * a.v[..., np.newaxis]], axis=-1)
+    squares, trace = squares_and_trace(first, second)
+    if unlisted is None:
+        return squares, trace
+
+    # M between listed row k and any unlisted row l is right[k] . left[l], once
+    # A's entry has been moved into the factors of k.
+    left, right = left * a.mixed[..., np.newaxis], right * a.mixed[..., np.newaxis]
+    listed_gram = left.swapaxes(-1, -2) @ right
+    gram, own_gram = unlisted.gram, unlisted.own_gram
+    through_unlisted = right @ gram
+    one_unlisted = sum(
+        pair_sum(first * through_unlisted[..., [i]], second * left[..., [i]])
+        for i in range(left.shape[-1])
+    )
+    two_unlisted = _trace(listed_gram, gram @ gram - own_gram)
+    three_unlisted = _trace(gram, gram @ gram - 3 * own_gram) + 2 * unlisted.own_cubes
+    c = a.unlisted
+    squares += 2 * _trace(listed_gram, gram)
+    squares += c**2 * (_trace(gram, gram) - unlisted.own_squares)
+    trace += 3 * one_unlisted + 3 * c * two_unlisted + c**3 * three_unlisted
+    return squares, trace
+
+
+def _trace(first: Floats, second: Floats) -> Floats:
+    return inner(first, second.swapaxes(-1, -2))

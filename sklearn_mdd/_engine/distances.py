@@ -1,0 +1,164 @@
+"""Blocks of A, the centred cityblock distances, for several sets of columns."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from .arrays import TILE, Floats, Indices, Matrix, chunks
+from .centring import centre, centring_offsets
+from .features import ColumnSets, Features, read
+from .response import Cell
+from .scan import CellScan
+from .threads import thread_map
+
+#: The most rows on a side of one call to SciPy's distance kernels.
+SIDE = 640
+#: A pair of stored sparse values costs about as much as this many dense pairs.
+SPARSE_COST = 64
+
+
+@dataclass(frozen=True)
+class Distances:
+    """One cell's A for each of some column sets, computed block by block."""
+
+    features: Features
+    sets: ColumnSets
+    units: Floats  # what each set's distances are divided by
+    cell: Cell
+    scan: CellScan
+    row_sums: Floats | None  # (n_sets, n); not needed if A is taken in one block
+
+    def block(self, rows: Indices, others: Indices, n_threads: int = 1) -> Floats:
+        """Return A between rows of the cell, as (n_sets, len(rows), len(others)).
+
+        For a block on the diagonal, pass the same array twice.
+        """
+        block = self._cityblock(rows, others, n_threads)
+        row_sums = block.sum(axis=-1) if self.row_sums is None else self.row_sums
+        total = row_sums.sum(axis=-1, keepdims=True)
+        centre(
+            block,
+            centring_offsets(row_sums[:, rows], self.cell.n, total),
+            centring_offsets(row_sums[:, others], self.cell.n, total),
+        )
+        if rows is others:
+            block.reshape(len(block), -1)[:, :: len(rows) + 1] = 0
+        block /= np.where(self.units > 0, self.units, 1.0)[:, np.newaxis, np.newaxis]
+        return block
+
+    def _cityblock(self, rows: Indices, others: Indices, n_threads: int) -> Floats:
+        symmetric = rows is others
+        if sparse.issparse(self.features.data):
+            kernel = self._sparse_tile
+            spans = [slice(*edges) for edges in pairwise(self.sets.edges)]
+        else:
+            kernel = self._dense_tile
+            width = 2 * TILE // min(len(rows), SIDE)
+            spans = chunks(len(self.sets.columns), width)
+        tasks = [
+            (i, j, span)
+            for i in chunks(len(rows), SIDE)
+            for j in chunks(len(others), SIDE)
+            if not symmetric or i.start <= j.start
+            for span in spans
+        ]
+
+        def compute(task: tuple[slice, slice, slice]) -> tuple[slice, Floats]:
+            i, j, span = task
+            left = self.cell.rows[rows[i]]
+            right = left if symmetric and i == j else self.cell.rows[others[j]]
+            first = np.searchsorted(self.sets.edges, span.start, side="right") - 1
+            last = np.searchsorted(self.sets.edges, span.stop)
+            edges = self.sets.edges[first : last + 1].clip(span.start, span.stop)
+            tile = kernel(left, right, self.sets.columns[span], edges - span.start)
+            return slice(first, last), tile
+
+        out = np.zeros((len(self.sets), len(rows), len(others)))
+        results = thread_map(compute, tasks, n_threads)
+        for (i, j, _), (sets, tile) in zip(tasks, results, strict=True):
+            out[sets, i, j] += tile
+            if symmetric and i != j:
+                out[sets, j, i] += tile.swapaxes(-1, -2)
+        return out
+
+    def _prepare(self, values: Floats, columns: Indices) -> Floats:
+        """Clip and scale `values` in place, with a shift that keeps zero at zero."""
+        low, high = self.scan.low[columns], self.scan.high[columns]
+        np.maximum(values, low, out=values)
+        np.minimum(values, high, out=values)
+        values -= np.clip(0, low, high)
+        values /= self.features.scales[columns]
+        return values
+
+    def _dense_tile(
+        self, rows: Indices, others: Indices, columns: Indices, edges: Indices
+    ) -> Floats:
+        def load(at: Indices) -> Floats:
+            block = read(self.features.data, at, columns)
+            return self._prepare(np.array(block, np.float64, order="C"), columns)
+
+        left = load(rows)
+        parts = [slice(*pair) for pair in pairwise(edges.tolist())]
+        if rows is not others:
+            right = load(others)
+            return np.stack(
+                [cdist(left[:, k], right[:, k], "cityblock") for k in parts]
+            )
+        condensed = np.zeros((len(parts), 1 + len(rows) * (len(rows) - 1) // 2))
+        for out, part in zip(condensed, parts, strict=True):
+            pdist(left[:, part], "cityblock", out=out[1:])
+        return condensed.take(_square_index(len(rows)), axis=1)
+
+    def _sparse_tile(
+        self, rows: Indices, others: Indices, columns: Indices, edges: Indices
+    ) -> Floats:
+        def load(at: Indices) -> Matrix:
+            block = self.features.data[at][:, columns].astype(np.float64)
+            self._prepare(block.data, columns[block.indices])
+            return block.tocsc()
+
+        left = load(rows)
+        right = left if rows is others else load(others)
+        return _sparse_cityblock(left, right)[np.newaxis]
+
+
+@lru_cache(maxsize=4)
+def _square_index(n: int) -> Indices:
+    """Return where each entry of a square matrix lies in ``[0, *pdist(...)]``."""
+    return squareform(np.arange(1, 1 + n * (n - 1) // 2))
+
+
+def _sparse_cityblock(left: Matrix, right: Matrix) -> Floats:
+    """Return the distances between the rows of two CSC arrays."""
+    shape = left.shape[0], right.shape[0]
+    n_pairs = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
+    crowded = SPARSE_COST * n_pairs > shape[0] * shape[1]
+    out = np.zeros(shape)
+    columns = np.flatnonzero(crowded)
+    for part in chunks(len(columns), 2 * TILE // max(shape)):
+        u, v = (side[:, columns[part]].toarray(order="C") for side in (left, right))
+        out += (
+            squareform(pdist(u, "cityblock"))
+            if left is right
+            else cdist(u, v, "cityblock")
+        )
+
+    # Elsewhere, start as if no two rows shared a column, then correct those that do.
+    left, right = left[:, ~crowded], right[:, ~crowded]
+    out += np.bincount(left.indices, np.abs(left.data), shape[0])[:, np.newaxis]
+    out += np.bincount(right.indices, np.abs(right.data), shape[1])
+    column = np.repeat(np.arange(left.shape[1]), np.diff(left.indptr))
+    n_partners = np.diff(right.indptr)[column]
+    for part in chunks(left.nnz, 4 * TILE // n_partners.max(initial=1)):
+        counts = n_partners[part]
+        k = np.repeat(np.arange(part.start, part.stop), counts)
+        starts = right.indptr[column[part]] - (np.cumsum(counts) - counts)
+        partner = np.repeat(starts, counts) + np.arange(len(k))
+        u, v = left.data[k], right.data[partner]
+        place = left.indices[k] * shape[1] + right.indices[partner]
+        np.add.at(out.ravel(), place, np.abs(u - v) - np.abs(u) - np.abs(v))
+    return out

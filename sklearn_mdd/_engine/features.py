@@ -1,0 +1,131 @@
+"""Access to X, a tile at a time, and the scaling of its columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import rankdata
+
+from .arrays import TILE, Array, Floats, Indices, Matrix, chunks
+from .threads import thread_map
+
+
+@dataclass(frozen=True)
+class Features:
+    """X as the user holds it, or its ranks. Column j counts as ``data / scales[j]``."""
+
+    data: Matrix  # dense of any real dtype, or canonical CSR
+    scales: Floats
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.scales)
+
+
+@dataclass(frozen=True)
+class ColumnSets:
+    """Sets of columns end to end: set i is ``columns[edges[i]:edges[i + 1]]``."""
+
+    columns: Indices
+    edges: Indices
+
+    @classmethod
+    def of(cls, *sets: Indices) -> "ColumnSets":
+        return cls(np.concatenate(sets), np.cumsum([0, *map(len, sets)]))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __getitem__(self, i: int) -> Indices:
+        return self.columns[self.edges[i] : self.edges[i + 1]]
+
+    def reduce(self, operation: np.ufunc, per_column: Floats) -> Floats:
+        """Combine a value for each of `columns` into one for each set."""
+        return operation.reduceat(per_column, self.edges[:-1])
+
+
+def read(data: Array, rows: Indices, columns: Indices) -> Array:
+    """Return some rows and columns of a dense array, as a view where possible."""
+    row_key, column_key = _as_slice(rows), _as_slice(columns)
+    if isinstance(row_key, slice) or isinstance(column_key, slice):
+        return data[row_key, column_key]
+    return data[np.ix_(rows, columns)]
+
+
+def _as_slice(index: Indices) -> Indices | slice:
+    first, last = index[0], index[-1]
+    if last - first == len(index) - 1 and (index[1:] > index[:-1]).all():
+        return slice(first, last + 1)
+    return index
+
+
+def column_tiles(columns: Indices, n_rows: int) -> list[Indices]:
+    """Split `columns` so that `n_rows` of each part make up one tile."""
+    return [columns[part] for part in chunks(len(columns), TILE // n_rows)]
+
+
+def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
+    """Return each column's standard deviation over `rows`, whatever its magnitude."""
+    n, p = len(rows), data.shape[1]
+    if sparse.issparse(data):
+        kept = data[rows]
+        column, values = kept.indices, kept.data.astype(np.float64)
+        peak = np.zeros(p)
+        np.maximum.at(peak, column, np.abs(values))
+        unit = _power_of_two(peak)
+        values /= unit[column]
+        mean = np.bincount(column, values, p) / n
+        squares = np.bincount(column, (values - mean[column]) ** 2, p)
+        n_zeros = n - np.bincount(column, minlength=p)
+        return np.sqrt((squares + n_zeros * mean**2) / n) * unit
+
+    def deviations(columns: Indices) -> Floats:
+        tile = read(data, rows, columns).astype(np.float64)
+        unit = _power_of_two(np.abs(tile).max(axis=0))
+        tile /= unit
+        tile -= tile.mean(axis=0)
+        return np.sqrt(np.einsum("ij,ij->j", tile, tile) / n) * unit
+
+    tiles = column_tiles(np.arange(p), n)
+    return np.concatenate(list(thread_map(deviations, tiles, n_threads)))
+
+
+def _power_of_two(magnitude: Floats) -> Floats:
+    """Return a number near `magnitude` that divides without rounding."""
+    return np.ldexp(1.0, np.frexp(magnitude)[1])
+
+
+def ranked(data: Matrix, rows: Indices, n_threads: int) -> Features:
+    """Return each column's ranks among `rows`, over their number; ties share theirs.
+
+    Twice a shared rank is a whole number, and is stored in the smallest type
+    that holds it.
+    """
+    n, p = len(rows), data.shape[1]
+    scales = np.full(p, 2.0 * n)
+    if sparse.issparse(data):
+        return Features(_doubled_sparse_ranks(data, rows), scales)
+
+    def doubled_ranks(columns: Indices) -> Floats:
+        return 2 * rankdata(read(data, rows, columns).astype(np.float64), axis=0)
+
+    ranks = np.zeros(data.shape, dtype=np.min_scalar_type(2 * n))
+    tiles = column_tiles(np.arange(p), n)
+    results = thread_map(doubled_ranks, tiles, n_threads)
+    for columns, tile in zip(tiles, results, strict=True):
+        ranks[rows, _as_slice(columns)] = tile
+    return Features(ranks, scales)
+
+
+def _doubled_sparse_ranks(data: Matrix, rows: Indices) -> Matrix:
+    """Count ranks from that of zero, a shift which keeps the matrix sparse."""
+    kept = data[rows].tocsc()
+    kept.eliminate_zeros()
+    counts = np.diff(kept.indptr)
+    column = np.repeat(np.arange(len(counts)), counts)
+    level = np.unique(kept.data, return_inverse=True)[1]
+    stored = rankdata(column * kept.nnz + level) - kept.indptr[column]
+    n_negative = np.bincount(column, kept.data < 0, len(counts))[column]
+    n_zeros = (len(rows) - counts)[column]
+    doubled = 2 * (stored - n_negative) - 1 + np.where(kept.data > 0, n_zeros, -n_zeros)
+    return sparse.csr_array((doubled, (rows[kept.indices], column)), shape=data.shape)

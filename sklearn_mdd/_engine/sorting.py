@@ -1,0 +1,133 @@
+"""Sort the columns of a cell, a tile at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats, Indices, Matrix
+from .features import Features, column_tiles, read
+from .response import Cell
+from .threads import thread_map
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class SortedTile:
+    """Some columns of a cell, one to a row, ascending and with median zero.
+
+    A column's smallest and largest values have no effect on its U-centred
+    distances, so they are clipped to their neighbours. A column with a single odd
+    value thereby becomes constant, and leaves no round-off to be taken for signal.
+
+    Of a sparse column only m rows are listed; the other ``n - m`` are all zero.
+    """
+
+    columns: Indices
+    values: Floats  # (n_columns, m), with a range of 1 or 0
+    order: Indices  # (n_columns, m): where in the cell each value comes from
+    low: Floats  # the clipping bounds, in the units of the data
+    high: Floats
+    unit: Floats  # what `values` were divided by, in the units of the test
+    n: int
+
+    @property
+    def n_unlisted(self) -> int:
+        return self.n - self.values.shape[1]
+
+    def distance_sums(self) -> tuple[Floats, Floats]:
+        """Return the summed distances from each listed row, and from a zero."""
+        x, m = self.values, self.values.shape[1]
+        running = np.cumsum(x, axis=1)
+        listed = x * np.arange(2 - m, m + 1, 2) + running[:, -1:] - 2 * running
+        magnitude = np.abs(x)
+        if self.n_unlisted:
+            listed += self.n_unlisted * magnitude
+        return listed, magnitude.sum(axis=1, keepdims=True)
+
+
+def map_sorted(
+    function: Callable[[SortedTile], Result],
+    features: Features,
+    columns: Indices,
+    cell: Cell,
+    n_threads: int,
+) -> Iterator[Result]:
+    """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
+    if not sparse.issparse(features.data):
+
+        def on_dense(tile: Indices) -> Result:
+            block = read(features.data, cell.rows, tile)
+            values = np.ascontiguousarray(block.T, dtype=np.float64)
+            return function(_sort(features, tile, values, None, cell.n))
+
+        return thread_map(on_dense, column_tiles(columns, cell.n), n_threads)
+
+    data = features.data[cell.rows][:, columns].tocsc().astype(np.float64)
+    always_listed = heaviest_row(cell)
+
+    def on_sparse(tile: Indices) -> Result:
+        values, rows = _list_rows(data[:, tile], always_listed)
+        return function(_sort(features, columns[tile], values, rows, cell.n))
+
+    # Columns that share a tile are padded to one length, so like goes with like.
+    widths = np.diff(data.indptr) + 2
+    groups = np.frexp(widths)[1]
+    tiles = [
+        tile
+        for group in np.unique(groups)
+        for tile in column_tiles(np.flatnonzero(groups == group), 2 ** int(group))
+    ]
+    return thread_map(on_sparse, tiles, n_threads)
+
+
+def heaviest_row(cell: Cell) -> int:
+    """Return the row with the most extreme response, which every tile lists.
+
+    Sums over the unlisted rows are differences from a total. Keeping this row out
+    of the total keeps an outlier in y from swamping them.
+    """
+    return int(cell.magnitudes().argmax())
+
+
+def _list_rows(data: Matrix, always_listed: int) -> tuple[Floats, Indices | None]:
+    """Return the stored values of CSC columns, padded with zeros, and their rows."""
+    n, k = data.shape
+    counts = np.diff(data.indptr)
+    m = counts.max() + 2  # two zeros among the listed rows get the clipping right
+    if 2 * m > n:
+        return data.T.toarray(), None
+    # Padding comes from the first m rows, once row 0 and `always_listed` have swapped.
+    swap = np.arange(n)
+    swap[[0, always_listed]] = always_listed, 0
+    column, place = np.repeat(np.arange(k), counts), swap[data.indices]
+    free = np.ones((k, m), dtype=bool)
+    free[column[place < m], place[place < m]] = False
+    free &= np.cumsum(free, axis=1) <= (m - counts)[:, np.newaxis]
+
+    stored = np.arange(m) < counts[:, np.newaxis]
+    values, rows = np.zeros((k, m)), np.empty((k, m), dtype=np.intp)
+    values[stored], rows[stored] = data.data, data.indices
+    rows[~stored] = swap[np.nonzero(free)[1]]
+    return values, rows
+
+
+def _sort(
+    features: Features, columns: Indices, values: Floats, rows: Indices | None, n: int
+) -> SortedTile:
+    k, m = values.shape
+    order = np.argsort(values, axis=1)
+    flat_order = order + m * np.arange(k)[:, np.newaxis]
+    x = values.take(flat_order)
+    low, high = x[:, 1].copy(), x[:, -2].copy()
+    x[:, 0], x[:, -1] = low, high
+    if rows is None:
+        x -= x[:, [m // 2]]
+    else:
+        order = rows.take(flat_order)
+    span = high - low
+    x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
+    return SortedTile(columns, x, order, low, high, span / features.scales[columns], n)
