@@ -1,0 +1,25 @@
+"""Does y depend on these features at all? MDD tests as scikit-learn estimators."""
+
+from ._feature_sets import MDDFeatureSetTest
+from ._gated import GatedClassifier, GatedRegressor
+from ._independence import MDDIndependenceTest, MDDQuantileTest
+from ._input.gmt import read_gmt
+from ._messages import NoSignalError, NoSignalWarning
+from ._scores import mdc, mdd, mdd_classif, mdd_regression
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GatedClassifier",
+    "GatedRegressor",
+    "MDDFeatureSetTest",
+    "MDDIndependenceTest",
+    "MDDQuantileTest",
+    "NoSignalError",
+    "NoSignalWarning",
+    "mdc",
+    "mdd",
+    "mdd_classif",
+    "mdd_regression",
+    "read_gmt",
+]

@@ -1,0 +1,274 @@
+"""One test for each of many sets of features, corrected for their number."""
+
+import math
+import os
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._base import BaseMDDTest, describe_input
+from ._batches import run_batches
+from ._engine.arrays import Array, Floats, Matrix
+from ._engine.correction import CORRECTIONS, adjust
+from ._engine.run import Settings
+from ._independence import MDDIndependenceTest, resolve_test
+from ._input.data import check_data
+from ._input.features import name_columns
+from ._input.matching import Match, check_distinct_labels, match_sets, read_sets
+from ._input.parameters import check_alpha, check_choice, check_count, count_threads
+from ._messages import warn
+from ._report import (
+    N_LEADING,
+    SetReport,
+    describe_subject,
+    leading_positions,
+    summarize_sets,
+)
+
+FeatureSets = Mapping[Any, Collection[Any]] | str | os.PathLike[str] | None
+
+
+class MDDFeatureSetTest(SelectorMixin, BaseEstimator):
+    """Test each of many sets of features, and correct for their number.
+
+    Each set gets the result of `test` on its columns alone. In a pipeline this is
+    a selector that keeps the features of the significant sets.
+
+    Parameters
+    ----------
+    feature_sets : mapping, str, path-like or None, default=None
+        A mapping from each set's name to its members, or the path of a GMT file.
+        None is one set, "all", of every column. Members are column labels, or
+        positions where X has no labels; "7157" and 7157 are the same label. Sets
+        may overlap.
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        The test to run, by default ``MDDIndependenceTest()``. Its `alpha`,
+        `on_no_signal` and `n_jobs` have no effect here.
+    min_size : int, default=1
+        Skip sets with fewer members found in X.
+    max_size : int, default=None
+        Skip sets with more members found in X.
+    correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"} or None, default="fdr_bh"
+        The correction over the tested sets. Benjamini-Hochberg and the stricter
+        Benjamini-Yekutieli control the false discovery rate; Holm and Bonferroni
+        control the chance of any false discovery.
+    alpha : float, default=0.05
+        The level for the adjusted p-values.
+    n_jobs : int, default=None
+        The number of joblib workers: threads, unless ``joblib.parallel_config``
+        names another backend. -1 is all of them.
+    verbose : bool, default=False
+        Show a progress bar, which needs tqdm.
+
+    Attributes
+    ----------
+    results_ : dict of ndarray
+        Columns with a row for each tested set, in the order given, ready for
+        ``pandas.DataFrame``: ``name``, ``size`` (members found), ``n_missing``,
+        ``statistic``, ``pvalue``, ``pvalue_adjusted``, ``significant`` and
+        ``top_features`` (a list of up to five members, the strongest first).
+    skipped_ : dict
+        The reason why each of the other sets was left out. They do not count in
+        the correction.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    read_gmt : Read feature sets from a GMT file.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDFeatureSetTest
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> sets = {"sex": [1], "body": [2, 3], "serum": range(4, 10)}
+    >>> screen = MDDFeatureSetTest(sets).fit(X, y)
+    >>> screen.results_["significant"]
+    array([False,  True,  True])
+    >>> screen.transform(X).shape
+    (442, 8)
+    """
+
+    __metadata_request__fit: ClassVar = {"strata": True}
+
+    def __init__(
+        self,
+        feature_sets: FeatureSets = None,
+        *,
+        test: BaseMDDTest | None = None,
+        min_size: int = 1,
+        max_size: int | None = None,
+        correction: str | None = "fdr_bh",
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.feature_sets = feature_sets
+        self.test = test
+        self.min_size = min_size
+        self.max_size = max_size
+        self.correction = correction
+        self.alpha = alpha
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
+        """Test every set.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features; a data frame, to match members by label.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
+default=None
+            A label for each row, or several factors, which are crossed. Only
+            dependence within the cells counts.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_parameters()
+        n_threads = min(count_threads(self.n_jobs), os.cpu_count() or 1)
+        test = resolve_test(self.test, MDDIndependenceTest())
+        settings = test._settings()
+        check_distinct_labels(X)
+        data = check_data(X, y, strata, test._target(), self)
+        matches, skipped = self._select(self._match(X, data.labels))
+        self._warn_if_too_few_resamples(settings, len(matches))
+
+        used = np.flatnonzero(self._columns_of(matches))
+        problem = test._problem(data, settings, n_threads, used)
+        sets = [match.columns for match in matches]
+        statistics, pvalues = run_batches(problem, sets, self.n_jobs, self.verbose)
+        adjusted = adjust(pvalues, self.correction)
+        significant = adjusted <= self.alpha
+        self.skipped_ = skipped
+        self.results_ = {
+            "name": _objects([match.name for match in matches]),
+            "size": np.array([len(columns) for columns in sets]),
+            "n_missing": np.array([match.n_missing for match in matches]),
+            "statistic": statistics,
+            "pvalue": pvalues,
+            "pvalue_adjusted": adjusted,
+            "significant": significant,
+            "top_features": _top_features(
+                matches, problem.scan.importances(), data.labels
+            ),
+        }
+        self._support = self._columns_of(
+            [matches[i] for i in np.flatnonzero(significant)]
+        )
+        self._report = SetReport(
+            subject=describe_subject(test._target(), data),
+            alpha=self.alpha,
+            correction=self.correction,
+            n_rows=len(data.rows),
+            n_cells=data.n_cells,
+        )
+        return self
+
+    def summary(self) -> str:
+        """Describe the hypothesis, the verdict and the leading sets.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return summarize_sets(self._report, self.results_, len(self.skipped_))
+
+    def _check_parameters(self) -> None:
+        check_count("min_size", self.min_size)
+        if self.max_size is not None:
+            check_count("max_size", self.max_size, least=self.min_size)
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_alpha(self.alpha)
+        if not isinstance(self.verbose, int | np.integer | np.bool_):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+
+    def _match(self, X: Matrix, labels: list[Any] | None) -> list[Match]:
+        if self.feature_sets is None:
+            return [Match("all", np.arange(self.n_features_in_), 0)]
+        return match_sets(read_sets(self.feature_sets), X, labels, self.n_features_in_)
+
+    def _select(self, matches: list[Match]) -> tuple[list[Match], dict[Any, str]]:
+        """Split the sets into those to test and the reasons for skipping the rest."""
+        skipped = {}
+        for match in matches:
+            size = len(match.columns)
+            found = f"{size} of {size + match.n_missing} members found in X"
+            if size == 0:
+                skipped[match.name] = found if match.n_missing else "the set is empty"
+            elif size < self.min_size:
+                skipped[match.name] = f"{found}, fewer than min_size={self.min_size}"
+            elif self.max_size is not None and size > self.max_size:
+                skipped[match.name] = f"{found}, more than max_size={self.max_size}"
+        if len(skipped) == len(matches):
+            sizes = [len(match.columns) for match in matches]
+            raise ValueError(
+                f"No set is left to test: they have {min(sizes)} to {max(sizes)} members "
+                f"in X, with min_size={self.min_size} and max_size={self.max_size}. "
+                "Widen those limits."
+            )
+        return [match for match in matches if match.name not in skipped], skipped
+
+    def _warn_if_too_few_resamples(self, settings: Settings, n_sets: int) -> None:
+        if not settings.resampled:
+            return
+        # What the correction multiplies a small p-value by when it is the only one.
+        tiny = 2.0**-100
+        factor = adjust(np.r_[tiny, np.ones(n_sets - 1)], self.correction)[0] / tiny
+        factor *= 2 if settings.alternative == "any" else 1
+        needed = math.ceil(round(factor / self.alpha, 6)) - 1
+        if settings.n_resamples < needed:
+            warn(
+                f"With n_resamples={settings.n_resamples}, no resampled p-value is small "
+                f"enough for one set alone among {n_sets} to be significant at "
+                f"alpha={self.alpha:g} after correction. Use n_resamples={needed} or "
+                "more, or method='moments', whose p-values have no floor."
+            )
+
+    def _columns_of(self, matches: list[Match]) -> Array:
+        mask = np.zeros(self.n_features_in_, dtype=bool)
+        for match in matches:
+            mask[match.columns] = True
+        return mask
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self._support.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+    def __sklearn_tags__(self) -> Tags:
+        return describe_input(super().__sklearn_tags__())
+
+
+def _top_features(
+    matches: list[Match], importances: Floats, labels: list[Any] | None
+) -> Array:
+    leading = (
+        match.columns[leading_positions(importances[match.columns], N_LEADING)]
+        for match in matches
+    )
+    return _objects([name_columns(labels, columns) for columns in leading])
+
+
+def _objects(items: Sequence[Any]) -> Array:
+    """Return a one-dimensional array even of lists or tuples."""
+    return np.fromiter(items, dtype=object, count=len(items))

@@ -1,0 +1,1 @@
+"""Everything that users pass in is checked here, once, and turned into arrays."""

@@ -1,0 +1,70 @@
+"""Turn strata into cells: the groups of rows within which the test looks."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.arrays import Indices
+from .._messages import listing, plain, warn
+from .columns import Column, check_complete, factorize, read_columns
+
+#: The unbiased estimate of the MDD needs this many rows.
+MIN_ROWS = 4
+
+
+def find_cells(strata: Any, n: int) -> list[Indices]:
+    """Return the rows of each cell that is large enough; factors are crossed."""
+    if strata is None:
+        return [np.arange(n)]
+    factors = _read_factors(strata, n)
+    cell_of_row = np.zeros(n, dtype=np.intp)
+    for factor in factors:
+        check_complete(factor)
+        levels, codes = factorize(factor.values)
+        _, cell_of_row = factorize(cell_of_row * len(levels) + codes)
+    sizes = np.bincount(cell_of_row)
+    if sizes.max() < MIN_ROWS:
+        raise ValueError(
+            f"Every cell of strata has fewer than {MIN_ROWS} rows: there are "
+            f"{len(sizes)} cells for {n} rows. Use fewer factors, merge levels, or "
+            "cut a continuous variable into bins."
+        )
+    cells = np.split(np.argsort(cell_of_row, kind="stable"), np.cumsum(sizes)[:-1])
+    if small := [rows for rows in cells if len(rows) < MIN_ROWS]:
+        warn(
+            f"Cells of strata with fewer than {MIN_ROWS} rows are left out "
+            f"({sum(map(len, small))} of {n} rows): "
+            f"{listing((_cell_name(factors, rows[0]) for rows in small), 10)}. Merge "
+            "them with other cells to keep their rows."
+        )
+    return [rows for rows in cells if len(rows) >= MIN_ROWS]
+
+
+def _read_factors(strata: Any, n: int) -> list[Column]:
+    if _is_list_of_factors(strata, n):
+        return [
+            column
+            for j, factor in enumerate(strata)
+            for column in read_columns(factor, f"factor {j} of strata")
+        ]
+    factors = read_columns(strata, "strata")
+    if len(factors[0].values) != n:
+        raise ValueError(
+            f"strata has {len(factors[0].values)} rows but X has {n}. Give a label "
+            "for each row of X, or a table with a column for each factor."
+        )
+    return factors
+
+
+def _is_list_of_factors(strata: Any, n: int) -> bool:
+    """Tell ``[genotype, diet]`` from a list with an entry for each row."""
+    return (
+        isinstance(strata, list | tuple)
+        and 0 < len(strata) != n
+        and all(np.shape(factor) == (n,) for factor in strata)
+    )
+
+
+def _cell_name(factors: list[Column], row: int) -> object:
+    labels = tuple(plain(factor.values[row]) for factor in factors)
+    return labels if len(labels) > 1 else labels[0]
