@@ -1,5 +1,6 @@
 """Does y depend on these features at all? MDD tests as scikit-learn estimators."""
 
+from . import datasets, plotting
 from ._feature_sets import MDDFeatureSetTest
 from ._gated import GatedClassifier, GatedRegressor
 from ._independence import MDDIndependenceTest, MDDQuantileTest
@@ -17,9 +18,11 @@ __all__ = [
     "MDDQuantileTest",
     "NoSignalError",
     "NoSignalWarning",
+    "datasets",
     "mdc",
     "mdd",
     "mdd_classif",
     "mdd_regression",
+    "plotting",
     "read_gmt",
 ]

@@ -25,6 +25,7 @@ from ._input.columns import is_frame
 from ._input.data import Data, check_data
 from ._input.features import check_features, scale_features, warn_if_lopsided
 from ._input.parameters import (
+    RandomState,
     check_alpha,
     check_choice,
     check_count,
@@ -34,8 +35,6 @@ from ._input.parameters import (
 from ._input.response import Target
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
 from ._report import Report, describe_subject, summarize_test
-
-RandomState = int | np.random.RandomState | np.random.Generator | None
 
 
 class BaseMDDTest(

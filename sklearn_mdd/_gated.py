@@ -50,6 +50,8 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
 class _BaseGated(MetaEstimatorMixin, BaseEstimator, metaclass=ABCMeta):
     """Base class of the gated models."""
 
+    __metadata_request__fit: ClassVar = {"strata": True}
+
     _dummy: ClassVar[type[BaseEstimator]]
     _response: ClassVar[str]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sklearn.base import clone
 
-from ._base import BaseMDDTest, RandomState
-from ._input.parameters import check_choice
+from ._base import BaseMDDTest
+from ._input.parameters import RandomState, check_choice
 from ._input.response import Target, check_quantiles
 
 

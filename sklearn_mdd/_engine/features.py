@@ -81,6 +81,7 @@ def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
 
     def deviations(columns: Indices) -> Floats:
         tile = read(data, rows, columns).astype(np.float64)
+        tile -= tile[0].copy()  # a large offset would blur the mean
         unit = _power_of_two(np.abs(tile).max(axis=0))
         tile /= unit
         tile -= tile.mean(axis=0)

@@ -10,7 +10,7 @@ from .distances import Distances
 from .exact import Blocks, block_side, exact_sums
 from .features import ColumnSets, Features
 from .linear import estimated_sums
-from .moments import Moments, cell_weight, null_moments, paper_variance
+from .moments import Moments, PowerSums, cell_weight, null_moments, paper_variance
 from .resampling import bootstrap, permutation, resampled_pvalues
 from .response import Cell, Response
 from .scan import CellScan, Scan, distance_row_sums, scan_features
@@ -116,6 +116,7 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
     for cell, cell_scan in zip(response.cells, scan.cells, strict=True):
         distances = _distances(problem, sets, units, cell, cell_scan, n_threads)
         blocks = Blocks(distances, settings.memory, n_threads)
+        sums: PowerSums | None
         if settings.is_linear(cell):
             squares, sums = estimated_sums(distances, n_threads)
         else:

@@ -114,11 +114,9 @@ def factorize(values: Array) -> tuple[Array, Indices]:
 
 def warn_if_misaligned(X: Any, other: Any, name: str) -> None:
     """Warn if two pandas objects have the same index in different orders."""
-    first, second = getattr(X, "index", None), getattr(other, "index", None)
-    if not all(hasattr(index, "isin") for index in (first, second)):
+    if not (hasattr(X, "iloc") and hasattr(other, "iloc")):
         return
-    assert first is not None and second is not None
-    if not first.equals(second) and first.isin(second).all():
+    if not X.index.equals(other.index) and X.index.isin(other.index).all():
         warn(
             f"X and {name} have the same index in another order, and rows are paired "
             f"by position. To pair them by index, pass {name}.loc[X.index]."

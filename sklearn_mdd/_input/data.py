@@ -10,7 +10,7 @@ from .._engine.arrays import Indices, Matrix
 from .._engine.response import Response
 from .columns import read_columns, warn_if_misaligned
 from .features import check_features, column_labels
-from .response import Target, build_response, read_output
+from .response import Output, Target, build_response, read_output
 from .strata import MIN_ROWS, find_cells
 
 
@@ -36,16 +36,9 @@ def check_data(
     reset: bool = True,
 ) -> Data:
     """Check the input; `estimator` and `reset` are as for `check_features`."""
-    if y is None:
-        raise ValueError("The test requires y to be passed, but the target y is None.")
     matrix = check_features(X, estimator, reset=reset)
-    columns = read_columns(y, "y")
-    n_rows = len(columns[0].values)
-    _check_shapes(
-        matrix.shape, (n_rows, len(columns)) if len(columns) > 1 else (n_rows,)
-    )
-    outputs = [read_output(column, target.kind) for column in columns]
-    cells = find_cells(strata, n_rows)
+    outputs = read_outputs(y, target, matrix.shape)
+    cells = find_cells(strata, matrix.shape[0])
     warn_if_misaligned(X, y, "y")
     warn_if_misaligned(X, strata, "strata")
     rows = cells[0] if len(cells) == 1 else np.sort(np.concatenate(cells))
@@ -57,6 +50,16 @@ def check_data(
         response=build_response(outputs, cells, rows, target.quantiles),
         has_classes=all(output.classes is not None for output in outputs),
     )
+
+
+def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:
+    """Return the columns of y, after checking that they go with an X of `x_shape`."""
+    if y is None:
+        raise ValueError("The test requires y to be passed, but the target y is None.")
+    columns = read_columns(y, "y")
+    n = len(columns[0].values)
+    _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,))
+    return [read_output(column, target.kind) for column in columns]
 
 
 def _check_shapes(x_shape: tuple[int, int], y_shape: tuple[int, ...]) -> None:

@@ -57,6 +57,8 @@ def check_features(
         if not data.has_canonical_format:
             data = data.copy()
             data.sum_duplicates()
+    elif data.dtype.kind in "mM":
+        _refuse_columns(labels, np.arange(data.shape[1]))
     elif data.dtype.kind not in "biuf":
         data = _from_objects(np.asarray(X, dtype=object), labels)
     _check_finite(data, labels)

@@ -9,6 +9,8 @@ from sklearn.utils import check_random_state
 
 from .._messages import listing
 
+RandomState = int | np.random.RandomState | np.random.Generator | None
+
 
 def check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None:
     """Refuse a value that is not among `choices`."""

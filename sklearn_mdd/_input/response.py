@@ -132,10 +132,10 @@ def _as_classes(column: Column) -> Output:
     if k == n or k > max(n / 2, 10) or k > MAX_CLASSES:
         raise ValueError(
             f"{column.title} has {k} classes in {n} rows, such as "
-            f"{listing(classes[:3])}. Did you mean numbers or classes? For numbers, "
-            "convert it to floats and use response='numeric' or mdd_regression. For "
-            "classes, merge the rare ones: there can be one for every two rows, and "
-            f"{MAX_CLASSES} in all."
+            f"{listing(classes[:3])}. Did you mean numbers or classes? For a "
+            "continuous y, convert it to floats and use response='numeric', "
+            "mdd_regression or a regressor. For classes, merge the rare ones: there "
+            f"can be one for every two rows, and {MAX_CLASSES} in all."
         )
     return Output(column.title, codes, classes)
 

@@ -1,0 +1,179 @@
+"""Models behind a gate."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import (
+    BayesianRidge,
+    LinearRegression,
+    LogisticRegression,
+    Ridge,
+    RidgeClassifier,
+    SGDRegressor,
+)
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from sklearn_mdd import (
+    GatedClassifier,
+    GatedRegressor,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+)
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(120, 8))
+NOISE = RNG.normal(size=120)
+SIGNAL = 2 * X[:, 0] + NOISE
+WEIGHTS = RNG.uniform(0.1, 3, size=120)
+
+
+def classes(y, k):
+    return np.digitize(y, np.quantile(y, np.arange(1, k) / k))
+
+
+class NeverFit(Ridge):
+    def fit(self, X, y):
+        raise AssertionError("the gate should be shut")
+
+
+def test_open_gate_is_the_estimator():
+    model = GatedRegressor(Ridge(alpha=3)).fit(X, SIGNAL, sample_weight=WEIGHTS)
+    assert model.passed_ is True
+    assert (model.test_.alternative, model.test_.scale) == ("any", "std")
+    assert_array_equal(
+        model.predict(X), Ridge(alpha=3).fit(X, SIGNAL, WEIGHTS).predict(X)
+    )
+    assert not hasattr(model.estimator, "coef_")
+
+
+def test_shut_gate_never_fits_the_estimator():
+    test = MDDQuantileTest(on_no_signal="raise")
+    model = GatedRegressor(NeverFit(), test=test).fit(X, NOISE, sample_weight=WEIGHTS)
+    assert model.passed_ is False
+    assert model.test_.pvalue_ == MDDQuantileTest().fit(X, NOISE).pvalue_
+    assert not hasattr(test, "pvalue_")
+    assert_allclose(model.predict(X), np.average(NOISE, weights=WEIGHTS))
+
+
+def test_fallbacks_get_the_parameters_that_they_accept():
+    params = {"sample_weight": WEIGHTS, "coef_init": np.ones(8)}
+    for fallback in (DummyRegressor(strategy="median"), KNeighborsRegressor()):
+        model = GatedRegressor(SGDRegressor(random_state=0), fallback=fallback)
+        assert type(model.fit(X, NOISE, **params).estimator_) is type(fallback)
+    expected = SGDRegressor(random_state=0).fit(X, SIGNAL, **params)
+    assert_array_equal(model.fit(X, SIGNAL, **params).estimator_.coef_, expected.coef_)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_strata_and_weights_arrive(routing):
+    batch = np.arange(120) % 2
+    confounded = X + 3 * batch[:, None], NOISE + 3 * batch
+    with config_context(enable_metadata_routing=routing):
+        ridge = Ridge().set_fit_request(sample_weight=True) if routing else Ridge()
+        pipeline = make_pipeline("passthrough", GatedRegressor(ridge))
+        prefix = "" if routing else "gatedregressor__"
+        weights = {f"{prefix}sample_weight": WEIGHTS}
+        opened = pipeline.fit(*confounded, **weights)[-1].estimator_
+        shut = pipeline.fit(*confounded, **weights, **{f"{prefix}strata": batch})[
+            -1
+        ].estimator_
+    assert_array_equal(opened.coef_, Ridge().fit(*confounded, WEIGHTS).coef_)
+    assert_allclose(shut.constant_, np.average(confounded[1], weights=WEIGHTS))
+
+
+@pytest.mark.parametrize(
+    "test", [None, MDDIndependenceTest(alternative="any", scale="std")]
+)
+def test_classifier_takes_integers_as_classes(test):
+    # Each row comes twice, with codes whose mean is 1 wherever it lies.
+    twice = X.repeat(2, axis=0)
+    y = np.where(twice[:, 0] > 0, 1, np.tile([0, 2], 120))
+    assert GatedClassifier(GaussianNB(), test=test).fit(twice, y).passed_
+    assert not GatedRegressor(Ridge(), test=test).fit(twice, y).passed_
+
+
+@pytest.mark.parametrize("n_classes", [2, 4])
+@pytest.mark.parametrize("fallback", [None, RidgeClassifier(), GaussianNB()])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        LogisticRegression(),
+        GaussianNB(),
+        make_pipeline(StandardScaler(), SVC(decision_function_shape="ovo")),
+    ],
+)
+def test_methods_and_shapes_are_the_same_on_both_sides(estimator, fallback, n_classes):
+    labels = np.array(list("wxyz"))
+    opened, shut = (
+        GatedClassifier(estimator, fallback=fallback).fit(
+            X, labels[classes(y, n_classes)]
+        )
+        for y in (SIGNAL, NOISE)
+    )
+    assert (opened.passed_, shut.passed_) == (True, False)
+    assert_array_equal(shut.classes_, labels[:n_classes])
+    for name in ("predict", "predict_proba", "predict_log_proba", "decision_function"):
+        assert hasattr(opened, name) == hasattr(shut, name) == hasattr(estimator, name)
+        if hasattr(estimator, name):
+            assert_array_equal(
+                getattr(opened, name)(X), getattr(opened.estimator_, name)(X)
+            )
+            assert getattr(shut, name)(X).shape == getattr(opened, name)(X).shape
+
+
+def test_shut_classifier_gives_the_shares_of_the_classes():
+    y = np.tile([0, 0, 1], 120)
+    model = GatedClassifier(LogisticRegression()).fit(X.repeat(3, axis=0), y)
+    assert_allclose(model.predict_proba(X)[:, 1], 1 / 3)
+    assert_allclose(model.decision_function(X), np.log(1 / 2))
+
+
+@pytest.mark.parametrize("n_outputs", [1, 2])
+def test_regressor_shapes_are_the_same_on_both_sides(n_outputs):
+    opened, shut = (
+        GatedRegressor(LinearRegression()).fit(X, np.tile(y[:, None], n_outputs))
+        for y in (SIGNAL, NOISE)
+    )
+    assert opened.predict(X).shape == shut.predict(X).shape
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_predict_passes_options_and_checks_its_input(y):
+    frame = pd.DataFrame(X).add_prefix("f")
+    model = GatedRegressor(BayesianRidge()).fit(frame, y)
+    assert np.shape(model.predict(frame, return_std=True)) == (2, 120)
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.predict(frame.add_prefix("g"))
+
+
+@pytest.mark.parametrize(
+    ("model", "y", "scoring"),
+    [
+        (GatedRegressor(Ridge()), NOISE, "r2"),
+        (GatedClassifier(LogisticRegression()), classes(NOISE, 2), "roc_auc"),
+        (GatedClassifier(LogisticRegression()), classes(NOISE, 3), "neg_log_loss"),
+    ],
+)
+def test_noise_gives_finite_scores(model, y, scoring):
+    options = {"scoring": scoring, "error_score": "raise"}
+    assert np.isfinite(cross_val_score(model, X, y, **options)).all()
+    search = GridSearchCV(model, {"estimator__fit_intercept": [True, False]}, **options)
+    assert np.isfinite(search.fit(X, y).cv_results_["mean_test_score"]).all()
+    assert not search.best_estimator_.passed_
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [({"test": "mdd"}, "test must be"), ({"fallback": "mean"}, "fallback must be")],
+)
+def test_bad_parameters_are_refused_even_if_unused(params, message):
+    with pytest.raises(ValueError, match=message):
+        GatedRegressor(Ridge(), **params).fit(X, SIGNAL)
