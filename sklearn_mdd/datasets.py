@@ -24,6 +24,7 @@ _MODELS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
     "quadratic": lambda X, b, e: X**2 @ b + e,
     "root": lambda X, b, e: np.sqrt(X**2 @ b) + e,
     "inverse_root": lambda X, b, e: len(b) / np.sqrt(X**2 @ b) + e if b.any() else e,
+    "inverse": lambda X, b, e: len(b) / (X**2 @ b) + e if b.any() else e,
     "heteroscedastic": lambda X, b, e: (1 + X @ b) ** 2 * e,
     "location_scale": lambda X, b, e: X @ b + (1 + X @ b) ** 2 * e,
 }
@@ -129,6 +130,7 @@ def make_dependence(
         - "quadratic": ``X**2 @ b + e``
         - "root": ``sqrt(X**2 @ b) + e``
         - "inverse_root": ``n_features / sqrt(X**2 @ b) + e``
+        - "inverse": ``n_features / (X**2 @ b) + e``
         - "heteroscedastic": ``(1 + X @ b)**2 * e``
         - "location_scale": ``X @ b + (1 + X @ b)**2 * e``
     n_informative : int, default=None

@@ -143,9 +143,7 @@ def test_outputs_with_too_many_patterns_to_tabulate_get_the_wild_moments():
 def test_offsets_and_extreme_units(moved_X, moved_y, scale, method):
     params = {"method": method, "scale": scale, "n_resamples": 19, "random_state": 0}
     moved, plain = fit(moved_X, moved_y, CODES, **params), fit(strata=CODES, **params)
-    assert_allclose(
-        moved.statistic_, plain.statistic_, 1e-9
-    )
+    assert_allclose(moved.statistic_, plain.statistic_, 1e-9)
     assert_allclose(moved.pvalue_, plain.pvalue_, 1e-9)
     assert not np.isnan(moved.mdd_).any()
 

@@ -2,9 +2,12 @@
 
 import os
 import platform
+import sys
+import zlib
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
@@ -18,6 +21,16 @@ def print_machine(*packages):
     print(f"{machine}, Python {platform.python_version()}, {versions}\n")
 
 
+def run_sections(sections, *packages):
+    """Call the functions named on the command line, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No section {sorted(unknown)}; there are {list(by_name)}.")
+    print_machine(*packages)
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
+
+
 def print_table(header, rows):
     """Print rows as Markdown, each as soon as it is ready."""
     print("|", " | ".join(header), "|")
@@ -25,6 +38,16 @@ def print_table(header, rows):
     for row in rows:
         print("|", " | ".join(map(str, row)), "|", flush=True)
     print()
+
+
+def generator_for(*name):
+    """Return a generator whose seed follows from the name of a design alone."""
+    return np.random.default_rng(zlib.crc32(" ".join(map(str, name)).encode()))
+
+
+def rates_over_levels(pvalues, levels):
+    """Format how often each level is met, as a multiple of the level."""
+    return " / ".join(f"{np.mean(pvalues <= level) / level:.2f}" for level in levels)
 
 
 def simulate(function, tasks, description):

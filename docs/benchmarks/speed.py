@@ -3,15 +3,15 @@
 Name sections on the command line to run only those.
 """
 
-import sys
 import timeit
 import tracemalloc
-from functools import partial
+import warnings
+from functools import partial, wraps
 
 import dcor
 import numpy as np
 import pandas as pd
-from common import print_machine, print_table
+from common import print_table, run_sections
 from hyppo.independence import Dcorr
 from scipy import sparse
 from scipy.spatial.distance import pdist
@@ -21,6 +21,11 @@ from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, mdd_regression
 
 HEADER = ["work", "beside", "ours", "theirs", "result", "target"]
 Test = partial(MDDIndependenceTest, n_jobs=2)
+
+
+def table(*header):
+    """Make a function that yields rows print them."""
+    return lambda rows: wraps(rows)(lambda: print_table(header, rows()))
 
 
 def noise(n, p, dtype=np.float64):
@@ -55,6 +60,7 @@ def fit(n, p, dtype=np.float64, **params):
     return partial(Test(**params).fit, *noise(n, p, dtype))
 
 
+@table(*HEADER)
 def tests():
     X, y = noise(100, 20_000)
     rows, tiled = np.ascontiguousarray(X.T), np.tile(y, (20_000, 1))
@@ -85,6 +91,7 @@ def tests():
     )
 
 
+@table(*HEADER)
 def growth():
     yield compare(
         "default fit, 1,000,000 x 20",
@@ -102,6 +109,7 @@ def growth():
     )
 
 
+@table(*HEADER)
 def features():
     for n, p, target in [(100, 20_000, 30), (100_000, 20, 10)]:
         X, y = noise(n, p)
@@ -124,11 +132,12 @@ def screen(n, sizes, strata=None):
 
     def loop():
         for columns in sets:
-            pdist(X[:, columns], "cityblock")
+            pdist(X.take(columns, axis=1), "cityblock")
 
     return partial(MDDFeatureSetTest(named, n_jobs=2).fit, frame, y, strata), loop
 
 
+@table(*HEADER)
 def sets():
     rng = np.random.default_rng(0)
     sizes = np.r_[5_158, np.ceil(rng.lognormal(2, 1.6, 6_175)).clip(max=5_000)]
@@ -140,6 +149,7 @@ def sets():
     yield compare("2,000 sets of about 100, 500 rows", beside, *large, at_most=2)
 
 
+@table("work", "peak beside X", "target")
 def memory():
     yield "default fit, 200 x 100,000", megabytes(fit(200, 100_000)), "300 MB"
     yield "default fit, 1,000,000 x 20", megabytes(fit(1_000_000, 20)), "1,000 MB"
@@ -150,15 +160,19 @@ def memory():
         yield f"{count:,} sets of 100, 200 rows", megabytes(work), ""
 
 
+@table("shape", "exact", "linear")
 def crossover():
     for n in (1_000, 2_000, 4_000, 8_000):
         times = [seconds(fit(n, 20, algorithm=name)) for name in ("exact", "linear")]
         yield f"{n:,} x 20", *(f"{time:.2g} s" for time in times)
 
 
+@table("alternative", "CSR", "the same as a dense array")
 def sparse_input():
     rng = np.random.default_rng(0)
-    X = sparse.random_array((5_000, 20_000), density=0.002, format="csr", random_state=rng)
+    X = sparse.random_array(
+        (5_000, 5_000), density=0.002, format="csr", random_state=rng
+    )
     y, dense = rng.normal(size=5_000), X.toarray()
     for alternative in ("dense", "any"):
         test = Test(alternative=alternative)
@@ -166,18 +180,7 @@ def sparse_input():
         yield f"`{alternative}`", *(f"{time:.2g} s" for time in times)
 
 
-SECTIONS = {
-    tests: HEADER,
-    growth: HEADER,
-    features: HEADER,
-    sets: HEADER,
-    memory: ["work", "peak beside X", "target"],
-    crossover: ["shape", "exact", "linear"],
-    sparse_input: ["alternative, at 5,000 x 20,000 and 0.2% stored", "CSR", "dense"],
-}
-
 if __name__ == "__main__":
-    print_machine("dcor", "hyppo")
-    for section, header in SECTIONS.items():
-        if section.__name__ in sys.argv or len(sys.argv) == 1:
-            print_table(header, section())
+    warnings.filterwarnings("ignore", "The number of replications is low")
+    sections = [tests, growth, features, sets, memory, crossover, sparse_input]
+    run_sections(sections, "dcor", "hyppo")

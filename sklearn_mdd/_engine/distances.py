@@ -1,15 +1,14 @@
 """Blocks of A, the centred cityblock distances, for several sets of columns."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist, pdist, squareform
 
 from .arrays import TILE, Floats, Indices, Matrix, chunks
 from .centring import centre, centring_offsets
+from .cityblock import dense_cityblock, sparse_cityblock
 from .features import ColumnSets, Features, read
 from .response import Cell
 from .scan import CellScan
@@ -17,8 +16,6 @@ from .threads import thread_map
 
 #: The most rows on a side of one call to SciPy's distance kernels.
 SIDE = 640
-#: A pair of stored sparse values costs about as much as this many dense pairs.
-SPARSE_COST = 64
 
 
 @dataclass(frozen=True)
@@ -102,16 +99,7 @@ class Distances:
             return self._prepare(np.array(block, np.float64, order="C"), columns)
 
         left = load(rows)
-        parts = [slice(*pair) for pair in pairwise(edges.tolist())]
-        if rows is not others:
-            right = load(others)
-            return np.stack(
-                [cdist(left[:, k], right[:, k], "cityblock") for k in parts]
-            )
-        condensed = np.zeros((len(parts), 1 + len(rows) * (len(rows) - 1) // 2))
-        for out, part in zip(condensed, parts, strict=True):
-            pdist(left[:, part], "cityblock", out=out[1:])
-        return condensed.take(_square_index(len(rows)), axis=1)
+        return dense_cityblock(left, left if rows is others else load(others), edges)
 
     def _sparse_tile(
         self, rows: Indices, others: Indices, columns: Indices, edges: Indices
@@ -123,42 +111,4 @@ class Distances:
 
         left = load(rows)
         right = left if rows is others else load(others)
-        return _sparse_cityblock(left, right)[np.newaxis]
-
-
-@lru_cache(maxsize=4)
-def _square_index(n: int) -> Indices:
-    """Return where each entry of a square matrix lies in ``[0, *pdist(...)]``."""
-    return squareform(np.arange(1, 1 + n * (n - 1) // 2))
-
-
-def _sparse_cityblock(left: Matrix, right: Matrix) -> Floats:
-    """Return the distances between the rows of two CSC arrays."""
-    shape = left.shape[0], right.shape[0]
-    n_pairs = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
-    crowded = SPARSE_COST * n_pairs > shape[0] * shape[1]
-    out = np.zeros(shape)
-    columns = np.flatnonzero(crowded)
-    for part in chunks(len(columns), 2 * TILE // max(shape)):
-        u, v = (side[:, columns[part]].toarray(order="C") for side in (left, right))
-        out += (
-            squareform(pdist(u, "cityblock"))
-            if left is right
-            else cdist(u, v, "cityblock")
-        )
-
-    # Elsewhere, start as if no two rows shared a column, then correct those that do.
-    left, right = left[:, ~crowded], right[:, ~crowded]
-    out += np.bincount(left.indices, np.abs(left.data), shape[0])[:, np.newaxis]
-    out += np.bincount(right.indices, np.abs(right.data), shape[1])
-    column = np.repeat(np.arange(left.shape[1]), np.diff(left.indptr))
-    n_partners = np.diff(right.indptr)[column]
-    for part in chunks(left.nnz, 4 * TILE // n_partners.max(initial=1)):
-        counts = n_partners[part]
-        k = np.repeat(np.arange(part.start, part.stop), counts)
-        starts = right.indptr[column[part]] - (np.cumsum(counts) - counts)
-        partner = np.repeat(starts, counts) + np.arange(len(k))
-        u, v = left.data[k], right.data[partner]
-        place = left.indices[k] * shape[1] + right.indices[partner]
-        np.add.at(out.ravel(), place, np.abs(u - v) - np.abs(u) - np.abs(v))
-    return out
+        return sparse_cityblock(left, right)[np.newaxis]

@@ -19,7 +19,9 @@ LARGEST_VALUE = 1e280
 
 def column_labels(X: Any) -> list[Any] | None:
     """Return the column labels of a data frame, of whatever type."""
-    return list(X.columns) if is_frame(X) else None
+    if not is_frame(X):
+        return None
+    return X.columns.tolist() if hasattr(X.columns, "tolist") else X.columns
 
 
 def name_columns(labels: Sequence[Any] | None, positions: Indices) -> list[Any]:
@@ -35,13 +37,13 @@ def check_features(
 
     An `estimator` has its record of the features set, or checked unless `reset`.
     """
-    labels = column_labels(X)
+    labels, values = column_labels(X), X
     if labels is not None:
-        _check_frame_dtypes(X, labels)
+        values = _frame_values(X, labels)
     elif np.ma.is_masked(X):
-        X = X.astype(np.float64).filled(np.nan)
+        values = X.astype(np.float64).filled(np.nan)
     data = check_array(
-        X,
+        values,
         accept_sparse="csr",
         dtype=None,
         ensure_all_finite=False,
@@ -65,17 +67,21 @@ def check_features(
     return data
 
 
-def _check_frame_dtypes(X: Any, labels: list[Any]) -> None:
-    """Refuse columns of categories or dates, which would be read as numbers."""
+def _frame_values(X: Any, labels: list[Any]) -> Any:
+    """Refuse categories and dates, which would be read as numbers."""
     dtypes = list(X.dtypes)
-    refused = {
+    distinct = set(dtypes)
+    if distinct and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in distinct):
+        # check_array would look at each column in turn, which is slow on thousands.
+        return X.to_numpy(dtype=np.result_type(*distinct))
+    temporal = ("date", "time", "duration", "period")
+    if refused := {
         dtype
-        for dtype in set(dtypes)
-        if is_categorical(dtype)
-        or str(dtype).lower().startswith(("date", "time", "duration", "period"))
-    }
-    if refused:
+        for dtype in distinct
+        if is_categorical(dtype) or str(dtype).lower().startswith(temporal)
+    }:
         _refuse_columns(labels, np.flatnonzero([dtype in refused for dtype in dtypes]))
+    return X
 
 
 def _from_objects(data: Array, labels: list[Any] | None) -> Array:
