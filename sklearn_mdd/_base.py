@@ -201,8 +201,8 @@ default=None
             )
         if resampled and self.algorithm == "linear":
             raise ValueError(
-                f"method={self.method!r} needs every pair of rows. Use algorithm='auto' "
-                "or 'exact' with it, or method='moments' with algorithm='linear'."
+                f"method={self.method!r} needs every pair of rows. With it, use "
+                "algorithm='auto' or 'exact'; or use method='moments'."
             )
         return Settings(
             method="normal" if statistic_only else self.method,

@@ -220,9 +220,9 @@ default=None
         if len(skipped) == len(matches):
             sizes = [len(match.columns) for match in matches]
             raise ValueError(
-                f"No set is left to test: they have {min(sizes)} to {max(sizes)} members "
-                f"in X, with min_size={self.min_size} and max_size={self.max_size}. "
-                "Widen those limits."
+                f"No set is left to test: they have {min(sizes)} to {max(sizes)} "
+                f"members in X, with min_size={self.min_size} and "
+                f"max_size={self.max_size}. Widen those limits."
             )
         return [match for match in matches if match.name not in skipped], skipped
 
@@ -236,8 +236,8 @@ default=None
         needed = math.ceil(round(factor / self.alpha, 6)) - 1
         if settings.n_resamples < needed:
             warn(
-                f"With n_resamples={settings.n_resamples}, no resampled p-value is small "
-                f"enough for one set alone among {n_sets} to be significant at "
+                f"With n_resamples={settings.n_resamples}, no resampled p-value is "
+                f"small enough for one set alone among {n_sets} to be significant at "
                 f"alpha={self.alpha:g} after correction. Use n_resamples={needed} or "
                 "more, or method='moments', whose p-values have no floor."
             )

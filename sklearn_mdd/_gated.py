@@ -96,7 +96,7 @@ default=None
         ):
             if not (hasattr(model, "fit") and hasattr(model, "predict")):
                 raise ValueError(
-                    f"{name} must be a model with fit and predict methods; got {model!r}."
+                    f"{name} must have fit and predict methods; got {model!r}."
                 )
         routes = self._route(strata, params)
         self.test_ = self._test().fit(X, y, **routes["test"])

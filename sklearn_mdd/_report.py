@@ -71,9 +71,10 @@ def describe_subject(target: Target, data: Data) -> str:
 def summarize_test(report: Report) -> str:
     """Return the lines of a test's ``summary``."""
     statistic, pvalue = report.outcome.statistic[0], report.outcome.pvalue[0]
+    features = _count(len(report.importances), "feature")
     lines = [
         f"Null hypothesis: no single feature bears on {report.subject}.",
-        f"Data: {_describe_rows(report)}, {_count(len(report.importances), 'feature')}.",
+        f"Data: {_describe_rows(report)}, {features}.",
         f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)} "
         f"(method={report.settings.method!r}, "
         f"alternative={report.settings.alternative!r}).",
@@ -96,7 +97,7 @@ def summarize_sets(report: SetReport, results: dict[str, Array], n_skipped: int)
     """Return the lines of a feature-set test's ``summary``."""
     n_sets, n_significant = len(results["name"]), results["significant"].sum()
     lines = [
-        f"Null hypothesis for each set: none of its features bears on {report.subject}.",
+        f"Null hypothesis for each set: no single member bears on {report.subject}.",
         f"Data: {_describe_rows(report)}, {_count(n_sets, 'set')} tested, "
         f"{n_skipped:,} skipped.",
         f"Verdict: dependence found in {_count(n_significant, 'set')} at level "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import sparse, stats
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseMDDTest
-from ._engine.arrays import Array, Floats, Matrix
+from ._engine.arrays import Array, Floats, Indices, Matrix
 from ._engine.moments import SMALLEST_SKEW
 from ._feature_sets import MDDFeatureSetTest
 from ._input.data import read_outputs
@@ -131,7 +131,8 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     if settings.alternative != "dense":
         title = f"Sum alone: {pvalue_text(outcome.dense_pvalue[0])}; overall: {title}"
     ax.set(xlabel="Statistic", ylabel="Density", title=title)
-    ax.legend(loc="upper center")
+    ax.margins(y=0.25)
+    ax.legend(loc="upper center", ncols=2)
     return ax
 
 
@@ -298,7 +299,8 @@ def _subplots(width: float, height: float, count: int = 1) -> Array:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
-            "sklearn_mdd.plotting needs matplotlib. Install it with `pip install matplotlib`."
+            "sklearn_mdd.plotting needs matplotlib. Install it with "
+            "`pip install matplotlib`."
         ) from error
     n_rows, n_columns = -(-count // 3), min(count, 3)
     figure = pyplot.figure(
@@ -333,7 +335,7 @@ def _bars(
 def _draw_dependence(
     ax: Axes, x: Floats, outputs: list[Output], quantiles: tuple[float, ...] | None
 ) -> None:
-    n_bins = int(np.clip(np.sqrt(len(x)) / 2, 2, 20))
+    n_bins = int(np.clip(1.5 * np.cbrt(len(x)), 2, 20))
     cuts = np.unique(x)
     if len(cuts) > n_bins:
         cuts = np.quantile(x, np.arange(1, n_bins) / n_bins, method="inverted_cdf")
@@ -341,20 +343,32 @@ def _draw_dependence(
     bins = [np.flatnonzero(place == b) for b in np.unique(place)]
     centres = [np.median(x[rows]) for rows in bins]
     for output in outputs:
-        y = output.values
-        curves: dict[str, list[Any]]
-        if output.classes is not None:
-            curves = {
-                f"Class {name}": [np.mean(y[rows] == code) for rows in bins]
-                for code, name in enumerate(output.classes)
-            }
-            ax.plot(x, np.full(len(x), -0.05), "|", color=_MUTED, rasterized=True)
-        else:
-            curves = {
-                f"{level:g} quantile": [np.quantile(y[rows], level) for rows in bins]
-                for level in quantiles or ()
-            } or {"Mean": [y[rows].mean() for rows in bins]}
+        y, suffix = output.values, f", {output.title}" * (len(outputs) > 1)
+        for name, curve, members in _curves(output, bins, quantiles):
+            (line,) = ax.plot(
+                centres, curve, "o-", markersize=4, label=_label(name + suffix)
+            )
+            if members is not None:  # a rug of the class's rows, one below another
+                depth = -0.05 * (1 + y[members])
+                ax.plot(x[members], depth, "|", color=line.get_color(), rasterized=True)
+        if output.classes is None:
             ax.plot(x, y, ".", color=_MUTED, markersize=4, zorder=1, rasterized=True)
-        for name, curve in curves.items():
-            label = name if len(outputs) == 1 else f"{name}, {output.title}"
-            ax.plot(centres, curve, "o-", markersize=4, label=_label(label))
+
+
+def _curves(
+    output: Output, bins: list[Indices], quantiles: tuple[float, ...] | None
+) -> Iterator[tuple[str, list[Any], Array | None]]:
+    """Yield each line's name, its height in each bin, and the rows of its class."""
+    y = output.values
+    if output.classes is not None:
+        for code, name in enumerate(output.classes):
+            yield (
+                f"Class {name}",
+                [np.mean(y[rows] == code) for rows in bins],
+                y == code,
+            )
+    elif quantiles is None:
+        yield "Mean", [y[rows].mean() for rows in bins], None
+    else:
+        for level in quantiles:
+            yield f"{level:g} quantile", [np.quantile(y[b], level) for b in bins], None

@@ -44,7 +44,7 @@ class Case:
 
 
 def make_case(kind, stratified=False, n=48, seed=0):
-    """Continuous, skewed, tied and 0/1/2 columns, and a response with a little signal."""
+    """Continuous, skewed, tied and 0/1/2 columns, and a response with some signal."""
     rng = np.random.default_rng(seed)
     X = np.column_stack(
         [

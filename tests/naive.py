@@ -1,4 +1,4 @@
-"""The paper's formulas, written out as directly as possible and with no care for speed."""
+"""The paper's formulas, written out directly and with no care for speed."""
 
 import itertools
 import math

@@ -172,7 +172,7 @@ def test_noise_gives_finite_scores(model, y, scoring):
 
 @pytest.mark.parametrize(
     ("params", "message"),
-    [({"test": "mdd"}, "test must be"), ({"fallback": "mean"}, "fallback must be")],
+    [({"test": "mdd"}, "test must be"), ({"fallback": "mean"}, "fallback must have")],
 )
 def test_bad_parameters_are_refused_even_if_unused(params, message):
     with pytest.raises(ValueError, match=message):

@@ -70,7 +70,8 @@ def test_a_repeated_name_keeps_both_sets(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "line 1 has no members"),
+        ("", "line 1 .* file is empty"),
+        ("\x1b[32ma\tb\tc", "line 1 .* control codes"),
         ("set\tTP53\nset\tSSPN\n", "line 1 has no members"),
         (TEXT + "name,about,TP53\n", "line 3 has no tab"),
         ("<!DOCTYPE html>\n<p>Log in</p>", "line 1 has no tab"),

@@ -1,4 +1,4 @@
-"""Blocks, threads, sparse input and the linear algorithm: same answers, little memory."""
+"""Blocks, threads, sparse input and the linear algorithm."""
 
 import tracemalloc
 

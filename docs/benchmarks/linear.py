@@ -1,4 +1,4 @@
-"""The linear algorithm at 5,000 rows: its distance from the exact one, and its level."""
+"""The linear algorithm at 5,000 rows: its error and its level."""
 
 import warnings
 

@@ -21,7 +21,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WEIGHT = re.compile(rf"\s*,\s*{_NUMBER}$")
 _IS_NUMBER = re.compile(_NUMBER).fullmatch
 _IS_FRACTION = re.compile(r"[-+]?\d*\.\d*[1-9]\d*(?:[eE][-+]?\d+)?").fullmatch
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
 _MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -113,7 +113,7 @@ def _decode(content: bytes) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise _NotGMTError(
             1,
-            "starts a workbook or a zip archive. Save or unpack it as tab-separated text.",
+            "starts a workbook or a zip archive. Save it as tab-separated text.",
         )
     encodings = [name for mark, name in _MARKS.items() if content.startswith(mark)]
     if not encodings:
@@ -136,7 +136,7 @@ def _decode(content: bytes) -> str:
 def _parse(text: str) -> Iterator[_Line]:
     for number, line in enumerate(io.StringIO(text.rstrip("\x1a"), newline=None), 1):
         if _CONTROL.search(line):
-            raise _NotGMTError(number, "holds binary data, not text.")
+            raise _NotGMTError(number, "holds binary data or control codes, not text.")
         fields = _split(line.rstrip("\n"))
         if not any(fields):
             continue
@@ -162,10 +162,13 @@ def _split(line: str) -> list[str]:
 
 def _check_layout(lines: list[_Line]) -> None:
     """Refuse the other tab-separated files that are taken for GMT."""
-    if not any(line.members for line in lines):
-        number = lines[0].number if lines else 1
-        raise _NotGMTError(number, f"has no members, nor has any other. {_LAYOUT}")
+    if not lines:
+        raise _NotGMTError(1, "is blank, like the rest: the file is empty.")
     first, *rest = lines
+    if not any(line.members for line in lines):
+        raise _NotGMTError(
+            first.number, f"has no members, nor has any other. {_LAYOUT}"
+        )
     has_header = not any(map(_IS_NUMBER, first.members))
     is_grid = len(rest) > 1 and all(
         len(line.members) == len(first.members) and _IS_NUMBER(line.description)

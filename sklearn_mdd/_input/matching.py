@@ -159,15 +159,15 @@ def _explain(
         x for x in (*labels, *members) if isinstance(x, date) or _DATE.fullmatch(str(x))
     ]:
         causes.append(
-            f"A spreadsheet seems to have turned names into dates ({listing(dates, 3)}): "
-            "export them again as text."
+            "A spreadsheet seems to have turned names into dates "
+            f"({listing(dates, 3)}): export them again as text."
         )
     kinds = _kind(texts), _kind(label_texts)
     if kinds[0] != kinds[1]:
         causes.append(
-            f"The members look like {kinds[0]} and the columns like {kinds[1]}: convert "
-            "one side to the other's kind of identifier. Where X has labels, members "
-            "are never positions."
+            f"The members look like {kinds[0]} and the columns like {kinds[1]}: "
+            "convert one side to the other's kind of identifier. Where X has labels, "
+            "members are never positions."
         )
     causes = causes or [
         "Check that both sides use the same kind of identifier, and the same species."

@@ -31,7 +31,7 @@ def check_alpha(alpha: Any) -> None:
     """Refuse a level outside (0, 1)."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise ValueError(
-            f"alpha must be a number strictly between 0 and 1, such as 0.05; got {alpha!r}."
+            f"alpha must be strictly between 0 and 1, such as 0.05; got {alpha!r}."
         )
 
 

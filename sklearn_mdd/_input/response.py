@@ -91,9 +91,9 @@ def read_output(column: Column, kind: str) -> Output:
         return _as_numbers(column)
     if kind != "numeric" and 2 * len(numerals) > len(distinct):
         raise ValueError(
-            f"{column.title} has numbers held as text, such as {listing(numerals[:3])}. "
-            "Did you mean numbers or classes? For numbers, convert it with "
-            "y.astype(float). For classes, use "
+            f"{column.title} has numbers held as text, such as "
+            f"{listing(numerals[:3])}. Did you mean numbers or classes? For numbers, "
+            "convert it with y.astype(float). For classes, use "
             "MDDIndependenceTest(response='categorical') or mdd_classif."
         )
     if kind != "auto":
@@ -167,7 +167,7 @@ def build_response(
     elif empty := _empty_levels(values, quantiles):
         outcome = "the other levels are tested" if response.cells else outcome
         warn(
-            f"The indicator y <= quantile at level {listing(empty)} is constant{where}, "
+            f"The quantile indicator at level {listing(empty)} is constant{where}, "
             f"or constant but for a single row, so {outcome}. Either y is constant or "
             "has many ties there, or the level is too extreme for so few rows: choose "
             "another level."

@@ -1,0 +1,31 @@
+site_name: sklearn-mdd
+theme: readthedocs
+exclude_docs: __pycache__/
+nav:
+  - Which tool: index.md
+  - Gating a model: gating.md
+  - Feature sets: feature-sets.md
+  - Input: input.md
+  - Limits: limits.md
+  - Method: method.md
+  - Validation: validation.md
+  - Speed: speed.md
+  - API reference: api.md
+  - Architecture: architecture.md
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            inherited_members: true
+            merge_init_into_class: true
+            heading_level: 3
+            show_bases: false
+            show_root_heading: true
+            show_source: false

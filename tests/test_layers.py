@@ -1,0 +1,37 @@
+"""Imports point one way: estimators, then input, then the engine."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import sklearn_mdd
+
+PACKAGE = Path(sklearn_mdd.__file__).parent
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                name = "." * node.level + (node.module or "")
+                yield resolve_name(name, f"sklearn_mdd.{layer}")
+
+
+@pytest.mark.parametrize(
+    ("layer", "allowed"),
+    [
+        ("_engine", {"_engine"}),
+        ("_input", {"_engine", "_input", "_messages"}),
+    ],
+)
+def test_layers_import_only_from_below(layer, allowed):
+    own = [name for name in imports(layer) if name.startswith("sklearn_mdd")]
+    assert {name.split(".")[1] for name in own} == allowed
+
+
+def test_the_engine_does_without_scikit_learn():
+    assert "sklearn" not in {name.split(".")[0] for name in imports("_engine")}
