@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseMDDTest
 from ._engine.arrays import Array, Floats, Indices, Matrix
-from ._engine.moments import SMALLEST_SKEW
+from ._engine.tails import SMALLEST_SKEW
 from ._feature_sets import MDDFeatureSetTest
 from ._input.data import read_outputs
 from ._input.features import check_features
@@ -83,7 +83,7 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     """Plot the statistic against its null distribution.
 
     That is a histogram of the replicates if the method resamples, and otherwise
-    the density whose tail is the p-value. It is always the null of the paper's sum,
+    the density fitted to its moments. It is always the null of the paper's sum,
     which is only part of the evidence if the alternative is not "dense".
 
     Parameters

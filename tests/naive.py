@@ -147,6 +147,10 @@ def moment_pvalue(X, Y, strata=None, quantile=None, discrete=False):
             variance, third = 2 * (M**2).sum() / r, 8 * np.trace(M @ M @ M) / r**1.5
         w = math.sqrt(math.comb(n, 2)) / (n * (n - 3))
         s, v, k3 = s + w * M.sum(), v + w**2 * variance, k3 + w**3 * third
+    return gamma_tail(s, v, k3)
+
+
+def gamma_tail(s, v, k3):
     z, g = s / math.sqrt(v), k3 / v**1.5
     if g <= 0:
         return stats.norm.sf(z)

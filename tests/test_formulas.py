@@ -11,7 +11,8 @@ from scipy import stats
 from sklearn.datasets import load_diabetes
 
 from sklearn_mdd import MDDIndependenceTest, mdc, mdd
-from sklearn_mdd._engine.moments import Moments, PowerSums, null_moments
+from sklearn_mdd._engine.moments import PowerSums, permutation_moments
+from sklearn_mdd._engine.tails import log_pvalue
 
 
 @every_case
@@ -82,25 +83,23 @@ def test_permutation_moments_equal_full_enumeration(n):
     A, B = naive.a_matrices(X).sum(axis=0), naive.b_matrix(np.eye(3)[y])
     orders = np.array(list(itertools.permutations(range(n))))
     totals = (A * B[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2))
-    enumerated = Moments(*np.array([[totals[0]], [totals.var()], [np.mean(totals**3)]]))
+    variance, third = totals.var(), np.mean(totals**3)
 
-    sums = [PowerSums(*naive.power_sums(C)) for C in (A, B)]
-    moments = null_moments(totals[0], n, *sums)
-    assert_allclose(moments.variance, enumerated.variance, 1e-9)
-    assert_allclose(moments.third, enumerated.third, 1e-9)
+    moments = permutation_moments(n, *(PowerSums(*naive.power_sums(C)) for C in (A, B)))
+    assert_allclose([moments.variance, moments.third], [variance, third], 1e-9)
     pvalue = MDDIndependenceTest(response="categorical").fit(X, y).pvalue_
-    assert_allclose(pvalue, np.exp(enumerated.log_pvalue()), 1e-9)
+    assert_allclose(pvalue, naive.gamma_tail(totals[0], variance, third), 1e-9)
 
 
 def test_log_pvalue_is_smooth_where_the_tail_underflows():
     z = np.linspace(600, 900, 301)
-    log_p = Moments(z, np.ones_like(z), np.full_like(z, 2.0)).log_pvalue()
+    log_p = log_pvalue(z, np.ones_like(z), np.full_like(z, 2.0))
     assert_allclose(log_p, -(1 + z), 1e-9)  # a skew of 2 makes the law exponential
 
 
 @pytest.mark.parametrize("third", [-1.0, 0.0, 1e-15])
 def test_tail_is_normal_without_positive_skew(third):
-    log_p = Moments(*np.array([[2.0], [1.0], [third]])).log_pvalue()
+    log_p = log_pvalue(*np.array([[2.0], [1.0], [third]]))
     assert_allclose(log_p, stats.norm.logsf(2), 1e-9)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import assert_rate_at_most
+from scipy import sparse, stats
 from sklearn.feature_selection import SelectFdr, f_regression
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, mdd_regression
@@ -87,3 +88,44 @@ def test_select_fdr_finds_a_u_shape_that_f_regression_misses():
     y = X[:, 0] ** 2 + X[:, 1] + rng.normal(size=200)
     assert list(SelectFdr(mdd_regression).fit(X, y).get_support()[:2]) == [True, True]
     assert list(SelectFdr(f_regression).fit(X, y).get_support()[:2]) == [False, True]
+
+
+RARE_NULLS = {  # the share of ones in each feature, and the response
+    "counts": (0.02, lambda rng: rng.poisson(0.1, 1000)),
+    "claims": (0.02, lambda rng: rng.gamma(2, size=1000) * (rng.random(1000) < 0.1)),
+    "log-normal": (0.03, lambda rng: rng.lognormal(size=1000)),
+    "rare class": (0.005, lambda rng: np.arange(1000) < 10),
+}
+
+
+@pytest.mark.parametrize("null", RARE_NULLS)
+def test_rare_features_give_no_false_discoveries(null):
+    share, draw = RARE_NULLS[null]
+    rng = np.random.default_rng(0)
+    runs = [
+        (sparse.csr_array(rng.random((1000, 300)) < share), draw(rng))
+        for _ in range(30)
+    ]
+    each = np.concatenate([mdd_regression(*run)[1] for run in runs])
+    for level in (0.05, 0.01, 0.001):
+        assert_rate_at_most(each, level)
+
+
+@pytest.mark.parametrize(
+    "params", [{}, {"alternative": "sparse"}, {"algorithm": "linear"}]
+)
+@pytest.mark.parametrize(("n", "count", "values"), [(1000, 25, [1, 2]), (300, 2, [1])])
+def test_never_meeting_is_no_evidence_when_it_is_expected(n, count, values, params):
+    # By chance alone, x and y are nowhere both nonzero in over half of such samples.
+    X, y = np.zeros((n, 2)), np.zeros(n)
+    X[:count], y[-count:] = 1, np.resize(values, count)
+    assert MDDIndependenceTest(**params).fit(X, y).pvalue_ > 0.1
+
+
+@pytest.mark.parametrize("n_shared", [3, 4, 6, 8])
+def test_rare_coincidences_get_about_the_pvalue_of_fishers_exact_test(n_shared):
+    n, count = 20_000, 100
+    x = np.arange(n) < count
+    y = np.roll(x, count - n_shared)
+    exact = stats.hypergeom.sf(n_shared - 1, n, count, count)
+    assert exact / 1.5 < mdd_regression(x[:, None], y)[1][0] < exact * 2.5

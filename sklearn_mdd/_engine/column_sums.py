@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Array, Floats, Indices, inner
 from .centring import centring_offsets
-from .moments import PowerSums
+from .moments import Moments, PowerSums, permutation_moments, wild_moments
 from .response import Cell
 from .running import pair_sum, squares_and_trace
 from .sorting import SortedTile, heaviest_row
@@ -48,12 +48,18 @@ def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
     return sums
 
 
-def power_sums_for(cell: Cell) -> Callable[[SortedTile], PowerSums]:
-    """Return the function for the sums that the cell's moments call for."""
-    if cell.sums is not None:
-        return distance_power_sums
-    left, right = cell.factors()
-    return partial(_product_power_sums, left, right, heaviest_row(cell))
+def moments_for(cell: Cell) -> Callable[[SortedTile], Moments]:
+    """Return the function that gives each column of a tile its null moments."""
+    if (sums := cell.sums) is not None:
+        return lambda tile: permutation_moments(
+            cell.n, _distance_power_sums(tile), sums
+        )
+    return partial(_wild_moments, *cell.factors(), heaviest_row(cell), cell.squares)
+
+
+def distance_squares(tile: SortedTile) -> Floats:
+    """Return ``sum(A ** 2)`` for each column."""
+    return _Distances.of(tile).squares()
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class _Distances:
     v: Floats
     mixed: Floats  # between a listed row and an unlisted one
     unlisted: Floats  # between two unlisted rows
+    n_unlisted: int
 
     @classmethod
     def of(cls, tile: SortedTile) -> "_Distances":
@@ -73,7 +80,28 @@ class _Distances:
         offsets = centring_offsets(listed, tile.n, total)
         at_zero = centring_offsets(zero, tile.n, total)
         mixed = np.abs(x) + offsets + at_zero
-        return cls(offsets - x, offsets + x, mixed, 2 * at_zero[:, 0])
+        return cls(offsets - x, offsets + x, mixed, 2 * at_zero[:, 0], tile.n_unlisted)
+
+    def squares(self) -> Floats:
+        u, v, n_earlier = self.u, self.v, np.arange(self.u.shape[1], dtype=np.float64)
+        listed = (u * u * n_earlier[::-1] + v * v * n_earlier).sum(axis=1)
+        crossed = pair_sum(u[..., np.newaxis], v[..., np.newaxis])
+        return 2 * (listed + crossed) + self._beyond_listed(2)
+
+    def cubes(self) -> Floats:
+        u, v, ones = self.u, self.v, np.ones_like(self.u)
+        listed = pair_sum(
+            np.stack([u * u * u, 3 * u * u, 3 * u, ones], axis=-1),
+            np.stack([ones, v, v * v, v * v * v], axis=-1),
+        )
+        return listed + self._beyond_listed(3)
+
+    def _beyond_listed(self, power: int) -> Floats | float:
+        """Sum a power of the entries that involve an unlisted row."""
+        if not (count := self.n_unlisted):
+            return 0.0
+        mixed = (self.mixed**power).sum(axis=1)
+        return count * (2 * mixed + (count - 1) * self.unlisted**power)
 
 
 @dataclass(frozen=True)
@@ -86,37 +114,30 @@ class _Unlisted:
     own_cubes: Floats
 
 
-def distance_power_sums(tile: SortedTile) -> PowerSums:
-    """Return the sums of each column's A."""
+def _distance_power_sums(tile: SortedTile) -> PowerSums:
+    """Return the sums of each column's A: the M of a response whose B is all ones."""
     a = _Distances.of(tile)
-    u, v, ones = a.u, a.v, np.ones_like(a.u)
-    cubes = pair_sum(
-        np.stack([u * u * u, 3 * u * u, 3 * u, ones], axis=-1),
-        np.stack([ones, v, v * v, v * v * v], axis=-1),
-    )
     unlisted = None
     if count := float(tile.n_unlisted):
-        cubes += count * (2 * (a.mixed**3).sum(axis=1) + (count - 1) * a.unlisted**3)
         gram, own = np.full((1, 1, 1), count), np.full(1, count)
         unlisted = _Unlisted(gram, gram, own, own)
-    # A is the M of a response whose B is 1 everywhere.
-    factor = ones[..., np.newaxis]
-    squares, trace = _squares_and_trace(a, factor, factor, unlisted)
-    return PowerSums(squares, cubes, trace)
+    ones = np.ones((*a.u.shape, 1))
+    squares, trace = _squares_and_trace(a, ones, ones, unlisted)
+    return PowerSums(squares, a.cubes(), trace)
 
 
-def _product_power_sums(
-    left: Floats, right: Floats, heaviest: int, tile: SortedTile
-) -> PowerSums:
-    """Return the sums of each column's M, less the cubes, which no moment needs."""
+def _wild_moments(
+    left: Floats, right: Floats, heaviest: int, b_squares: Floats, tile: SortedTile
+) -> Moments:
+    a = _Distances.of(tile)
     listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
     unlisted = None
     if tile.n_unlisted:
         everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
         in_tile = _row_sums(*listed, tile.order != heaviest)
         unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
-    squares, trace = _squares_and_trace(_Distances.of(tile), *listed, unlisted)
-    return PowerSums(squares, np.zeros_like(squares), trace)
+    squares, trace = _squares_and_trace(a, *listed, unlisted)
+    return wild_moments(tile.n, squares, trace, a.squares(), b_squares)
 
 
 def _row_sums(left: Floats, right: Floats, counted: Array) -> list[Floats]:

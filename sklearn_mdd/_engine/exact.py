@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Floats, chunks, inner
 from .distances import Distances
-from .moments import PowerSums
+from .moments import Moments, PowerSums, permutation_moments, wild_moments
 
 #: How many blocks are alive at once, at the most.
 LIVE_BLOCKS = 10
@@ -22,7 +22,7 @@ def block_side(memory: float) -> int:
 class Blocks:
     """A cell's A and M, cut into square blocks that are computed on demand.
 
-    The latest block of A is kept, so a cell that fits in one is computed once.
+    The latest block is kept, so a cell that fits in one is computed once.
     """
 
     def __init__(self, distances: Distances, memory: float, n_threads: int) -> None:
@@ -32,7 +32,7 @@ class Blocks:
         self.parts = [rows[part] for part in chunks(len(rows), block_side(memory))]
         self._distances = distances
         self._n_threads = n_threads
-        self._latest: dict[tuple[int, int], Floats] = {}
+        self._latest: dict[tuple[str, int, int], Floats] = {}
 
     def pairs(self) -> Iterator[tuple[int, int, int]]:
         """Yield the blocks (i, j) with i <= j, and how often each one counts."""
@@ -40,37 +40,53 @@ class Blocks:
             yield i, j, 1 if i == j else 2
 
     def a(self, i: int, j: int) -> Floats:
-        if (i, j) not in self._latest:
+        if ("a", i, j) not in self._latest:
             self._latest.clear()
-            rows, others = self.parts[i], self.parts[j]
-            self._latest[i, j] = self._distances.block(rows, others, self._n_threads)
-        return self._latest[i, j]
+            block = self._distances.block(self.parts[i], self.parts[j], self._n_threads)
+            self._latest["a", i, j] = block
+        return self._latest["a", i, j]
 
     def m(self, i: int, j: int) -> Floats:
-        return self.a(i, j) * self.cell.block(self.parts[i], self.parts[j])
+        if ("m", i, j) not in self._latest:
+            block = self.a(i, j) * self.cell.block(self.parts[i], self.parts[j])
+            self._latest["m", i, j] = block
+        return self._latest["m", i, j]
 
 
-def exact_sums(blocks: Blocks, *, moments: bool) -> tuple[Floats, PowerSums | None]:
-    """Return ``sum(M ** 2)`` and, if asked for, the sums that the moments need."""
-    if moments and blocks.cell.sums is None:
-        sums = _power_sums(blocks, blocks.m)
-        return sums.squares, sums
+def exact_squares(blocks: Blocks) -> Floats:
+    """Return ``sum(M ** 2)``."""
+    return _sum_of_squares(blocks, blocks.m)
+
+
+def exact_moments(blocks: Blocks) -> tuple[Floats, Moments]:
+    """Return ``sum(M ** 2)`` and the null moments."""
+    cell, squares = blocks.cell, exact_squares(blocks)
+    a_squares = _sum_of_squares(blocks, blocks.a)
+    if cell.sums is None:
+        trace = _trace_of_cube(blocks, blocks.m)
+        return squares, wild_moments(cell.n, squares, trace, a_squares, cell.squares)
+    cubes = np.zeros(blocks.n_sets)
+    for i, j, count in blocks.pairs():
+        cubes += count * np.einsum("sij,sij,sij->s", *[blocks.a(i, j)] * 3)
+    a = PowerSums(a_squares, cubes, _trace_of_cube(blocks, blocks.a))
+    return squares, permutation_moments(cell.n, a, cell.sums)
+
+
+def _sum_of_squares(blocks: Blocks, get: Callable[[int, int], Floats]) -> Floats:
     squares = np.zeros(blocks.n_sets)
     for i, j, count in blocks.pairs():
-        block = blocks.m(i, j)
+        block = get(i, j)
         squares += count * inner(block, block)
-    return squares, _power_sums(blocks, blocks.a) if moments else None
+    return squares
 
 
-def _power_sums(blocks: Blocks, get: Callable[[int, int], Floats]) -> PowerSums:
-    squares, cubes, trace = np.zeros((3, blocks.n_sets))
-    for i, j, count in blocks.pairs():
+def _trace_of_cube(blocks: Blocks, get: Callable[[int, int], Floats]) -> Floats:
+    trace = np.zeros(blocks.n_sets)
+    for i, j, _ in blocks.pairs():
         ij = get(i, j)
-        squares += count * inner(ij, ij)
-        cubes += count * np.einsum("sij,sij,sij->s", ij, ij, ij)
         for k in range(j, len(blocks.parts)):
             ik = ij if k == j else get(i, k)
             jk = ik if j == i else get(j, k)
             orderings = {1: 1, 2: 3, 3: 6}[len({i, j, k})]
             trace += orderings * inner(ij, ik @ jk.swapaxes(-1, -2))
-    return PowerSums(squares, cubes, trace)
+    return trace

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats, Indices, inner, ratio
-from .column_sums import power_sums_for
+from .column_sums import moments_for
 from .distances import Distances
-from .moments import PowerSums
+from .moments import Moments, PowerSums, permutation_moments, wild_moments
 from .response import Cell
 from .sorting import map_sorted
 from .threads import thread_map
@@ -48,8 +48,8 @@ class _Design:
         return table.repeat(self.takes, axis=0).repeat(self.takes, axis=1)
 
 
-def estimated_sums(distances: Distances, n_threads: int) -> tuple[Floats, PowerSums]:
-    """Return ``sum(M ** 2)`` and the sums that the moments need, for a single set."""
+def estimated_moments(distances: Distances, n_threads: int) -> tuple[Floats, Moments]:
+    """Return ``sum(M ** 2)`` and the null moments, for a single set."""
     cell = distances.cell
     assert distances.row_sums is not None
     design = _design(_importances(distances.row_sums[0], cell))
@@ -58,34 +58,35 @@ def estimated_sums(distances: Distances, n_threads: int) -> tuple[Floats, PowerS
     def estimate(number: int) -> Floats:
         rows = design.sample(number)
         a = distances.block(rows, rows)[0]
-        m = a * cell.block(rows, rows)
-        weighted_m = m * root_weights
-        c, weighted = (m, weighted_m) if cell.sums is None else (a, a * root_weights)
+        weighted_a = a * root_weights
+        weighted_m = weighted_a * cell.block(rows, rows)
+        cubed = weighted_m if cell.sums is None else weighted_a
         return np.array(
             [
                 inner(weighted_m, weighted_m),
-                inner(weighted, weighted),
-                np.einsum("ij,ij,ij->", weighted, weighted, c),
-                inner(weighted, weighted @ weighted.T),
+                inner(weighted_a, weighted_a),
+                np.einsum("ij,ij,ij->", weighted_a, weighted_a, a),
+                inner(cubed, cubed @ cubed.T),
             ]
         )
 
     n_samples = max(MIN_SAMPLES, cell.n // ROWS_PER_SAMPLE)
     numbers = range(n_samples if design.takes.sum() < cell.n else 1)
     means = np.mean(list(thread_map(estimate, numbers, n_threads)), axis=0)
-    squares, *others = means[:, np.newaxis]
-    if len(distances.sets.columns) > 1:
-        return squares, PowerSums(*others)
-    sums = _single_column_sums(distances)
-    return sums.squares if cell.sums is None else squares, sums
+    squares, a_squares, a_cubes, trace = means[:, np.newaxis]
+    if len(distances.sets.columns) == 1:
+        return squares, _single_column_moments(distances)
+    if cell.sums is None:
+        return squares, wild_moments(cell.n, squares, trace, a_squares, cell.squares)
+    a = PowerSums(a_squares, a_cubes, trace)
+    return squares, permutation_moments(cell.n, a, cell.sums)
 
 
-def _single_column_sums(distances: Distances) -> PowerSums:
-    """Return the exact sums, which for one column take linear time too."""
+def _single_column_moments(distances: Distances) -> Moments:
+    """Return the exact moments, which for one column take linear time too."""
     cell, columns = distances.cell, distances.sets.columns
     (tile,) = map_sorted(lambda tile: tile, distances.features, columns, cell, 1)
-    sums, unit = power_sums_for(cell)(tile), ratio(tile.unit, distances.units)
-    return PowerSums(sums.squares * unit**2, sums.cubes * unit**3, sums.trace * unit**3)
+    return moments_for(cell)(tile).times(ratio(tile.unit, distances.units))
 
 
 def _importances(row_sums: Floats, cell: Cell) -> Floats:

@@ -1,20 +1,19 @@
-"""From sums over the centred matrices to moments, and from moments to p-values."""
+"""The moments of ``sum(M)`` under the null, from sums over the centred matrices."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from .arrays import Floats, ratio
 
-#: Below this skew the gamma tail equals the normal one but for its round-off.
-SMALLEST_SKEW = 1e-6
+#: The wild variance counts for at least this share of the permutation variance.
+LEAST_VARIANCE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class PowerSums:
-    """What the moments need of a centred matrix C; one entry for each matrix."""
+    """Sums over a centred matrix C; one entry for each matrix of a stack."""
 
     squares: Floats  # sum(C ** 2)
     cubes: Floats  # sum(C ** 3)
@@ -23,58 +22,45 @@ class PowerSums:
 
 @dataclass(frozen=True)
 class Moments:
-    """A sum with mean zero under the null, and its next two cumulants."""
+    """The second and third cumulants of a sum whose mean is zero."""
 
-    total: Floats
     variance: Floats
     third: Floats
+    shuffled_variance: Floats  # over all permutations of the rows
+
+    @classmethod
+    def zeros(cls, size: int) -> "Moments":
+        return cls(*np.zeros((3, size)))
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(
-            self.total + other.total,
             self.variance + other.variance,
             self.third + other.third,
+            self.shuffled_variance + other.shuffled_variance,
         )
 
     def times(self, factor: Floats | float) -> "Moments":
         """Return the moments of the sum multiplied by `factor`."""
         return Moments(
-            self.total * factor, self.variance * factor**2, self.third * factor**3
+            self.variance * factor**2,
+            self.third * factor**3,
+            self.shuffled_variance * factor**2,
         )
 
     @property
-    def deviation(self) -> Floats:
-        return np.sqrt(np.maximum(self.variance, 0))
-
-    @property
-    def z(self) -> Floats:
-        return ratio(self.total, self.deviation)
-
-    @property
     def skew(self) -> Floats:
-        return ratio(self.third, self.deviation**3)
+        return ratio(self.third, np.maximum(self.variance, 0) ** 1.5)
 
-    def log_pvalue(self) -> Floats:
-        """Return the log upper tail of the gamma law that has these moments.
+    def deviation(self, total: Floats) -> Floats:
+        """Return the standard deviation by which to judge an observed `total`.
 
-        The tail is the normal one without positive skew, and 1 without variance.
+        When the few rows that have a rare feature happen to miss the tail of a
+        skewed y, the wild variance collapses and makes a discovery of nothing. A
+        total above one deviation is therefore held to a floor on the variance.
         """
-        z, skew = self.z, self.skew
-        log_p = np.where(self.variance > 0, special.log_ndtr(-z), 0.0)
-        skewed = skew > SMALLEST_SKEW
-        shape = 4 / skew[skewed] ** 2
-        log_p[skewed] = _log_gamma_tail(shape, shape + z[skewed] * np.sqrt(shape))
-        return log_p
-
-
-def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
-    tail = special.gammaincc(shape, np.maximum(x, 0))
-    far = tail < 1e-300
-    log_tail = np.log(np.where(far, 1.0, tail))
-    # Where the tail underflows, the first term of its continued fraction is enough.
-    a, x = shape[far], x[far]
-    log_tail[far] = a * np.log(x) - x - special.gammaln(a) - np.log(x - a + 1)
-    return log_tail
+        own = np.sqrt(np.maximum(self.variance, 0))
+        floor = np.sqrt(LEAST_VARIANCE_SHARE * np.maximum(self.shuffled_variance, 0))
+        return np.where(total > own, np.maximum(own, floor), own)
 
 
 def cell_weight(n: int) -> float:
@@ -88,15 +74,20 @@ def paper_variance(squares: Floats, n: int, *, adjusted: bool) -> Floats:
     return squares / (n * (n - 1) * (c_n if adjusted else 1.0))
 
 
-def null_moments(total: Floats, n: int, a: PowerSums, b: PowerSums | None) -> Moments:
-    """Return the moments of ``total = sum(M)`` in a cell of `n` rows.
+def wild_moments(
+    n: int, m_squares: Floats, m_trace: Floats, a_squares: Floats, b_squares: Floats
+) -> Moments:
+    """Return the wild bootstrap's moments in a cell of `n` rows."""
+    shrinkage = (n - 3) / (n - 1)
+    return Moments(
+        2 * m_squares / shrinkage,
+        8 * m_trace / shrinkage**1.5,
+        _shuffled_variance(n, a_squares, b_squares),
+    )
 
-    Given the sums `a` of A and `b` of B, these are exact over all permutations of
-    the rows. Without `b`, `a` holds the sums of M and they are the wild bootstrap's.
-    """
-    if b is None:
-        shrinkage = (n - 3) / (n - 1)
-        return Moments(total, 2 * a.squares / shrinkage, 8 * a.trace / shrinkage**1.5)
+
+def permutation_moments(n: int, a: PowerSums, b: PowerSums) -> Moments:
+    """Return the exact moments over all permutations of a cell's `n` rows."""
     cubes = a.cubes * b.cubes
     disjoint = (a.trace - 2 * a.cubes) * (b.trace - 2 * b.cubes)
     by_rows_involved = {
@@ -107,5 +98,9 @@ def null_moments(total: Floats, n: int, a: PowerSums, b: PowerSums | None) -> Mo
         6: 64 * disjoint,
     }
     terms = [t / float(math.perm(n, k)) for k, t in by_rows_involved.items() if k <= n]
-    variance = 2 * a.squares * b.squares / float(n * (n - 3))
-    return Moments(total, variance, np.sum(terms, axis=0))
+    variance = _shuffled_variance(n, a.squares, b.squares)
+    return Moments(variance, np.sum(terms, axis=0), variance)
+
+
+def _shuffled_variance(n: int, a_squares: Floats, b_squares: Floats) -> Floats:
+    return 2 * a_squares * b_squares / float(n * (n - 3))

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, Floats, Indices
 from .centring import centre, centring_offsets
 from .moments import PowerSums
+from .running import squares_and_trace
 
 #: The most distinct response rows for which permutation moments are tabulated.
 MAX_LEVELS = 2_000
@@ -45,6 +47,14 @@ class Cell:
             np.column_stack([self.values.T, self.offsets, ones]),
             np.column_stack([-self.values.T, ones, self.offsets]),
         )
+
+    @cached_property
+    def squares(self) -> Floats:
+        """``sum(B ** 2)``."""
+        if self.sums is not None:
+            return self.sums.squares
+        left, right = self.factors()
+        return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
 
     def magnitudes(self) -> Floats:
         """Return each row's squared distance from the mean response."""

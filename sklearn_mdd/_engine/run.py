@@ -7,13 +7,14 @@ from scipy.stats import false_discovery_control
 
 from .arrays import Floats, ratio
 from .distances import Distances
-from .exact import Blocks, block_side, exact_sums
+from .exact import Blocks, block_side, exact_moments, exact_squares
 from .features import ColumnSets, Features
-from .linear import estimated_sums
-from .moments import Moments, PowerSums, cell_weight, null_moments, paper_variance
+from .linear import estimated_moments
+from .moments import Moments, cell_weight, paper_variance
 from .resampling import bootstrap, permutation, resampled_pvalues
 from .response import Cell, Response
 from .scan import CellScan, Scan, distance_row_sums, scan_features
+from .tails import log_pvalue
 
 #: Cells with more rows get the linear algorithm by default; see docs/speed.md.
 AUTO_EXACT_ROWS = 2_000
@@ -109,41 +110,41 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
     units = sets.reduce(np.maximum, column_units)
     total = ratio(sets.reduce(np.add, scan.total[sets.columns] * column_units), units)
 
-    zeros = np.zeros(len(sets))
-    paper = null = Moments(total, zeros, zeros)
+    variance, null = np.zeros(len(sets)), Moments.zeros(len(sets))
     resampled = np.zeros((2, len(sets), settings.n_resamples * settings.resampled))
-    rng = np.random.default_rng(settings.seed)
+    draws = np.random.default_rng(settings.seed), settings.n_resamples, settings.memory
     for cell, cell_scan in zip(response.cells, scan.cells, strict=True):
         distances = _distances(problem, sets, units, cell, cell_scan, n_threads)
         blocks = Blocks(distances, settings.memory, n_threads)
-        sums: PowerSums | None
         if settings.is_linear(cell):
-            squares, sums = estimated_sums(distances, n_threads)
+            squares, moments = estimated_moments(distances, n_threads)
+        elif settings.method == "moments":
+            squares, moments = exact_moments(blocks)
         else:
-            squares, sums = exact_sums(blocks, moments=settings.method == "moments")
-        variance = paper_variance(squares, cell.n, adjusted=response.adjusted)
-        paper += Moments(zeros, variance, zeros)
-        draws = rng, settings.n_resamples, settings.memory
-        if settings.method == "bootstrap":
+            squares = exact_squares(blocks)
+        variance += paper_variance(squares, cell.n, adjusted=response.adjusted)
+        if settings.method == "moments":
+            null += moments.times(cell_weight(cell.n))
+        elif settings.method == "bootstrap":
             resampled += bootstrap(blocks, *draws)
         elif settings.method == "permutation":
             resampled += permutation(blocks, *draws, adjusted=response.adjusted)
-        elif sums is not None:
-            moments = null_moments(zeros, cell.n, sums, cell.sums)
-            null += moments.times(cell_weight(cell.n))
 
-    if settings.method != "moments":
-        null = paper
+    paper_deviation = np.sqrt(variance)
+    statistic = ratio(total, paper_deviation)
+    deviation = (
+        null.deviation(total) if settings.method == "moments" else paper_deviation
+    )
     if settings.resampled:
         replicates = ratio(resampled[0], np.sqrt(np.maximum(resampled[1], 0)))
-        dense = resampled_pvalues(paper.z, replicates)
+        dense = resampled_pvalues(statistic, replicates)
     else:
-        replicates, dense = None, np.exp(null.log_pvalue())
+        replicates, dense = None, np.exp(log_pvalue(total, deviation, null.skew))
     return Outcome(
-        statistic=paper.z,
+        statistic=statistic,
         pvalue=_against_alternative(problem, sets, dense),
         dense_pvalue=dense,
-        null_deviation=ratio(null.deviation, paper.deviation),
+        null_deviation=ratio(deviation, paper_deviation),
         null_skew=null.skew,
         replicates=replicates,
     )

@@ -34,8 +34,9 @@ def squares_and_trace(left: Floats, right: Floats) -> tuple[Floats, Floats]:
         left, right = np.hstack([left, zeros]), np.hstack([right, zeros])
     left = left.reshape(n_matrices, n_runs, length, rank)
     right = right.reshape(left.shape)
-    earlier = _earlier_grams(left)
-    later = _earlier_grams(right[:, ::-1])[:, ::-1]
+    if n_runs > 1:
+        earlier = _earlier_grams(left)
+        later = _earlier_grams(right[:, ::-1])[:, ::-1]
 
     above_diagonal = np.triu(np.ones((length, length)), 1)
     squares, trace = np.zeros((2, n_matrices, n_runs))
@@ -46,8 +47,10 @@ def squares_and_trace(left: Floats, right: Floats) -> tuple[Floats, Floats]:
             u, v = left[at], right[at]
             within = u @ v.swapaxes(-1, -2)
             within *= above_diagonal
-            before = within.swapaxes(-1, -2) @ u + v @ earlier[at]
-            after = within @ v + u @ later[at]
+            before, after = within.swapaxes(-1, -2) @ u, within @ v
+            if n_runs > 1:
+                before += v @ earlier[at]
+                after += u @ later[at]
             squares[at], trace[at] = inner(before, v), inner(before, after)
     return 2 * squares.sum(axis=1), 6 * trace.sum(axis=1)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats, Indices, ratio
-from .column_sums import distance_power_sums, power_sums_for, products
+from .column_sums import distance_squares, moments_for, products
 from .features import Features
-from .moments import Moments, cell_weight, null_moments
+from .moments import Moments, cell_weight
 from .response import Cell, Response
-from .running import squares_and_trace
 from .sorting import SortedTile, map_sorted
+from .tails import log_pvalue
 
 
 @dataclass(frozen=True)
@@ -57,40 +57,47 @@ def scan_features(
 
     `row_sums` picks the cells for which to add up the distances from each row.
     """
-    unit = np.zeros(features.n_columns)
-    pooled = Moments(unit, unit, unit)
+    total, unit = np.zeros((2, features.n_columns))
+    moments = Moments.zeros(features.n_columns)
     cells = []
     for cell in response.cells:
-        moments, cell_unit, cell_scan = _scan_cell(
+        cell_total, cell_unit, cell_moments, cell_scan = _scan_cell(
             features, cell, pvalues, row_sums(cell), n_threads
         )
         previous, unit = unit, np.maximum(unit, cell_unit)
-        pooled = pooled.times(ratio(previous, unit))
-        pooled += moments.times(cell_weight(cell.n) * ratio(cell_unit, unit))
+        old, new = ratio(previous, unit), cell_weight(cell.n) * ratio(cell_unit, unit)
+        total = old * total + new * cell_total
+        if pvalues:
+            moments = moments.times(old) + cell_moments.times(new)
         cells.append(cell_scan)
-    log_pvalues = pooled.log_pvalue() if pvalues else None
-    return Scan(pooled.total, unit, log_pvalues, tuple(cells))
+    log_p = (
+        log_pvalue(total, moments.deviation(total), moments.skew) if pvalues else None
+    )
+    return Scan(total, unit, log_p, tuple(cells))
 
 
 def _scan_cell(
     features: Features, cell: Cell, pvalues: bool, with_row_sums: bool, n_threads: int
-) -> tuple[Moments, Floats, CellScan]:
+) -> tuple[Floats, Floats, Moments, CellScan]:
+    """Return each column's ``sum(M)``, its unit and its moments, and the rest."""
     p = features.n_columns
-    total, variance, third, unit, low, high = (np.zeros(p) for _ in range(6))
-    power_sums = power_sums_for(cell) if pvalues else None
+    total, unit, low, high = (np.zeros(p) for _ in range(4))
+    moments = Moments.zeros(p)
+    moments_of = moments_for(cell) if pvalues else None
 
     def fill(tile: SortedTile) -> Floats | float:
         at = tile.columns
         total[at] = products(tile, cell)
         unit[at], low[at], high[at] = tile.unit, tile.low, tile.high
-        if power_sums is not None:
-            moments = null_moments(total[at], cell.n, power_sums(tile), cell.sums)
-            variance[at], third[at] = moments.variance, moments.third
+        if moments_of is not None:
+            own = moments_of(tile)
+            moments.variance[at], moments.third[at] = own.variance, own.third
+            moments.shuffled_variance[at] = own.shuffled_variance
         return _tile_row_sums(tile) if with_row_sums else 0.0
 
     summed = sum(map_sorted(fill, features, np.arange(p), cell, n_threads))
     row_sums = np.asarray(summed) if with_row_sums else None
-    return Moments(total, variance, third), unit, CellScan(low, high, row_sums)
+    return total, unit, moments, CellScan(low, high, row_sums)
 
 
 def distance_row_sums(
@@ -114,14 +121,9 @@ def correlations(features: Features, response: Response) -> Floats:
     if not response.cells:
         return result
     (cell,) = response.cells
-    if cell.sums is None:
-        left, right = cell.factors()
-        response_squares, _ = squares_and_trace(left[np.newaxis], right[np.newaxis])
-    else:
-        response_squares = cell.sums.squares
 
     def correlate(tile: SortedTile) -> tuple[Indices, Floats]:
-        norms = np.sqrt(distance_power_sums(tile).squares * response_squares)
+        norms = np.sqrt(distance_squares(tile) * cell.squares)
         return tile.columns, ratio(products(tile, cell), norms)
 
     columns = np.arange(features.n_columns)

@@ -57,6 +57,8 @@ def map_sorted(
     n_threads: int,
 ) -> Iterator[Result]:
     """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
+    # The work on a tile holds a few numbers for each value and each numeric output.
+    depth = 1 if cell.sums is not None else 1 + len(cell.values) // 8
     if not sparse.issparse(features.data):
 
         def on_dense(tile: Indices) -> Result:
@@ -64,7 +66,7 @@ def map_sorted(
             values = np.ascontiguousarray(block.T, dtype=np.float64)
             return function(_sort(features, tile, values, None, cell.n))
 
-        return thread_map(on_dense, column_tiles(columns, cell.n), n_threads)
+        return thread_map(on_dense, column_tiles(columns, depth * cell.n), n_threads)
 
     data = features.data[cell.rows][:, columns].tocsc().astype(np.float64)
     always_listed = heaviest_row(cell)
@@ -79,7 +81,9 @@ def map_sorted(
     tiles = [
         tile
         for group in np.unique(groups)
-        for tile in column_tiles(np.flatnonzero(groups == group), 2 ** int(group))
+        for tile in column_tiles(
+            np.flatnonzero(groups == group), depth * 2 ** int(group)
+        )
     ]
     return thread_map(on_sparse, tiles, n_threads)
 
