@@ -1,6 +1,7 @@
 """What the mean test and the quantile test share: all but their response."""
 
 from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._engine.arrays import Indices, Matrix
-from ._engine.features import ColumnSets
+from ._engine.features import ColumnSets, standard_deviations
 from ._engine.run import (
     MAX_EXACT_ROWS,
     Outcome,
@@ -23,7 +24,7 @@ from ._engine.run import (
 )
 from ._input.columns import is_frame
 from ._input.data import Data, check_data
-from ._input.features import check_features, scale_features, warn_if_lopsided
+from ._input.features import check_features, scale_features
 from ._input.parameters import (
     RandomState,
     check_alpha,
@@ -31,8 +32,10 @@ from ._input.parameters import (
     check_count,
     count_threads,
     draw_seed,
+    warn_of_too_few_resamples,
 )
 from ._input.response import Target
+from ._input.units import warn_of_lopsided_features
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
 from ._report import Report, describe_subject, summarize_test
 
@@ -95,6 +98,7 @@ default=None
         """
         settings = self._settings()
         data = check_data(X, y, strata, self._target(), self)
+        warn_of_too_few_resamples(settings, self.alpha)
         problem, outcome = self._run(data, settings)
         self.statistic_ = float(outcome.statistic[0])
         self.pvalue_ = float(outcome.pvalue[0])
@@ -134,6 +138,12 @@ default=None
             The paper's statistic. Larger values are more evidence of dependence.
         """
         check_is_fitted(self)
+        if strata is None and self._report.n_cells > 1:
+            warn(
+                "The test was fitted with strata but is scored without, so differences "
+                "between the cells count as dependence. Pass strata to score too; in "
+                "cross-validation, that takes enable_metadata_routing=True."
+            )
         settings = self._settings(statistic_only=True)
         data = check_data(X, y, strata, self._target(), self, reset=False)
         _, outcome = self._run(data, settings)
@@ -218,9 +228,9 @@ default=None
         data: Data,
         settings: Settings,
         n_threads: int,
-        used: Indices | None = None,
+        sets: Mapping[str, Indices] | None = None,
     ) -> Problem:
-        """Prepare to test all of X at once, or sets within the columns `used`."""
+        """Prepare to test all of X at once, or `sets` of columns, keyed by title."""
         largest = max((cell.n for cell in data.response.cells), default=0)
         if settings.algorithm == "exact" and largest > MAX_EXACT_ROWS:
             raise ValueError(
@@ -230,12 +240,11 @@ default=None
             )
         features = scale_features(data.X, data.rows, self.scale, n_threads)
         problem = make_problem(
-            features, data.response, settings, n_threads, whole=used is None
+            features, data.response, settings, n_threads, whole=sets is None
         )
-        varying = np.flatnonzero(problem.scan.unit)
-        if used is not None:
-            varying = np.intersect1d(varying, used)
-        if data.response.cells and not len(varying):
+        sets = sets or {"X": np.arange(features.n_columns)}
+        varies = problem.scan.unit > 0
+        if data.response.cells and not any(varies[at].any() for at in sets.values()):
             where = "" if data.n_cells == 1 else " within every cell where y varies"
             warn(
                 f"Every tested column of X is constant{where}, or constant but for a "
@@ -243,7 +252,8 @@ default=None
                 "statistic is 0 and the p-value 1."
             )
         if self.scale is None and self.alternative != "sparse":
-            warn_if_lopsided(data.X, data.rows, varying, data.labels, n_threads)
+            deviations = varies * standard_deviations(data.X, data.rows, n_threads)
+            warn_of_lopsided_features(deviations, sets, data.labels)
         return problem
 
     def _run(self, data: Data, settings: Settings) -> tuple[Problem, Outcome]:

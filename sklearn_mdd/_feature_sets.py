@@ -1,6 +1,5 @@
 """One test for each of many sets of features, corrected for their number."""
 
-import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -16,13 +15,17 @@ from ._base import BaseMDDTest, describe_input
 from ._batches import run_batches
 from ._engine.arrays import Array, Floats, Matrix
 from ._engine.correction import CORRECTIONS, adjust
-from ._engine.run import Settings
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.data import check_data
 from ._input.features import name_columns
-from ._input.matching import Match, check_distinct_labels, match_sets, read_sets
-from ._input.parameters import check_alpha, check_choice, check_count, count_threads
-from ._messages import warn
+from ._input.matching import Match, check_labels, match_sets, read_sets
+from ._input.parameters import (
+    check_alpha,
+    check_choice,
+    check_count,
+    count_threads,
+    warn_of_too_few_resamples,
+)
 from ._report import (
     N_LEADING,
     SetReport,
@@ -144,13 +147,13 @@ default=None
         n_threads = min(count_threads(self.n_jobs), os.cpu_count() or 1)
         test = resolve_test(self.test, MDDIndependenceTest())
         settings = test._settings()
-        check_distinct_labels(X)
+        check_labels(X)
         data = check_data(X, y, strata, test._target(), self)
         matches, skipped = self._select(self._match(X, data.labels))
-        self._warn_if_too_few_resamples(settings, len(matches))
+        warn_of_too_few_resamples(settings, self.alpha, len(matches), self.correction)
 
-        used = np.flatnonzero(self._columns_of(matches))
-        problem = test._problem(data, settings, n_threads, used)
+        titled = {f"set {match.name!r}": match.columns for match in matches}
+        problem = test._problem(data, settings, n_threads, titled)
         sets = [match.columns for match in matches]
         statistics, pvalues = run_batches(problem, sets, self.n_jobs, self.verbose)
         adjusted = adjust(pvalues, self.correction)
@@ -168,9 +171,9 @@ default=None
                 matches, problem.scan.importances(), data.labels
             ),
         }
-        self._support = self._columns_of(
-            [matches[i] for i in np.flatnonzero(significant)]
-        )
+        self._support = np.zeros(self.n_features_in_, dtype=bool)
+        for i in np.flatnonzero(significant):
+            self._support[sets[i]] = True
         self._report = SetReport(
             subject=describe_subject(test._target(), data),
             alpha=self.alpha,
@@ -225,28 +228,6 @@ default=None
                 f"max_size={self.max_size}. Widen those limits."
             )
         return [match for match in matches if match.name not in skipped], skipped
-
-    def _warn_if_too_few_resamples(self, settings: Settings, n_sets: int) -> None:
-        if not settings.resampled:
-            return
-        # What the correction multiplies a small p-value by when it is the only one.
-        tiny = 2.0**-100
-        factor = adjust(np.r_[tiny, np.ones(n_sets - 1)], self.correction)[0] / tiny
-        factor *= 2 if settings.alternative == "any" else 1
-        needed = math.ceil(round(factor / self.alpha, 6)) - 1
-        if settings.n_resamples < needed:
-            warn(
-                f"With n_resamples={settings.n_resamples}, no resampled p-value is "
-                f"small enough for one set alone among {n_sets} to be significant at "
-                f"alpha={self.alpha:g} after correction. Use n_resamples={needed} or "
-                "more, or method='moments', whose p-values have no floor."
-            )
-
-    def _columns_of(self, matches: list[Match]) -> Array:
-        mask = np.zeros(self.n_features_in_, dtype=bool)
-        for match in matches:
-            mask[match.columns] = True
-        return mask
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

@@ -1,5 +1,6 @@
 """Models that are fitted only if a test finds that y depends on X."""
 
+import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from itertools import combinations
@@ -35,6 +36,7 @@ from ._base import BaseMDDTest
 from ._engine.arrays import Array, Floats, Matrix
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.features import check_features
+from ._messages import warn
 
 
 def _estimator_has(method: str) -> Callable[[Any], bool]:
@@ -45,6 +47,12 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
         return hasattr(gate.estimator_ if passed else gate.estimator, method)
 
     return check
+
+
+def _weights(params: dict[str, Any]) -> Any:
+    """Return the sample weights, even those meant for a step of a pipeline."""
+    names = [name for name in params if name.rpartition("__")[2] == "sample_weight"]
+    return params[names[-1]] if names else None
 
 
 class _BaseGated(MetaEstimatorMixin, BaseEstimator, metaclass=ABCMeta):
@@ -94,10 +102,8 @@ default=None
             ("estimator", self.estimator),
             ("fallback", self._fallback()),
         ):
-            if not (hasattr(model, "fit") and hasattr(model, "predict")):
-                raise ValueError(
-                    f"{name} must have fit and predict methods; got {model!r}."
-                )
+            if not hasattr(model, "fit"):
+                raise ValueError(f"{name} must have a fit method; got {model!r}.")
         routes = self._route(strata, params)
         self.test_ = self._test().fit(X, y, **routes["test"])
         validate_data(self, X, skip_check_array=True)
@@ -106,6 +112,11 @@ default=None
         if self.passed_:
             self.estimator_ = clone(self.estimator).fit(X, y, **routes["estimator"])
         else:
+            if _weights(params) is not None and _weights(routes["fallback"]) is None:
+                warn(
+                    "The gate is shut, and the fallback is fitted without the sample "
+                    "weights. Pass a fallback that takes or requests sample_weight."
+                )
             self.estimator_ = clone(self._fallback()).fit(X, y, **routes["fallback"])
         return self
 
@@ -124,7 +135,10 @@ default=None
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
             The predictions.
         """
-        return self._model_for(X).predict(X, **params)
+        model = self._model_for(X)
+        if get_config()["enable_metadata_routing"]:
+            params = process_routing(self, "predict", **params)["estimator"]["predict"]
+        return model.predict(X, **params)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Describe how metadata reaches the test, the estimator and the fallback.
@@ -135,9 +149,14 @@ default=None
             The routing information.
         """
         fit = MethodMapping().add(caller="fit", callee="fit")
-        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        children = {"test": self._test(), "fallback": self._fallback()}
-        return router.add(estimator=self.estimator, **children, method_mapping=fit)
+        both = MethodMapping().add(caller="fit", callee="fit")
+        both.add(caller="predict", callee="predict")
+        return (
+            MetadataRouter(owner=type(self).__name__)
+            .add_self_request(self)
+            .add(estimator=self.estimator, method_mapping=both)
+            .add(test=self._test(), fallback=self._fallback(), method_mapping=fit)
+        )
 
     @abstractmethod
     def _check_y(self, y: Any) -> Any:
@@ -165,8 +184,11 @@ default=None
             return {
                 part: routed[part].fit for part in ("test", "estimator", "fallback")
             }
-        fallback = self._fallback()
-        accepted = {k: v for k, v in params.items() if has_fit_parameter(fallback, k)}
+        # A misspelt name, even that of strata, must not pass because the gate is shut.
+        inspect.signature(self.estimator.fit).bind_partial(**params)
+        fallback, weights = self._fallback(), _weights(params)
+        offered = params if weights is None else {**params, "sample_weight": weights}
+        accepted = {k: v for k, v in offered.items() if has_fit_parameter(fallback, k)}
         return {"test": design, "estimator": params, "fallback": accepted}
 
     def _model_for(self, X: Matrix) -> BaseEstimator:
@@ -234,8 +256,9 @@ class GatedRegressor(RegressorMixin, _BaseGated):
 
     def _check_y(self, y: Any) -> Any:
         # Given y as one column, some regressors predict a column and some do not.
-        if np.asarray(y).shape[1:] == (1,):
-            return column_or_1d(y, warn=not get_tags(self).target_tags.multi_output)
+        tags = get_tags(self.estimator).target_tags
+        if tags.single_output and np.asarray(y).shape[1:] == (1,):
+            return column_or_1d(y, warn=not tags.multi_output)
         return y
 
     def __sklearn_tags__(self) -> Tags:

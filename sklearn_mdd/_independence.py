@@ -226,7 +226,7 @@ class MDDQuantileTest(BaseMDDTest):
         self.quantile = quantile
 
     def _target(self) -> Target:
-        return Target("numbers", check_quantiles(self.quantile))
+        return Target("strictly numeric", check_quantiles(self.quantile))
 
 
 def resolve_test(test: object, default: BaseMDDTest) -> BaseMDDTest:

@@ -123,7 +123,7 @@ def mdd_regression(
     array([7])
     """
     quantiles = None if quantile is None else check_quantiles(quantile)
-    return _test_each(X, y, strata, Target("numbers", quantiles), n_jobs)
+    return _test_each(X, y, strata, Target("strictly numeric", quantiles), n_jobs)
 
 
 def mdd_classif(

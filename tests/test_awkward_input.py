@@ -1,5 +1,6 @@
 """Awkward input gets the right answer, or a message with the cause and the cure."""
 
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
@@ -208,7 +209,7 @@ def test_degenerate_columns_count_for_exactly_nothing(convert):
 )
 def test_nothing_to_test(estimator, data, cause, params):
     with pytest.warns(UserWarning, match=cause) as caught:
-        test = estimator(n_resamples=9, **params).fit(*data)
+        test = estimator(n_resamples=19, **params).fit(*data)
     assert len(caught) == 1
     assert (test.statistic_, test.pvalue_, test.significant_) == (0, 1, False)
     assert_array_equal(test.mdd_, 0)
@@ -246,6 +247,10 @@ FRAME = pd.DataFrame(X, columns=NAMES)
         (FRAME.astype({"a": "Int64"}).assign(b="text"), "text.* column 'b'"),
         (FRAME.assign(d=pd.Categorical(CODES)), "categories.* column 'd'"),
         (FRAME.assign(d=pd.Timestamp("2020")), "dates in column 'd'"),
+        (FRAME.assign(d=date(2020, 1, 1)), "dates in column 'd'"),
+        (FRAME.assign(d=pd.Period("2020")), "dates in column 'd'"),
+        (pl.DataFrame({"a": Y, "b": [date(2020, 1, 1)] * N}), "dates in column 'b'"),
+        (FRAME.assign(b="1", c=Y > 9), "text.* column 'b'"),
         (X.astype("datetime64[ns]"), "dates in column 0"),
         (pl.DataFrame({"a": Y, "b": ["text"] * N}), "text.* column 'b'"),
         (replaced(X, (0, 1), "text").tolist(), "text.* column 1\\."),
@@ -276,6 +281,8 @@ def test_bad_features(bad, message):
             [f"id{i % 38}" for i in range(N)],
             "38 classes in 40 rows.*numbers or classes",
         ),
+        (pd.to_timedelta(CODES, unit="D"), "dates or durations"),
+        ([date(2020, 1, 1 + code) for code in CODES], "dates or durations"),
         (Y + 1j, "Complex"),
         (np.zeros((N, 2, 2)), "one column or several"),
         (np.zeros((N, 0)), "no columns"),
@@ -326,6 +333,8 @@ def test_rows_are_paired_by_position():
         assert_same_fit(fit(FRAME, y), fit())
     with pytest.warns(UserWarning, match="X and strata .* paired by position"):
         fit(FRAME, Y, pd.Series(CODES, index=y.index))
+    with pytest.warns(UserWarning, match="X and strata .* paired by position"):
+        fit(FRAME, Y, [np.zeros(N), pd.Series(CODES, index=y.index)])
     assert_same_fit(fit(FRAME, pd.Series(Y, index=FRAME.index + 100)), fit())
 
 
@@ -373,3 +382,9 @@ def test_lopsided_units(load, name):
     assert_same_fit(fit(X, y, scale="std"), fit(StandardScaler().fit_transform(X), y))
     assert fit(X, y, scale="rank").significant_
     assert fit(*load_iris(return_X_y=True)).significant_
+
+
+def test_lopsided_outputs():
+    y = pd.DataFrame({"grams": 1000 * Y, "metres": Y[::-1]})
+    with pytest.warns(UserWarning, match="spread of y is in column 'grams'"):
+        fit(y=y, scale="std")

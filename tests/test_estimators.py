@@ -75,7 +75,7 @@ def test_clone_pickle_and_grid_search(estimator, diabetes):
 def test_score_is_the_statistic_and_leaves_the_fit_alone(method):
     first, second = make_case("numeric"), make_case("numeric", stratified=True, seed=1)
     test = first.fit(
-        method=method, n_resamples=9, random_state=np.random.default_rng(0)
+        method=method, n_resamples=19, random_state=np.random.default_rng(0)
     )
     before = pickle.dumps(test)
     score = test.score(second.X, second.y, second.strata)
@@ -89,7 +89,7 @@ def test_seeds_reproduce(make, method):
     case = make_case("numeric")
     first, again, other = (
         case.fit(
-            method=method, n_resamples=9, random_state=make(seed)
+            method=method, n_resamples=19, random_state=make(seed)
         ).null_distribution_
         for seed in (1, 1, 2)
     )
@@ -226,3 +226,14 @@ def test_summary_names_the_feature_behind_a_sparse_verdict():
     test = MDDIndependenceTest(alternative="sparse").fit(X, X["f0"] > 0)
     assert "class probabilities" in test.summary()
     assert "Leading features: f0" in test.summary()
+
+
+def test_too_few_resamples_for_any_verdict(diabetes):
+    with pytest.warns(UserWarning, match="Use n_resamples=19 or more"):
+        MDDIndependenceTest(method="permutation", n_resamples=18).fit(*diabetes)
+
+
+def test_scoring_without_the_strata_of_the_fit_warns():
+    case = make_case("numeric", stratified=True)
+    with pytest.warns(UserWarning, match="scored without"):
+        case.fit().score(case.X, case.y)

@@ -190,6 +190,7 @@ def test_numeric_identifiers_are_labels_not_positions(label, member):
         (["S1", "S2"], X.rename(index="S{}".format), "transposed"),
         (["SEPT2"], X.rename(columns={"GENE7": "2-Sep"}), "into dates \\('2-Sep'\\)"),
         (["1", "2"], X.to_numpy(), "no column labels.*0 to 29"),
+        (["1", "2"], X, "more\\. The members look like numbers"),
         (["TP53"], X, "same species"),
     ],
 )
@@ -213,6 +214,7 @@ def test_few_matches_warn():
             {"X": X.rename(columns={"GENE9": "GENE3"})},
             "repeated column labels: 'GENE3'",
         ),
+        ({"X": X.rename(columns={"GENE9": pd.Timestamp(2020, 9, 2)})}, "into dates"),
         ({"sets": [GENES]}, "must be a mapping"),
         ({"sets": {}}, "at least one set"),
         ({"sets": {"a": []}}, "Every set.* is empty"),
@@ -293,3 +295,18 @@ def test_progress_bar(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     with pytest.raises(ImportError, match="pip install tqdm"):
         results(verbose=True)
+
+
+def test_lopsided_units_are_judged_within_each_set():
+    units = X * np.repeat([1000, 1], 15)
+    sets = {"large": GENES[:15], "small": GENES[15:]}
+    assert_allclose(results(sets, units)["pvalue"], results(sets)["pvalue"])
+    with pytest.warns(UserWarning, match="set 'mixed' is in column 'GENE14'"):
+        results({**sets, "mixed": GENES[14:16]}, units)
+
+
+@pytest.mark.parametrize(("label", "member"), [(float, str), (str, float)])
+def test_wavelengths_as_labels(label, member):
+    bands = X.set_axis([label(400.5 + j) for j in range(30)], axis=1)
+    found = results({"hit": [member(400.5 + j) for j in range(3)]}, bands)
+    assert_allclose(found["pvalue"], results()["pvalue"][:1])

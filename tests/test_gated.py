@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
-from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import StackingRegressor
 from sklearn.linear_model import (
     BayesianRidge,
     LinearRegression,
@@ -40,7 +40,7 @@ def classes(y, k):
 
 
 class NeverFit(Ridge):
-    def fit(self, X, y):
+    def fit(self, X, y, sample_weight=None):
         raise AssertionError("the gate should be shut")
 
 
@@ -65,9 +65,11 @@ def test_shut_gate_never_fits_the_estimator():
 
 def test_fallbacks_get_the_parameters_that_they_accept():
     params = {"sample_weight": WEIGHTS, "coef_init": np.ones(8)}
-    for fallback in (DummyRegressor(strategy="median"), KNeighborsRegressor()):
-        model = GatedRegressor(SGDRegressor(random_state=0), fallback=fallback)
-        assert type(model.fit(X, NOISE, **params).estimator_) is type(fallback)
+    model = GatedRegressor(SGDRegressor(random_state=0), fallback=Ridge(alpha=9))
+    expected = Ridge(alpha=9).fit(X, NOISE, WEIGHTS)
+    assert_array_equal(model.fit(X, NOISE, **params).estimator_.coef_, expected.coef_)
+    with pytest.warns(UserWarning, match="without the sample weights"):
+        model.set_params(fallback=KNeighborsRegressor()).fit(X, NOISE, **params)
     expected = SGDRegressor(random_state=0).fit(X, SIGNAL, **params)
     assert_array_equal(model.fit(X, SIGNAL, **params).estimator_.coef_, expected.coef_)
 
@@ -177,3 +179,28 @@ def test_noise_gives_finite_scores(model, y, scoring):
 def test_bad_parameters_are_refused_even_if_unused(params, message):
     with pytest.raises(ValueError, match=message):
         GatedRegressor(Ridge(), **params).fit(X, SIGNAL)
+
+
+def test_weights_for_an_inner_step_reach_the_fallback():
+    model = GatedRegressor(make_pipeline(StandardScaler(), Ridge()))
+    model.fit(X, NOISE, ridge__sample_weight=WEIGHTS)
+    assert_allclose(model.predict(X), np.average(NOISE, weights=WEIGHTS))
+
+
+def test_a_misspelt_fit_parameter_is_refused_behind_a_shut_gate():
+    with pytest.raises(TypeError, match="stratum"):
+        GatedRegressor(Ridge()).fit(X, NOISE, stratum=np.arange(120) % 2)
+
+
+def test_a_model_that_can_only_predict_once_fitted():
+    model = GatedRegressor(StackingRegressor([("ridge", Ridge())]))
+    assert model.fit(X, SIGNAL).score(X, SIGNAL) > 0.5
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_predict_options_are_routed(y):
+    with config_context(enable_metadata_routing=True):
+        model = GatedRegressor(BayesianRidge().set_predict_request(return_std=True))
+        pipeline = make_pipeline(StandardScaler(), model).fit(X, y)
+        assert np.shape(pipeline.predict(X, return_std=True)) == (2, 120)
+        assert np.shape(pipeline.predict(X)) == (120,)

@@ -83,6 +83,8 @@ def test_a_repeated_name_keeps_both_sets(read):
         (b"PK\x03\x04\x14\x00", "line 1 .* workbook"),
         (b"a\tb\tc\n\x00\x01\x02", "line 2 holds binary"),
         (b"a\tb\tc\n\x81\xff", "line 2 is not text"),
+        (TEXT.encode() + b"x\t\t\xe9", "line 3 is not text"),
+        ('a\t"two\nlines"\tX\tY\n', "line 2 ends a quoted cell"),
         (gzip.compress(TEXT.encode())[:-9], "unfinished gzip"),
     ],
 )

@@ -45,7 +45,7 @@ def sparse_features(n, seed=0):
 @every_case
 @pytest.mark.parametrize("method", METHODS)
 def test_blocks_give_the_same_result(case, method):
-    params = {"method": method, "n_resamples": 5, "random_state": 0}
+    params = {"method": method, "n_resamples": 5, "alpha": 0.5, "random_state": 0}
     with config_context(working_memory=0.005 if case.strata is not None else 0.02):
         blocked = case.fit(**params)
     assert_same_fit(blocked, case.fit(**params))
@@ -266,3 +266,9 @@ def test_products_of_n_do_not_overflow(binary):
     assert_allclose(test.statistic_, (z**2 - 1) / np.sqrt(2), 0.01)
     assert_allclose(test.pvalue_, stats.chi2.sf(z**2, 1), 0.02)
     assert MDDIndependenceTest().fit(X, y).significant_
+
+
+def test_many_outputs_need_little_memory():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(60, 200)), rng.normal(size=(60, 500))
+    assert peak_megabytes(mdd_regression, X, y) < 40

@@ -28,6 +28,7 @@ class Null:
     features: str = "normal"
     noise: str = "normal"
     heteroscedastic: bool = False
+    zeros: float = 0
     positives: int = 0
     cell_size: int = 0
     quantile: float | None = None
@@ -42,6 +43,8 @@ class Null:
             correlation=self.correlation,
             random_state=rng,
         )
+        if self.zeros:
+            y = np.abs(y) * (rng.random(self.n) > self.zeros)
         if self.heteroscedastic:
             y *= np.exp(Z.mean(axis=1))
         if self.positives:
@@ -51,7 +54,9 @@ class Null:
 
     def run(self, n_runs, **params):
         """Return the p-values and the statistics of `n_runs` data sets."""
-        warnings.filterwarnings("ignore", "Nearly all the spread|Every tested column")
+        warnings.filterwarnings(
+            "ignore", "Nearly all the spread|Every tested|y is constant"
+        )
         rng = generator_for(self)
         test = (
             MDDQuantileTest(self.quantile) if self.quantile else MDDIndependenceTest()
@@ -63,6 +68,7 @@ class Null:
 
 HARDEST = Null(features="log-normal", noise="chi2", heteroscedastic=True)
 RARE_BOTH = Null(p=1, features="rare", positives=5)
+ZERO_INFLATED = "y 90% zeros, one 0/1 feature with 3% ones, n = 300"
 SCENARIOS = {
     "independent features": Null(correlation=0),
     "correlation 0.9": Null(correlation=0.9),
@@ -81,6 +87,7 @@ SCENARIOS = {
     "3 positives": Null(positives=3),
     "5 positives, log-normal features": Null(features="log-normal", positives=5),
     "5 positives, one 0/1 feature with 3% ones": RARE_BOTH,
+    ZERO_INFLATED: Null(n=300, p=1, features="rare", zeros=0.9),
     "0.1 quantile": Null(quantile=0.1),
     "median, heteroscedastic": Null(quantile=0.5, heteroscedastic=True),
     "4 cells of 4": Null(n=16, cell_size=4),
@@ -100,12 +107,13 @@ RESAMPLED = [
     "heteroscedastic, skewed noise, log-normal features",
     "3 positives",
     "5 positives, one 0/1 feature with 3% ones",
+    ZERO_INFLATED,
     "4 cells of 6",
 ]
 
 
 def default_and_normal(null):
-    n_runs = 20_000 if null.n < 500 else 10_000 if null.p < 1000 else 4_000
+    n_runs = 10_000 if null.n * null.p < 50_000 else 3_000
     pvalues, statistics = null.run(n_runs)
     normal = rates_over_levels(stats.norm.sf(statistics), LEVELS)
     normal = normal if null.alternative == "dense" else ""
@@ -129,7 +137,7 @@ def scenarios():
 
 def resampled_row(name):
     methods = ("bootstrap", "permutation")
-    runs = (SCENARIOS[name].run(4_000, method=m, n_resamples=999) for m in methods)
+    runs = (SCENARIOS[name].run(3_000, method=m, n_resamples=999) for m in methods)
     return name, *(rates_over_levels(pvalues, LEVELS) for pvalues, _ in runs)
 
 

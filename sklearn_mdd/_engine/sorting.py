@@ -58,7 +58,7 @@ def map_sorted(
 ) -> Iterator[Result]:
     """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
     # The work on a tile holds a few numbers for each value and each numeric output.
-    depth = 1 if cell.sums is not None else 1 + len(cell.values) // 8
+    depth = 1 if cell.sums is not None else 1 + len(cell.values) // 4
     if not sparse.issparse(features.data):
 
         def on_dense(tile: Indices) -> Result:

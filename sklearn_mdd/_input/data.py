@@ -11,7 +11,7 @@ from .._engine.response import Response
 from .columns import read_columns, warn_if_misaligned
 from .features import check_features, column_labels
 from .response import Output, Target, build_response, read_output
-from .strata import MIN_ROWS, find_cells
+from .strata import MIN_ROWS, find_cells, is_list_of_factors
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ def check_data(
     outputs = read_outputs(y, target, matrix.shape)
     cells = find_cells(strata, matrix.shape[0])
     warn_if_misaligned(X, y, "y")
-    warn_if_misaligned(X, strata, "strata")
+    for factor in strata if is_list_of_factors(strata, matrix.shape[0]) else [strata]:
+        warn_if_misaligned(X, factor, "strata")
     rows = cells[0] if len(cells) == 1 else np.sort(np.concatenate(cells))
     return Data(
         X=matrix,

@@ -1,6 +1,7 @@
 """Check X without copying it, and scale its columns."""
 
 from collections.abc import Sequence
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .._engine.arrays import Array, Indices, Matrix
 from .._engine.features import Features, ranked, standard_deviations
-from .._messages import listing, warn
+from .._messages import listing
 from .columns import is_categorical, is_frame, is_missing
 
 #: Sums of values beyond this could overflow.
 LARGEST_VALUE = 1e280
+
+_NUMBER_DTYPES = ("bool", "int", "uint", "float", "double", "complex", "sparse")
 
 
 def column_labels(X: Any) -> list[Any] | None:
@@ -62,33 +65,38 @@ def check_features(
     elif data.dtype.kind in "mM":
         _refuse_columns(labels, np.arange(data.shape[1]))
     elif data.dtype.kind not in "biuf":
-        data = _from_objects(np.asarray(X, dtype=object), labels)
+        data = _from_objects(np.asarray(values, dtype=object), labels)
     _check_finite(data, labels)
     return data
 
 
 def _frame_values(X: Any, labels: list[Any]) -> Any:
-    """Refuse categories and dates, which would be read as numbers."""
+    """Return a frame's values in a form that converts nothing else to a number."""
     dtypes = list(X.dtypes)
     distinct = set(dtypes)
     if distinct and all(isinstance(d, np.dtype) and d.kind in "biuf" for d in distinct):
         # check_array would look at each column in turn, which is slow on thousands.
         return X.to_numpy(dtype=np.result_type(*distinct))
-    temporal = ("date", "time", "duration", "period")
+    # Categories, and pandas' periods and intervals, are told by their dtype alone.
     if refused := {
         dtype
         for dtype in distinct
-        if is_categorical(dtype) or str(dtype).lower().startswith(temporal)
+        if is_categorical(dtype) or str(dtype).startswith(("period", "interval"))
     }:
         _refuse_columns(labels, np.flatnonzero([dtype in refused for dtype in dtypes]))
-    return X
+    names = {str(dtype).lower() for dtype in distinct}
+    if all(name.startswith(_NUMBER_DTYPES) for name in names):
+        return X
+    if hasattr(X, "iloc"):
+        return X.to_numpy(dtype=object)
+    return np.array(X.rows(), dtype=object).reshape(X.shape)
 
 
 def _from_objects(data: Array, labels: list[Any] | None) -> Array:
-    is_text = np.frompyfunc(lambda value: isinstance(value, str | bytes), 1, 1)
-    text = is_text(data).astype(bool).any(axis=0)
-    if text.any():
-        _refuse_columns(labels, np.flatnonzero(text))
+    other_kinds = str | bytes | date | time | timedelta
+    is_other = np.frompyfunc(lambda value: isinstance(value, other_kinds), 1, 1)
+    if (refused := is_other(data).astype(bool).any(axis=0)).any():
+        _refuse_columns(labels, np.flatnonzero(refused))
     missing = np.frompyfunc(is_missing, 1, 1)(data).astype(bool)
     return np.where(missing, np.nan, data).astype(np.float64)
 
@@ -132,35 +140,3 @@ def scale_features(
         deviations = standard_deviations(data, rows, n_threads)
         return Features(data, np.where(deviations > 0, deviations, 1.0))
     return Features(data, np.ones(data.shape[1]))
-
-
-def warn_if_lopsided(
-    data: Matrix,
-    rows: Indices,
-    columns: Indices,
-    labels: list[Any] | None,
-    n_threads: int,
-) -> None:
-    """Warn if a few of `columns` would decide an unscaled test on their own.
-
-    That is when at most ten, and at most half, have 95% of the summed variance,
-    and the widest has ten times the median standard deviation of the others.
-    """
-    if len(columns) < 2:
-        return
-    deviations = standard_deviations(data, rows, n_threads)[columns]
-    widest = np.argsort(-deviations)
-    deviations = deviations[widest] / deviations[widest[0]]
-    shares = np.cumsum(deviations**2) / np.sum(deviations**2)
-    n_leading = int(np.searchsorted(shares, 0.95)) + 1
-    if (
-        n_leading <= min(10, len(columns) // 2)
-        and np.median(deviations[n_leading:]) < 0.1
-    ):
-        names = name_columns(labels, columns[widest[:n_leading]])
-        warn(
-            f"Nearly all the spread of X ({shares[n_leading - 1]:.1%} of its variance) "
-            f"is in column {listing(names, 10)}. Unscaled, the test weighs features by "
-            "their units and will barely see the others. Pass scale='std' or "
-            "scale='rank', or put a StandardScaler first."
-        )

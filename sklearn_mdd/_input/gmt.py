@@ -128,8 +128,11 @@ def _decode(content: bytes) -> str:
             return content.decode(encoding).replace("\ufeff", "")
         except UnicodeDecodeError as error:
             number = content.count(b"\n", 0, error.start) + 1
+        if not content.decode("utf-8", "ignore").isascii():
+            break  # UTF-8 with a stray byte, which Windows-1252 would garble
     raise _NotGMTError(
-        number, "is not text in UTF-8, UTF-16 or Windows-1252. Save the file as UTF-8."
+        number,
+        "is not text in one of UTF-8, UTF-16 and Windows-1252. Save it as UTF-8.",
     )
 
 
@@ -145,6 +148,10 @@ def _parse(text: str) -> Iterator[_Line]:
         name, description, *members = fields
         if not name:
             raise _NotGMTError(number, f"has no name before its first tab. {_LAYOUT}")
+        if name.endswith('"') and name.count('"') == 1:
+            raise _NotGMTError(
+                number, "ends a quoted cell. Remove the cell's line break."
+            )
         members = [_WEIGHT.sub("", m) if "," in m else m for m in members]
         yield _Line(number, name, description, list(filter(None, members)))
 

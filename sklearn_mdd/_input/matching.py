@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from numbers import Integral
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ _DATE = re.compile(
     rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d.*|\d\d?/\d\d?/\d+", re.I
 )
 _INTEGER = re.compile(r"0|-?[1-9][0-9]*")
+_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 _KINDS = {
     "numbers (such as Entrez identifiers)": re.compile(r"\d+(\.0)?"),
     "Ensembl identifiers with a version": re.compile(r"ENS[A-Z]*\d+\.\d+"),
@@ -42,14 +43,24 @@ class Match:
     n_missing: int
 
 
-def check_distinct_labels(X: Any) -> None:
-    """Refuse repeated column labels, which would make a member ambiguous."""
+def check_labels(X: Any) -> None:
+    """Refuse column labels that are repeated, or that are part names, part dates."""
     counts = Counter(column_labels(X) or ())
     if repeated := [label for label, count in counts.items() if count > 1]:
         raise ValueError(
             f"X has repeated column labels: {listing(repeated, 10)}. Keep one column "
             "for each label, or average them with X.T.groupby(level=0).mean().T."
         )
+    dates = [label for label in counts if isinstance(label, date)]
+    if dates and any(isinstance(label, str) for label in counts):
+        raise ValueError(f"X has dates among its column labels. {_date_hint(dates)}")
+
+
+def _date_hint(dates: list[Any]) -> str:
+    return (
+        "A spreadsheet seems to have turned names into dates "
+        f"({listing(map(str, dates), 3)}): export them again as text."
+    )
 
 
 def read_sets(feature_sets: Any) -> dict[Any, list[Any]]:
@@ -114,16 +125,18 @@ def match_sets(
 
 
 def _positions(labels: list[Any]) -> dict[Any, int]:
-    """Map each label to its column, and so too the other spelling of a whole number."""
+    """Map each label to its column, and so too the other spelling of a number."""
     positions: dict[Any, int] = {}
     for j, label in enumerate(labels):
         if isinstance(label, str):
             if _INTEGER.fullmatch(label):
                 positions[int(label)] = j
-        elif isinstance(label, Integral) or (
-            isinstance(label, float) and label.is_integer()
-        ):
-            positions[str(int(label))] = j
+            elif _DECIMAL.fullmatch(label) and str(float(label)) == label:
+                positions[float(label)] = j
+        elif isinstance(label, Real):
+            positions[str(label)] = j
+            if float(label).is_integer():
+                positions[str(label).removesuffix(".0")] = j
     return positions | {label: j for j, label in enumerate(labels)}
 
 
@@ -136,15 +149,16 @@ def _explain(
         return (
             f"{unmatched} X has no column labels, so members must be integer "
             f"positions from 0 to {n_columns - 1}. To match names or identifiers, pass "
-            "a data frame; in a pipeline, call set_output(transform='pandas')."
+            "a data frame; in a pipeline, call set_output(transform='pandas') and "
+            "make the labels text with X.columns.astype(str)."
         )
     causes = []
     texts = [str(member) for member in members]
     label_texts = [str(label) for label in labels]
-    wanted = set(texts)
-    if hasattr(X, "index") and 10 * len(wanted & set(map(str, X.index))) > min(
-        len(wanted), len(X)
-    ):
+    # Row numbers would match numeric identifiers by accident.
+    named_rows = hasattr(X, "iloc") and type(X.index).__name__ != "RangeIndex"
+    wanted, rows = set(texts), set(map(str, X.index if named_rows else ()))
+    if 10 * len(wanted & rows) > min(len(wanted), len(rows)):
         causes.append(
             "The members are in the index of X, which looks transposed: pass X.T."
         )
@@ -158,10 +172,7 @@ def _explain(
     if dates := [
         x for x in (*labels, *members) if isinstance(x, date) or _DATE.fullmatch(str(x))
     ]:
-        causes.append(
-            "A spreadsheet seems to have turned names into dates "
-            f"({listing(dates, 3)}): export them again as text."
-        )
+        causes.append(_date_hint(dates))
     kinds = _kind(texts), _kind(label_texts)
     if kinds[0] != kinds[1]:
         causes.append(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
+from .._engine.features import standard_deviations
 from .._engine.response import Response, make_response
 from .._messages import listing, warn
 from .columns import Column, check_complete, factorize
 from .features import LARGEST_VALUE
+from .units import warn_of_lopsided_outputs
 
 #: Time and memory grow with the number of classes.
 MAX_CLASSES = 1_000
@@ -22,8 +25,8 @@ MAX_CLASSES = 1_000
 class Target:
     """What about y is tested.
 
-    `kind` is a value of the ``response`` parameter, or "numbers" where there is
-    no such parameter with which to say that text should be read as numbers.
+    `kind` is a value of the ``response`` parameter, or "strictly numeric" where
+    the user has no such parameter with which to say that text holds numbers.
     """
 
     kind: str
@@ -84,6 +87,11 @@ def read_output(column: Column, kind: str) -> Output:
         return _as_classes(column)
     if is_number:
         return _as_numbers(column)
+    if isinstance(values[0], date | timedelta | np.datetime64 | np.timedelta64):
+        raise ValueError(
+            f"{column.title} holds dates or durations. Convert them to numbers, such "
+            "as days, or to test them as classes use response='categorical'."
+        )
 
     distinct = list(dict.fromkeys(values))
     numerals = [value for value in distinct if _is_numeral(value)]
@@ -107,7 +115,7 @@ def read_output(column: Column, kind: str) -> Output:
 
 def _is_numeral(value: Any) -> bool:
     if not isinstance(value, str | bytes):
-        return isinstance(value, Real) and not isinstance(value, np.timedelta64)
+        return isinstance(value, Real)
     try:
         float(value.replace(",", ".") if isinstance(value, str) else value)
     except ValueError:
@@ -150,6 +158,9 @@ def build_response(
     matrix = np.concatenate([output.matrix() for output in outputs])
     values = [matrix.take(cell, axis=1) for cell in cells]
     discrete = quantiles is not None or all(o.is_discrete(rows) for o in outputs)
+    if quantiles is None and len(outputs) > 1 and not discrete:
+        spreads = [standard_deviations(o.matrix().T, rows, 1).max() for o in outputs]
+        warn_of_lopsided_outputs(np.array(spreads), [o.title for o in outputs])
     if quantiles is not None:
         values = [_indicators(y, quantiles) for y in values]
     # The paper's quantile statistic has no c_n, but sums over small cells need it.

@@ -41,7 +41,7 @@ def find_cells(strata: Any, n: int) -> list[Indices]:
 
 
 def _read_factors(strata: Any, n: int) -> list[Column]:
-    if _is_list_of_factors(strata, n):
+    if is_list_of_factors(strata, n):
         return [
             column
             for j, factor in enumerate(strata)
@@ -51,12 +51,12 @@ def _read_factors(strata: Any, n: int) -> list[Column]:
     if len(factors[0].values) != n:
         raise ValueError(
             f"strata has {len(factors[0].values)} rows but X has {n}. Give a label "
-            "for each row of X, or a table with a column for each factor."
+            "for each row of X, or a data frame with a column for each factor."
         )
     return factors
 
 
-def _is_list_of_factors(strata: Any, n: int) -> bool:
+def is_list_of_factors(strata: Any, n: int) -> bool:
     """Tell ``[genotype, diet]`` from a list with an entry for each row."""
     return (
         isinstance(strata, list | tuple)
