@@ -1,7 +1,9 @@
 """Test many column sets in parallel batches, on any joblib backend."""
 
+import threading
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
+from multiprocessing.dummy import DummyProcess
 from typing import Any
 
 import numpy as np
@@ -24,13 +26,13 @@ def run_batches(
     batches = chunks(len(sets), sets_per_batch(problem))
     tasks = (delayed(_run_batch)(problem, ColumnSets.of(*sets[b])) for b in batches)
     results = np.empty((2, len(sets)))
+    steps = _with_progress(batches, len(sets)) if verbose else batches
     with (
         share_blas(effective_n_jobs(n_jobs)),
         closing(_in_parallel(tasks, n_jobs)) as done,
     ):
-        finished = _with_progress(batches, len(sets)) if verbose else batches
-        for batch in finished:
-            results[:, batch] = next(done)
+        for batch, result in zip(steps, done, strict=True):
+            results[:, batch] = result
     return results
 
 
@@ -47,7 +49,15 @@ def _in_parallel(
         parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
     except ValueError:  # the "multiprocessing" backend can only return a list
         parallel = Parallel(n_jobs)
-    yield from parallel(tasks)
+    others = set(threading.enumerate())
+    try:
+        yield from parallel(tasks)
+    finally:
+        # After Ctrl-C joblib abandons its threads, and one that is still inside
+        # SciPy when Python exits aborts the process. Let each finish its batch.
+        for thread in set(threading.enumerate()) - others:
+            if isinstance(thread, DummyProcess):
+                thread.join(timeout=2)
 
 
 def _with_progress(batches: list[slice], n_sets: int) -> Iterator[slice]:

@@ -2,7 +2,7 @@
 
 import _thread
 import sys
-import threading
+import time
 
 import joblib
 import numpy as np
@@ -270,21 +270,23 @@ def test_dask_agrees_and_is_sent_the_data_once(monkeypatch):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_leaves_the_remaining_sets(monkeypatch, n_jobs):
-    started, released = [], threading.Event()
+    started, finished = [], []
 
     def interrupted(problem, sets):
         started.append(sets)
-        if len(started) == 1:
+        if len(started) == 3:
             _thread.interrupt_main()
-        released.wait(0.05)
+        time.sleep(0.05)
+        finished.append(sets)
         return 0.0, 1.0
 
     monkeypatch.setattr(_batches, "_run_batch", interrupted)
     monkeypatch.setattr(_batches, "sets_per_batch", lambda problem: 1)
     with pytest.raises(KeyboardInterrupt):
         results(MANY_SETS, n_jobs=n_jobs)
-    released.set()
     assert len(started) < 20
+    # No worker thread is left running; without workers, the batch itself is cut short.
+    assert len(started) - len(finished) == (n_jobs == 1)
 
 
 def test_progress_bar(capsys, monkeypatch):
