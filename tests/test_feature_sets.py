@@ -278,7 +278,7 @@ def test_ctrl_c_leaves_the_remaining_sets(monkeypatch, n_jobs):
             _thread.interrupt_main()
         time.sleep(0.05)
         finished.append(sets)
-        return 0.0, 1.0
+        return [0.0], [1.0]
 
     monkeypatch.setattr(_batches, "_run_batch", interrupted)
     monkeypatch.setattr(_batches, "sets_per_batch", lambda problem: 1)
