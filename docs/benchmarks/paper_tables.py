@@ -170,7 +170,7 @@ def draw(cells):
                 points["published"], points["ours"], 8, color, alpha=0.6, label=label
             )
         ax.set(title=titles[unpublished], xlabel="Published rejection rate")
-        ax.legend(loc="upper left")
+        ax.legend(loc="lower right")
     axes[0].set_ylabel("Our rejection rate")
     figure.savefig(IMAGES / "paper_tables.png", dpi=110)
 
