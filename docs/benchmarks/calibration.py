@@ -81,6 +81,9 @@ SCENARIOS = {
         features="log-normal", heteroscedastic=True
     ),
     "heteroscedastic, skewed noise": Null(noise="chi2", heteroscedastic=True),
+    "heteroscedastic, skewed noise, n = 1,000": Null(
+        n=1000, noise="chi2", heteroscedastic=True
+    ),
     "heteroscedastic, skewed noise, log-normal features": HARDEST,
     "two even classes": Null(positives=50),
     "10 positives": Null(positives=10),
@@ -90,6 +93,9 @@ SCENARIOS = {
     ZERO_INFLATED: Null(n=300, p=1, features="rare", zeros=0.9),
     "0.1 quantile": Null(quantile=0.1),
     "median, heteroscedastic": Null(quantile=0.5, heteroscedastic=True),
+    "median, heteroscedastic, n = 1,000": Null(
+        n=1000, quantile=0.5, heteroscedastic=True
+    ),
     "4 cells of 4": Null(n=16, cell_size=4),
     "4 cells of 6": Null(n=24, cell_size=6),
     "4 cells of 10": Null(n=40, cell_size=10),
