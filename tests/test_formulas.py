@@ -113,3 +113,11 @@ def test_scale_options(case):
             test.statistic_, naive.statistic(X, case.Y, **case.design), 1e-9
         )
         assert_allclose(test.mdd_, naive.mdd(X, case.Y, **case.design), 1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_values_that_differ_only_in_their_last_bits(sign):
+    rng = np.random.default_rng(0)
+    steps, y = rng.integers(0, 50, size=(40, 3)), rng.normal(size=40)
+    step = np.spacing(1.0)
+    assert_allclose(mdd(sign * (1 + step * steps), y) / step, mdd(steps, y), rtol=1e-9)

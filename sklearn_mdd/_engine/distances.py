@@ -1,6 +1,7 @@
 """Blocks of A, the centred cityblock distances, for several sets of columns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -35,17 +36,20 @@ class Distances:
         For a block on the diagonal, pass the same array twice.
         """
         block = self._cityblock(rows, others, n_threads)
-        row_sums = block.sum(axis=-1) if self.row_sums is None else self.row_sums
-        total = row_sums.sum(axis=-1, keepdims=True)
-        centre(
-            block,
-            centring_offsets(row_sums[:, rows], self.cell.n, total),
-            centring_offsets(row_sums[:, others], self.cell.n, total),
-        )
+        if self.row_sums is None:
+            offsets = centring_offsets(block.sum(axis=-1), self.cell.n)
+        else:
+            offsets = self._offsets
+        centre(block, offsets[:, rows], offsets[:, others])
         if rows is others:
             block.reshape(len(block), -1)[:, :: len(rows) + 1] = 0
         block /= np.where(self.units > 0, self.units, 1.0)[:, np.newaxis, np.newaxis]
         return block
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        assert self.row_sums is not None
+        return centring_offsets(self.row_sums, self.cell.n)
 
     def _cityblock(self, rows: Indices, others: Indices, n_threads: int) -> Floats:
         symmetric = rows is others

@@ -14,7 +14,7 @@ from .column_sums import moments_for
 from .distances import Distances
 from .moments import Moments, PowerSums, permutation_moments, wild_moments
 from .response import Cell
-from .sorting import map_sorted
+from .sorting import map_sorted, rough_order
 from .threads import thread_map
 
 SAMPLE_SIZE = 512
@@ -101,11 +101,11 @@ def _design(importances: Floats) -> _Design:
     n = len(importances)
     # Rows are shuffled from an order that their values fix, so their given order
     # only settles ties. Rounding first keeps round-off from settling them instead.
-    importances = importances.astype(np.float32)
+    importances = importances.astype(np.float32).astype(np.float64)
     rng = np.random.default_rng(0)
     order = rng.permutation(n)
-    order = order[np.argsort(importances[order], kind="stable")]
-    ascending = importances[order].astype(np.float64)
+    order = order[rough_order(importances[order])]
+    ascending = importances[order]
 
     # Chances go with importance, but none passes 1: find how many rows are certain.
     budgets = SAMPLE_SIZE - np.arange(min(n, SAMPLE_SIZE))

@@ -111,8 +111,9 @@ def distance_row_sums(
 def _tile_row_sums(tile: SortedTile) -> Floats:
     listed, zero = tile.distance_sums()
     unit = tile.unit[:, np.newaxis]
-    excess = np.bincount(tile.order.ravel(), ((listed - zero) * unit).ravel(), tile.n)
-    return excess + (zero * unit).sum()
+    listed -= zero
+    listed *= unit
+    return np.bincount(tile.order.ravel(), listed.ravel(), tile.n) + (zero * unit).sum()
 
 
 def correlations(features: Features, response: Response) -> Floats:

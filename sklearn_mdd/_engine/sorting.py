@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Indices, Matrix
+from .arrays import Array, Floats, Indices, Matrix
 from .features import Features, column_tiles, read
 from .response import Cell
 from .threads import thread_map
@@ -42,7 +42,10 @@ class SortedTile:
         """Return the summed distances from each listed row, and from a zero."""
         x, m = self.values, self.values.shape[1]
         running = np.cumsum(x, axis=1)
-        listed = x * np.arange(2 - m, m + 1, 2) + running[:, -1:] - 2 * running
+        listed = x * np.arange(2.0 - m, m + 1, 2)
+        listed += running[:, -1:]
+        running *= 2
+        listed -= running
         magnitude = np.abs(x)
         if self.n_unlisted:
             listed += self.n_unlisted * magnitude
@@ -122,16 +125,45 @@ def _list_rows(data: Matrix, always_listed: int) -> tuple[Floats, Indices | None
 def _sort(
     features: Features, columns: Indices, values: Floats, rows: Indices | None, n: int
 ) -> SortedTile:
-    k, m = values.shape
-    order = np.argsort(values, axis=1)
-    flat_order = order + m * np.arange(k)[:, np.newaxis]
-    x = values.take(flat_order)
+    m = values.shape[1]
+    order = rough_order(values)
+    x = _take_in_rows(values, order)
+    if (x[:, 1:] < x[:, :-1]).any():
+        # A stable sort is quick on values that are nearly in order.
+        repair = np.argsort(x, axis=1, kind="stable")
+        x, order = _take_in_rows(x, repair), _take_in_rows(order, repair)
     low, high = x[:, 1].copy(), x[:, -2].copy()
     x[:, 0], x[:, -1] = low, high
     if rows is None:
         x -= x[:, [m // 2]]
     else:
-        order = rows.take(flat_order)
+        order = _take_in_rows(rows, order)
     span = high - low
     x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
     return SortedTile(columns, x, order, low, high, span / features.scales[columns], n)
+
+
+def rough_order(values: Floats) -> Indices:
+    """Return a stable order along the last axis, blind to the values' last bits.
+
+    Positions take the place of those bits, so that a plain sort carries them
+    along. ``argsort`` looks each value up instead, which is slow beyond the cache.
+    """
+    m = values.shape[-1]
+    last_bits = 2 ** m.bit_length() - 1
+    bits = values.view(np.int64)
+    # Floats sort as integers do, once the magnitude of the negative ones is flipped.
+    keys = bits >> 63
+    keys &= 2**63 - 1
+    keys ^= bits
+    keys &= ~last_bits
+    keys |= np.arange(m)
+    keys.sort()
+    keys &= last_bits
+    return keys.astype(np.intp, copy=False)
+
+
+def _take_in_rows(array: Array, order: Indices) -> Array:
+    """Do as ``take_along_axis`` does for axis 1, but faster."""
+    k, m = array.shape
+    return array.take(order if k == 1 else order + m * np.arange(k)[:, np.newaxis])
