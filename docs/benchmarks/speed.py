@@ -33,10 +33,16 @@ def noise(n, p, dtype=np.float64):
     return rng.standard_normal((n, p), dtype=dtype), rng.standard_normal(n)
 
 
-def seconds(work):
-    """The best of a few runs; the first warms caches and compiles what needs it."""
-    first = timeit.timeit(work, number=1)
-    return min(first, *timeit.repeat(work, number=1, repeat=1 if first > 5 else 4))
+def seconds(*works):
+    """Median times, taken in turns so that all meet the same state of the machine."""
+
+    def one_round():
+        return [timeit.timeit(work, number=1) for work in works]
+
+    one_round()  # warms caches, and compiles what needs it
+    rounds = [one_round()]
+    rounds += [one_round() for _ in range(2 if sum(rounds[0]) > 8 else 8)]
+    return np.median(rounds, axis=0)
 
 
 def megabytes(work):
@@ -48,7 +54,7 @@ def megabytes(work):
 
 
 def compare(work, beside, ours, theirs, *, at_least=None, at_most=None):
-    a, b = seconds(ours), seconds(theirs)
+    a, b = seconds(ours, theirs)
     if at_most is None:
         result, target = f"{b / a:.1f} times as fast", f"at least {at_least}"
     else:
@@ -163,7 +169,7 @@ def memory():
 @table("shape", "exact", "linear")
 def crossover():
     for n in (1_000, 2_000, 4_000, 8_000):
-        times = [seconds(fit(n, 20, algorithm=name)) for name in ("exact", "linear")]
+        times = seconds(*(fit(n, 20, algorithm=name) for name in ("exact", "linear")))
         yield f"{n:,} x 20", *(f"{time:.2g} s" for time in times)
 
 
@@ -176,7 +182,7 @@ def sparse_input():
     y, dense = rng.normal(size=5_000), X.toarray()
     for alternative in ("dense", "any"):
         test = Test(alternative=alternative)
-        times = [seconds(partial(test.fit, data, y)) for data in (X, dense)]
+        times = seconds(*(partial(test.fit, data, y) for data in (X, dense)))
         yield f"`{alternative}`", *(f"{time:.2g} s" for time in times)
 
 
