@@ -29,22 +29,33 @@ def products(tile: SortedTile, cell: Cell) -> Floats:
         (-tile.values, tile.order),
         (tile.values[:, ::-1], tile.order[:, ::-1]),
     ]:
-        m = np.count_nonzero(x.max(axis=0) > 0)
+        m = np.count_nonzero((x > 0).any(axis=0))
         if m > 1:
             outer_rows = _sums_with_earlier_rows(cell, order[:, :m])
-            total -= 4 * np.einsum("ij,ij->i", np.maximum(x[:, 1:m], 0), outer_rows)
+            total -= 4 * np.einsum("ij,ij->i", np.maximum(x[:, :m], 0), outer_rows)
     return total
 
 
 def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
-    """Sum B between each row of `order`, from the second on, and those before it."""
+    """Sum B between each row of `order` and those before it."""
     order = np.ascontiguousarray(order)
     offsets = cell.offsets.take(order)
-    sums = np.cumsum(offsets[:, :-1], axis=1)
-    sums += offsets[:, 1:] * np.arange(1.0, order.shape[1])
+    sums = _before(offsets)
+    offsets *= np.arange(order.shape[1], dtype=np.float64)
+    sums += offsets
     for output in cell.values:
         y = output.take(order)
-        sums -= y[:, 1:] * np.cumsum(y[:, :-1], axis=1)
+        earlier = _before(y)
+        earlier *= y
+        sums -= earlier
+    return sums
+
+
+def _before(values: Array) -> Floats:
+    """Return the sum of the entries to the left of each."""
+    sums = np.empty(values.shape)
+    sums[:, 0] = 0
+    np.cumsum(values[:, :-1], axis=1, dtype=np.float64, out=sums[:, 1:])
     return sums
 
 

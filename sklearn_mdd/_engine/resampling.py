@@ -30,14 +30,12 @@ def bootstrap(
     sums = np.zeros((2, blocks.n_sets, n_resamples))
     for batch, size in _batches(blocks, n_resamples, 4, memory):
         multipliers = rng.standard_normal((size, n))
+        parts = np.split(multipliers, [rows[0] for rows in blocks.parts[1:]], axis=1)
+        squares = [part**2 for part in parts]
         for i, j, count in blocks.pairs():
             m = blocks.m(i, j)
-            left, right = (
-                multipliers[:, blocks.parts[i]],
-                multipliers[:, blocks.parts[j]],
-            )
-            sums[0, :, batch] += count * _forms(left, m, right)
-            sums[1, :, batch] += count * _forms(left**2, m**2, right**2)
+            sums[0, :, batch] += count * _forms(parts[i], m, parts[j])
+            sums[1, :, batch] += count * _forms(squares[i], m**2, squares[j])
     sums[0] /= np.sqrt(2.0 * n * (n - 1))
     sums[1] = paper_variance(sums[1], n, adjusted=False)
     return sums
@@ -78,7 +76,7 @@ def _batches(
     batches suit the cache, but blocks are computed anew for each.
     """
     n = blocks.cell.n
-    budget = min(memory / 2, max(2**23, 8 * n * n))
+    budget = min(memory / 2, max(2**21, 16 * n * n))
     longest = int(budget // (8 * n * (n_arrays + blocks.n_sets)))
     for batch in chunks(n_resamples, longest):
         yield batch, batch.stop - batch.start
