@@ -14,9 +14,9 @@ class MDDIndependenceTest(BaseMDDTest):
 
     The null hypothesis is ``E[y | x_j] = E[y]`` for every feature j. The test
     assumes no model and sees nonlinear effects, and there may be far more
-    features than rows. It does not see pure interactions, and it needs
-    independent rows. In a pipeline it passes X through, and warns or stops if it
-    found no dependence.
+    features than rows. It does not see pure interactions, needs independent
+    rows, and rejects too often if the noise is skewed and its spread depends on X.
+    In a pipeline it passes X through, and warns or stops if it found no dependence.
 
     Parameters
     ----------

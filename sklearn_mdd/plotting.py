@@ -132,7 +132,7 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
         title = f"Sum alone: {pvalue_text(outcome.dense_pvalue[0])}; overall: {title}"
     ax.set(xlabel="Statistic", ylabel="Density", title=title)
     ax.margins(y=0.25)
-    ax.legend(loc="upper center", ncols=2)
+    ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1)
     return ax
 
 
