@@ -14,7 +14,7 @@ from .arrays import Array, Floats, Indices, inner
 from .centring import centring_offsets
 from .moments import Moments, PowerSums, permutation_moments, wild_moments
 from .response import Cell
-from .running import pair_sum, squares_and_trace
+from .running import pair_sum, squares_and_trace, sums_before
 from .sorting import SortedTile, heaviest_row
 
 
@@ -40,22 +40,14 @@ def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
     """Sum B between each row of `order` and those before it."""
     order = np.ascontiguousarray(order)
     offsets = cell.offsets.take(order)
-    sums = _before(offsets)
+    sums = sums_before(offsets)
     offsets *= np.arange(order.shape[1], dtype=np.float64)
     sums += offsets
     for output in cell.values:
         y = output.take(order)
-        earlier = _before(y)
+        earlier = sums_before(y)
         earlier *= y
         sums -= earlier
-    return sums
-
-
-def _before(values: Array) -> Floats:
-    """Return the sum of the entries to the left of each."""
-    sums = np.empty(values.shape)
-    sums[:, 0] = 0
-    np.cumsum(values[:, :-1], axis=1, dtype=np.float64, out=sums[:, 1:])
     return sums
 
 

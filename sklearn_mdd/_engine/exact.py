@@ -28,8 +28,8 @@ class Blocks:
     def __init__(self, distances: Distances, memory: float, n_threads: int) -> None:
         self.cell = distances.cell
         self.n_sets = len(distances.sets)
-        rows = np.arange(self.cell.n)
-        self.parts = [rows[part] for part in chunks(len(rows), block_side(memory))]
+        self.parts = chunks(self.cell.n, block_side(memory))
+        self._rows = [np.arange(part.start, part.stop) for part in self.parts]
         self._distances = distances
         self._n_threads = n_threads
         self._latest: dict[tuple[str, int, int], Floats] = {}
@@ -42,7 +42,7 @@ class Blocks:
     def a(self, i: int, j: int) -> Floats:
         if ("a", i, j) not in self._latest:
             self._latest.clear()
-            block = self._distances.block(self.parts[i], self.parts[j], self._n_threads)
+            block = self._distances.block(self._rows[i], self._rows[j], self._n_threads)
             self._latest["a", i, j] = block
         return self._latest["a", i, j]
 

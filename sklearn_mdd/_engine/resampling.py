@@ -30,12 +30,15 @@ def bootstrap(
     sums = np.zeros((2, blocks.n_sets, n_resamples))
     for batch, size in _batches(blocks, n_resamples, 4, memory):
         multipliers = rng.standard_normal((size, n))
-        parts = np.split(multipliers, [rows[0] for rows in blocks.parts[1:]], axis=1)
-        squares = [part**2 for part in parts]
+        squares = multipliers**2
         for i, j, count in blocks.pairs():
-            m = blocks.m(i, j)
-            sums[0, :, batch] += count * _forms(parts[i], m, parts[j])
-            sums[1, :, batch] += count * _forms(squares[i], m**2, squares[j])
+            m, left, right = blocks.m(i, j), blocks.parts[i], blocks.parts[j]
+            sums[0, :, batch] += count * _forms(
+                multipliers[:, left], m, multipliers[:, right]
+            )
+            sums[1, :, batch] += count * _forms(
+                squares[:, left], m**2, squares[:, right]
+            )
     sums[0] /= np.sqrt(2.0 * n * (n - 1))
     sums[1] = paper_variance(sums[1], n, adjusted=False)
     return sums

@@ -1,13 +1,13 @@
 """Sums over the pairs and triples of a matrix of low rank above its diagonal.
 
-Each function takes stacks of factors, of shape (n_matrices, m, rank), that stand
+The sums take stacks of factors, of shape (n_matrices, m, rank), that stand
 for the symmetric matrices with ``C[k, l] = left[k] . right[l]`` for ``k < l``
 and a zero diagonal. The time is linear in m.
 """
 
 import numpy as np
 
-from .arrays import TILE, Floats, chunks, inner
+from .arrays import TILE, Array, Floats, chunks, inner
 
 #: Rows whose pairs are formed outright; running sums carry over between such runs.
 RUN = 24
@@ -57,7 +57,12 @@ def squares_and_trace(left: Floats, right: Floats) -> tuple[Floats, Floats]:
 
 def _earlier_grams(runs: Floats) -> Floats:
     """Return, for each run, the sum of ``outer(row, row)`` over the runs before it."""
-    n_matrices, n_runs, _, rank = runs.shape
-    grams = np.zeros((n_matrices, n_runs, rank, rank))
-    np.cumsum(runs[:, :-1].swapaxes(-1, -2) @ runs[:, :-1], axis=1, out=grams[:, 1:])
-    return grams
+    return sums_before(runs.swapaxes(-1, -2) @ runs)
+
+
+def sums_before(values: Array) -> Floats:
+    """Return the sum of the entries before each, along axis 1."""
+    sums = np.empty(values.shape)
+    sums[:, 0] = 0
+    np.cumsum(values[:, :-1], axis=1, dtype=np.float64, out=sums[:, 1:])
+    return sums
