@@ -1,66 +1,84 @@
-"""Test many column sets in parallel batches, on any joblib backend."""
+"""Map a function over batches of work, on threads or on any joblib backend."""
 
-import threading
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from multiprocessing.dummy import DummyProcess
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
 from ._engine.arrays import Floats, Indices, chunks
 from ._engine.features import ColumnSets
 from ._engine.run import Problem, run_test, sets_per_batch
-from ._engine.threads import share_blas
+from ._engine.threads import thread_map
+from ._input.parameters import count_threads
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
-def run_batches(
-    problem: Problem, sets: Sequence[Indices], n_jobs: int | None, verbose: bool
-) -> Floats:
-    """Return the statistics and the p-values of `sets`, as (2, n_sets).
+def map_batches(
+    function: Callable[[Shared, Sequence[Item]], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    *,
+    batch_size: int,
+    n_jobs: int | None,
+    progress: str | None = None,
+) -> list[Result]:
+    """Return ``function(shared, batch)`` for consecutive batches of `items`.
 
     The batches do not depend on `n_jobs`, so neither do the results. Each is a
-    short task, which is what lets Ctrl-C through.
+    short task, which is what lets Ctrl-C through. `progress` is the title of a bar
+    that counts the items, if one is wanted.
     """
-    batches = chunks(len(sets), sets_per_batch(problem))
-    tasks = (delayed(_run_batch)(problem, ColumnSets.of(*sets[b])) for b in batches)
-    results = np.empty((2, len(sets)))
-    steps = _with_progress(batches, len(sets)) if verbose else batches
-    with (
-        share_blas(effective_n_jobs(n_jobs)),
-        closing(_in_parallel(tasks, n_jobs)) as done,
-    ):
-        for batch, result in zip(steps, done, strict=True):
-            results[:, batch] = result
-    return results
+    batches = [items[part] for part in chunks(len(items), batch_size)]
+    steps = batches if progress is None else _with_progress(batches, progress)
+    with closing(_run(partial(function, shared), batches, n_jobs)) as results:
+        return [result for _, result in zip(steps, results, strict=True)]
 
 
-def _run_batch(problem: Problem, sets: ColumnSets) -> tuple[Floats, Floats]:
-    outcome = run_test(problem, sets)
-    return outcome.statistic, outcome.pvalue
+def _run(
+    task: Callable[[Any], Result], batches: list[Any], n_jobs: int | None
+) -> Generator[Result, None, None]:
+    # Threads share X and start at once, and the heavy steps release the GIL. They
+    # are our own, because joblib abandons its threads after Ctrl-C, and one that is
+    # still inside SciPy when Python exits aborts the process.
+    backend, _ = get_active_backend(prefer="threads")
+    if getattr(backend, "uses_threads", False):
+        n_threads = backend.effective_n_jobs(count_threads(n_jobs))
+        # Results are small, so a slow batch need not hold up those behind it.
+        yield from thread_map(task, batches, n_threads, ahead=len(batches))
+    else:
+        return_as = "generator" if backend.supports_return_generator else "list"
+        parcel = _Parcel(task)
+        yield from Parallel(n_jobs, return_as=return_as)(
+            delayed(_Parcel.run)(parcel, batch) for batch in batches
+        )
 
 
-def _in_parallel(
-    tasks: Iterable[Any], n_jobs: int | None
-) -> Generator[Any, None, None]:
-    # Threads share X and start at once, and the heavy steps release the GIL.
-    try:
-        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-    except ValueError:  # the "multiprocessing" backend can only return a list
-        parallel = Parallel(n_jobs)
-    others = set(threading.enumerate())
-    try:
-        yield from parallel(tasks)
-    finally:
-        # After Ctrl-C joblib abandons its threads, and one that is still inside
-        # SciPy when Python exits aborts the process. Let each finish its batch.
-        for thread in set(threading.enumerate()) - others:
-            if isinstance(thread, DummyProcess):
-                thread.join(timeout=2)
+class _Parcel:
+    """A task with its shared data, which Dask is to send to the cluster only once.
+
+    joblib does that for an argument whose ``sys.getsizeof`` is over a kilobyte, and
+    sends any other again with each batch. An object's own size leaves out the
+    arrays that it holds, so the parcel declares one.
+    """
+
+    def __init__(self, task: Callable[[Any], Any]) -> None:
+        self.task = task
+
+    def run(self, batch: Any) -> Any:
+        return self.task(batch)
+
+    def __sizeof__(self) -> int:
+        return 2**20
 
 
-def _with_progress(batches: list[slice], n_sets: int) -> Iterator[slice]:
+def _with_progress(batches: list[Sequence[Any]], title: str) -> Iterator[Sequence[Any]]:
     try:
         from tqdm.auto import tqdm
     except ImportError as error:
@@ -68,7 +86,28 @@ def _with_progress(batches: list[slice], n_sets: int) -> Iterator[slice]:
             "verbose=True needs tqdm for its progress bar. Install it with "
             "`pip install tqdm`, or set verbose=False."
         ) from error
-    with tqdm(total=n_sets, desc="Testing feature sets", unit="set") as bar:
+    with tqdm(total=sum(map(len, batches)), desc=title) as bar:
         for batch in batches:
             yield batch
-            bar.update(batch.stop - batch.start)
+            bar.update(len(batch))
+
+
+def run_batches(
+    problem: Problem, sets: Sequence[Indices], n_jobs: int | None, verbose: bool
+) -> Floats:
+    """Return the statistics and the p-values of `sets`, as (2, n_sets)."""
+    return np.hstack(
+        map_batches(
+            _test_batch,
+            problem,
+            sets,
+            batch_size=sets_per_batch(problem),
+            n_jobs=n_jobs,
+            progress="Testing feature sets" if verbose else None,
+        )
+    )
+
+
+def _test_batch(problem: Problem, sets: Sequence[Indices]) -> Floats:
+    outcome = run_test(problem, ColumnSets.of(*sets))
+    return np.array([outcome.statistic, outcome.pvalue])

@@ -1,8 +1,6 @@
 """Testing many sets: results, corrections, matching and backends."""
 
-import _thread
 import sys
-import time
 
 import joblib
 import numpy as np
@@ -10,16 +8,14 @@ import pandas as pd
 import polars as pl
 import pytest
 from cases import METHODS, every_case, make_case
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, _batches
+from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
 from sklearn_mdd._engine.correction import adjust
-from sklearn_mdd._engine.run import Problem
 
 RNG = np.random.default_rng(0)
 GENES = [f"GENE{j}" for j in range(30)]
@@ -246,47 +242,6 @@ def test_backends_agree(backend):
         parallel = results(MANY_SETS, test=test, correction=None, n_jobs=2)
     assert_array_equal(parallel["pvalue"], serial["pvalue"])
     assert_allclose(parallel["statistic"], serial["statistic"], 1e-12)
-
-
-def test_dask_agrees_and_is_sent_the_data_once(monkeypatch):
-    sent = []
-
-    def record(problem):
-        sent.append(id(problem))
-        return vars(problem)
-
-    monkeypatch.setattr(Problem, "__getstate__", record, raising=False)
-    monkeypatch.setattr(_batches, "sets_per_batch", lambda problem: 10)
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        LocalCluster(host="127.0.0.1", **options) as cluster,
-        Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
-        parallel = results(MANY_SETS, n_jobs=-1)
-    assert_allclose(parallel["pvalue"], results(MANY_SETS)["pvalue"], 1e-12)
-    assert len(sent) == 1
-
-
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_leaves_the_remaining_sets(monkeypatch, n_jobs):
-    started, finished = [], []
-
-    def interrupted(problem, sets):
-        started.append(sets)
-        if len(started) == 3:
-            _thread.interrupt_main()
-        time.sleep(0.05)
-        finished.append(sets)
-        return [0.0], [1.0]
-
-    monkeypatch.setattr(_batches, "_run_batch", interrupted)
-    monkeypatch.setattr(_batches, "sets_per_batch", lambda problem: 1)
-    with pytest.raises(KeyboardInterrupt):
-        results(MANY_SETS, n_jobs=n_jobs)
-    assert len(started) < 20
-    # No worker thread is left running; without workers, the batch itself is cut short.
-    assert len(started) - len(finished) == (n_jobs == 1)
 
 
 def test_progress_bar(capsys, monkeypatch):

@@ -1,11 +1,12 @@
 """Run tiles of work on threads, with results that do not depend on how many."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from threading import Lock
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -14,33 +15,50 @@ Result = TypeVar("Result")
 
 # Finding the loaded BLAS libraries takes longer than a small fit.
 _controller = cache(ThreadpoolController)
+_blas_is_limited = Lock()
 
 
-def share_blas(n_threads: int) -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread while several threads of ours are calling it."""
-    if n_threads == 1:
-        return nullcontext()
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread while several threads of ours are calling it.
+
+    The limit is usually the whole process's. A fit that starts under another's
+    leaves it alone: it would take one thread for the original, and restore that.
+    """
+    with ExitStack() as undo:
+        if _blas_is_limited.acquire(blocking=False):
+            undo.callback(_blas_is_limited.release)
+            undo.enter_context(_controller().limit(limits=1, user_api="blas"))
+        yield
 
 
 def thread_map(
-    function: Callable[[Task], Result], tasks: Sequence[Task], n_threads: int
-) -> Iterator[Result]:
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    n_threads: int,
+    *,
+    ahead: int = 1,
+) -> Generator[Result, None, None]:
     """Yield ``function(task)`` for every task, in order.
 
-    The fixed order keeps sums the same to the last bit. Only a few tasks are
-    ever ahead of the consumer, which bounds memory and the wait after Ctrl-C;
-    joblib does not hold its workers back in that way.
+    The fixed order keeps sums the same to the last bit. The threads run at most
+    ``n_threads + ahead`` tasks ahead of the consumer, which bounds memory; joblib
+    does not hold its workers back in that way. After an error or Ctrl-C, the
+    running tasks finish and no other starts.
     """
     n_threads = min(n_threads, len(tasks))
     if n_threads <= 1:
         yield from map(function, tasks)
         return
-    with share_blas(n_threads), ThreadPoolExecutor(n_threads) as pool:
-        running: deque[Future[Result]] = deque()
-        for task in tasks:
-            running.append(pool.submit(function, task))
-            if len(running) > n_threads + 1:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    with _serial_blas():
+        pool = ThreadPoolExecutor(n_threads)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for task in tasks:
+                pending.append(pool.submit(function, task))
+                if len(pending) > n_threads + ahead:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

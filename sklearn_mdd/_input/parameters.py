@@ -5,7 +5,8 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
 from sklearn.utils import check_random_state
 
 from .._engine.correction import adjust
@@ -39,13 +40,19 @@ def check_alpha(alpha: Any) -> None:
 
 
 def count_threads(n_jobs: Any) -> int:
-    """Return the number of threads that `n_jobs` stands for."""
+    """Return the number of threads on this machine that `n_jobs` stands for.
+
+    joblib's ``effective_n_jobs`` would not do: under Dask it counts the cores of
+    the cluster, whatever `n_jobs` is.
+    """
     if n_jobs is not None and (not _is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(
             "n_jobs must be None, a positive integer, or a negative one (-1 for all "
             f"cores); got {n_jobs!r}."
         )
-    return effective_n_jobs(n_jobs)
+    _, configured = get_active_backend()
+    count = int(n_jobs or configured or 1)
+    return count if count > 0 else max(cpu_count() + 1 + count, 1)
 
 
 def draw_seed(random_state: Any, *, needed: bool) -> int:
