@@ -7,8 +7,9 @@ from ._independence import MDDIndependenceTest, MDDQuantileTest
 from ._input.gmt import read_gmt
 from ._messages import NoSignalError, NoSignalWarning
 from ._scores import mdc, mdd, mdd_classif, mdd_regression
+from ._storage import register_names as _register_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GatedClassifier",
@@ -26,3 +27,5 @@ __all__ = [
     "plotting",
     "read_gmt",
 ]
+
+_register_names({name: globals()[name] for name in __all__})

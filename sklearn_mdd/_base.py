@@ -37,17 +37,24 @@ from ._input.parameters import (
 from ._input.response import Target
 from ._input.units import warn_of_lopsided_features
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
-from ._report import Report, describe_subject, summarize_test
+from ._report import TestRecord, record_fit, summarize_test
+from ._storage import StorageMixin, fresh_fit
 
 
 class BaseMDDTest(
-    OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metaclass=ABCMeta
+    OneToOneFeatureMixin,
+    TransformerMixin,
+    StorageMixin,
+    BaseEstimator,
+    metaclass=ABCMeta,
 ):
     """Base class of the two tests."""
 
     # A design that is passed but not used would give a wrong p-value, so ask for it.
     __metadata_request__fit: ClassVar = {"strata": True}
-    __metadata_request__score: ClassVar = {"strata": True}
+    # Pipeline.score routes sample_weight even if it is None, and fails unless a step
+    # knows the name. Actual weights are still refused.
+    __metadata_request__score: ClassVar = {"strata": True, "sample_weight": None}
 
     def __init__(
         self,
@@ -76,6 +83,7 @@ class BaseMDDTest(
     def _target(self) -> Target:
         """Check the parameters that concern y, and say what about y is tested."""
 
+    @fresh_fit
     def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
         """Run the test. It only reports, whatever the p-value.
 
@@ -97,7 +105,8 @@ default=None
             The fitted test.
         """
         settings = self._settings()
-        data = check_data(X, y, strata, self._target(), self)
+        target = self._target()
+        data = check_data(X, y, strata, target, self)
         warn_of_too_few_resamples(settings, self.alpha)
         problem, outcome = self._run(data, settings)
         self.statistic_ = float(outcome.statistic[0])
@@ -106,16 +115,17 @@ default=None
         self.mdd_ = problem.scan.divergences(data.response)
         replicates = outcome.replicates
         self.null_distribution_ = None if replicates is None else replicates[0]
-        self._report = Report(
-            subject=describe_subject(self._target(), data),
-            target=self._target(),
-            settings=settings,
-            alpha=self.alpha,
-            labels=data.labels,
-            n_rows=len(data.rows),
-            n_cells=data.n_cells,
+        self._report = TestRecord(
+            **record_fit(target, data, self.alpha),
+            response=target.kind,
+            quantiles=target.quantiles,
+            method=self.method,
+            alternative=self.alternative,
+            names=None if data.labels is None else list(map(str, data.labels)),
             importances=problem.scan.importances(),
-            outcome=outcome,
+            dense_pvalue=float(outcome.dense_pvalue[0]),
+            null_deviation=float(outcome.null_deviation[0]),
+            null_skew=float(outcome.null_skew[0]),
         )
         return self
 
@@ -138,7 +148,7 @@ default=None
             The paper's statistic. Larger values are more evidence of dependence.
         """
         check_is_fitted(self)
-        if strata is None and self._report.n_cells > 1:
+        if strata is None and self._report["n_cells"] > 1:
             warn(
                 "The test was fitted with strata but is scored without, so differences "
                 "between the cells count as dependence. Pass strata to score too; in "
@@ -171,9 +181,9 @@ default=None
         checked = check_features(X, self, reset=False)
         if not self.significant_ and self.on_no_signal != "ignore":
             message = (
-                f"Found no evidence that X bears on {self._report.subject}: "
+                f"Found no evidence that X bears on {self._report['subject']}: "
                 f"{pvalue_text(self.pvalue_)} is above the level alpha = "
-                f"{self._report.alpha:g}. To go on regardless, set "
+                f"{self._report['alpha']:g}. To go on regardless, set "
                 "on_no_signal='ignore'; to fall back on a simpler model, use "
                 "GatedRegressor or GatedClassifier."
             )
@@ -191,7 +201,7 @@ default=None
             A few lines of plain text, to be printed.
         """
         check_is_fitted(self)
-        return summarize_test(self._report)
+        return summarize_test(self._report, self.statistic_, self.pvalue_)
 
     def _settings(self, *, statistic_only: bool = False) -> Settings:
         """Check the parameters, and return those that the engine needs."""

@@ -28,16 +28,17 @@ from ._input.parameters import (
 )
 from ._report import (
     N_LEADING,
-    SetReport,
-    describe_subject,
+    SetRecord,
     leading_positions,
+    record_fit,
     summarize_sets,
 )
+from ._storage import StorageMixin, fresh_fit
 
 FeatureSets = Mapping[Any, Collection[Any]] | str | os.PathLike[str] | None
 
 
-class MDDFeatureSetTest(SelectorMixin, BaseEstimator):
+class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
     """Test each of many sets of features, and correct for their number.
 
     Each set gets the result of `test` on its columns alone. In a pipeline this is
@@ -124,6 +125,7 @@ class MDDFeatureSetTest(SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    @fresh_fit
     def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
         """Test every set.
 
@@ -174,12 +176,8 @@ default=None
         self._support = np.zeros(self.n_features_in_, dtype=bool)
         for i in np.flatnonzero(significant):
             self._support[sets[i]] = True
-        self._report = SetReport(
-            subject=describe_subject(test._target(), data),
-            alpha=self.alpha,
-            correction=self.correction,
-            n_rows=len(data.rows),
-            n_cells=data.n_cells,
+        self._report = SetRecord(
+            **record_fit(test._target(), data, self.alpha), correction=self.correction
         )
         return self
 

@@ -18,9 +18,9 @@ from ._feature_sets import MDDFeatureSetTest
 from ._input.data import read_outputs
 from ._input.features import check_features
 from ._input.parameters import check_count
-from ._input.response import Output
+from ._input.response import Output, Target
 from ._messages import pvalue_text
-from ._report import leading_sets
+from ._report import leading_features, leading_sets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,11 +67,11 @@ def plot_features(
     """
     _check_test(test, BaseMDDTest)
     report = test._report
-    positions, names = report.leading(check_count("n_features", n_features))
-    if report.settings.alternative == "dense":
+    positions, names = leading_features(report, check_count("n_features", n_features))
+    if report["alternative"] == "dense":
         values, label = test.mdd_, "Squared MDD"
     else:
-        values, label = report.importances, "-log10(p) of the feature alone"
+        values, label = report["importances"], "-log10(p) of the feature alone"
     ax = _bars(names, values[positions], _MAIN, ax)
     ax.set(
         xlabel=label, title=f"Leading features (overall {pvalue_text(test.pvalue_)})"
@@ -106,13 +106,13 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     >>> ax = plotting.plot_null(MDDIndependenceTest().fit(X[:30], y[:30]))
     """
     _check_test(test, BaseMDDTest)
-    settings, outcome = test._report.settings, test._report.outcome
+    report = test._report
     ax = _subplots(6, 3.6)[0] if ax is None else ax
-    deviation, skew = outcome.null_deviation[0], outcome.null_skew[0]
+    deviation, skew = report["null_deviation"], report["null_skew"]
     style: dict[str, Any] = {
         "color": _MAIN,
         "alpha": 0.6,
-        "label": f"Null ({settings.method})",
+        "label": f"Null ({report['method']})",
     }
     if deviation == 0:
         ax.text(0.5, 0.5, "X or y is constant", ha="center", transform=ax.transAxes)
@@ -128,8 +128,8 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
         test.statistic_, color=_ACCENT, label=f"Observed ({test.statistic_:.2f})"
     )
     title = pvalue_text(test.pvalue_)
-    if settings.alternative != "dense":
-        title = f"Sum alone: {pvalue_text(outcome.dense_pvalue[0])}; overall: {title}"
+    if report["alternative"] != "dense":
+        title = f"Sum alone: {pvalue_text(report['dense_pvalue'])}; overall: {title}"
     ax.set(xlabel="Statistic", ylabel="Density", title=title)
     ax.margins(y=0.25)
     ax.legend(loc="upper center", ncols=2, fontsize="small", framealpha=1)
@@ -179,17 +179,17 @@ def plot_dependence(
     _check_test(test, BaseMDDTest)
     report = test._report
     data = check_features(X, test, reset=False)
-    outputs = read_outputs(y, report.target, data.shape)
+    target = Target(report["response"], report["quantiles"])
+    outputs = read_outputs(y, target, data.shape)
     if ax is None:
         count = min(check_count("n_features", n_features), data.shape[1])
         axes = _subplots(3.4, 3.2, count)
     else:
         axes = np.asarray(ax, dtype=object).ravel()
-    for panel, j, name in zip(axes, *report.leading(len(axes)), strict=False):
+    leading = leading_features(report, len(axes))
+    for panel, j, name in zip(axes, *leading, strict=False):
         x = data[:, [j]].toarray() if sparse.issparse(data) else data[:, j]
-        _draw_dependence(
-            panel, x.ravel().astype(np.float64), outputs, report.target.quantiles
-        )
+        _draw_dependence(panel, x.ravel().astype(np.float64), outputs, target.quantiles)
         panel.set_xlabel(_label(name))
     axes[0].set_ylabel(
         "Share of rows" if all(o.classes is not None for o in outputs) else "y"
@@ -232,10 +232,9 @@ def plot_feature_sets(
     evidence = -np.log10(np.maximum(results["pvalue_adjusted"][rows], 1e-300))
     colors = [_MAIN if found else _MUTED for found in results["significant"][rows]]
     ax = _bars(names, evidence, colors, ax)
-    ax.axvline(-np.log10(report.alpha), color=_ACCENT, linestyle="--")
-    ax.set_xlabel(
-        f"-log10({'adjusted ' if report.correction else ''}p); line at {report.alpha:g}"
-    )
+    ax.axvline(-np.log10(report["alpha"]), color=_ACCENT, linestyle="--")
+    adjusted = "adjusted " if report["correction"] else ""
+    ax.set_xlabel(f"-log10({adjusted}p); line at {report['alpha']:g}")
     ax.set_title("Leading sets (size)")
     return ax
 
