@@ -1,0 +1,51 @@
+"""Which rows lie below a quantile of y, given the covariates or the subject."""
+
+import numpy as np
+
+from .._engine.arrays import Floats, Indices
+from .quantile_regression import TIED, fit_quantile
+
+
+def rank_scores(
+    y: Floats, basis: Floats, levels: tuple[float, ...], groups: Indices | None = None
+) -> Floats:
+    """Return ``1(y < its fitted quantile) - level``, as (n_levels, n).
+
+    Rows on the quantile share what is left of the level, so that the scores sum to
+    0.
+
+    With `groups`, `basis` and y come centred within them. A median regression takes
+    the covariates out, and each group then has its own quantile. For pairs that
+    leaves the sign of the difference.
+    """
+    if groups is not None:
+        if not basis.shape[1]:
+            return _scores_within(y, groups, levels, 0)
+        intercept = np.ones(len(y))
+        residuals, _ = fit_quantile(y, np.column_stack([intercept, basis]), 0.5)
+        return _scores_within(residuals, groups, levels, TIED)
+    if basis.shape[1] == 1:
+        return _scores_within(y, np.zeros(len(y), np.intp), levels, 0)
+    y = y - np.median(y)
+    return np.array([1 - tau - fit_quantile(y, basis, tau)[1] for tau in levels])
+
+
+def _scores_within(
+    y: Floats, groups: Indices, levels: tuple[float, ...], tolerance: float
+) -> Floats:
+    """Return ``clip((level * size - smaller) / equal, 0, 1) - level``.
+
+    These count the rows of a row's group: all, those with a smaller y, and those
+    with the same y to within `tolerance`.
+    """
+    order = np.lexsort((y, groups))
+    groups, sizes = groups[order], np.bincount(groups)
+    new = (np.diff(y[order]) > tolerance) | (np.diff(groups) != 0)
+    starts = np.flatnonzero(np.r_[True, new, True])
+    equal = np.diff(starts)
+    smaller = np.repeat(starts[:-1], equal) - (np.cumsum(sizes) - sizes)[groups]
+    tau = np.array(levels)[:, np.newaxis]
+    scores = np.empty((len(levels), len(y)))
+    shares = (tau * sizes[groups] - smaller) / np.repeat(equal, equal)
+    scores[:, order] = np.clip(shares, 0, 1) - tau
+    return scores
