@@ -1,4 +1,4 @@
-"""Read the columns of y or strata from lists, arrays, pandas or polars."""
+"""Read the columns of y or a design from lists, arrays, pandas, polars or pyarrow."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,18 @@ from scipy import sparse
 
 from .._engine.arrays import Array, Indices
 from .._messages import warn
+from .containers import (
+    as_series,
+    column_labels,
+    frame_column,
+    has_categories,
+    is_frame,
+    row_labels,
+    series_values,
+)
+
+#: Sums of values beyond this could overflow.
+LARGEST_VALUE = 1e280
 
 
 @dataclass(frozen=True)
@@ -19,11 +31,6 @@ class Column:
     declared_categorical: bool = False
 
 
-def is_frame(data: object) -> bool:
-    """Tell whether `data` is a pandas or polars data frame."""
-    return hasattr(data, "columns") and hasattr(data, "dtypes")
-
-
 def is_categorical(dtype: object) -> bool:
     """Tell whether a pandas or polars dtype declares categories."""
     return str(dtype).lower().startswith(("categor", "enum"))
@@ -32,10 +39,12 @@ def is_categorical(dtype: object) -> bool:
 def read_columns(data: Any, name: str) -> list[Column]:
     """Split a one- or two-dimensional argument into its columns."""
     if is_frame(data):
-        series = data.items() if hasattr(data, "items") else data.to_dict().items()
-        columns = [_from_series(s, f"column {key!r} of {name}") for key, s in series]
-    elif hasattr(data, "dtype") and hasattr(data, "to_numpy") and len(data.shape) == 1:
-        columns = [_from_series(data, name)]
+        columns = [
+            _from_series(frame_column(data, j), f"column {label!r} of {name}")
+            for j, label in enumerate(column_labels(data) or [])
+        ]
+    elif (series := as_series(data)) is not None:
+        columns = [_from_series(series, name)]
     else:
         array = _as_array(data)
         if array.ndim not in (1, 2):
@@ -52,7 +61,7 @@ def read_columns(data: Any, name: str) -> list[Column]:
 
 
 def _from_series(series: Any, title: str) -> Column:
-    return Column(title, np.asarray(series.to_numpy()), is_categorical(series.dtype))
+    return Column(title, series_values(series), has_categories(series))
 
 
 def _as_array(data: Any) -> Array:
@@ -81,10 +90,10 @@ def check_complete(column: Column) -> None:
     if values.dtype.kind in "fmM":
         bad = ~np.isfinite(values)
     elif values.dtype.kind in "OT":
-        if any(isinstance(value, list | np.ndarray) for value in values):
+        if any(isinstance(value, list | dict | set | np.ndarray) for value in values):
             raise ValueError(
-                f"{column.title} holds lists or arrays. Give one value for each row, "
-                "or a table whose rows are all of one length."
+                f"{column.title} holds lists or arrays, or dicts. Give one value for "
+                "each row, or a table whose rows are all of one length."
             )
         bad = np.array([is_missing(v) or v in (np.inf, -np.inf) for v in values])
     else:
@@ -113,11 +122,41 @@ def factorize(values: Array) -> tuple[Array, Indices]:
 
 
 def warn_if_misaligned(X: Any, other: Any, name: str) -> None:
-    """Warn if two pandas objects have the same index in different orders."""
-    if not (hasattr(X, "iloc") and hasattr(other, "iloc")):
+    """Warn if the labels of the rows show that pairing by position is a mistake."""
+    ours, theirs = row_labels(X), row_labels(other)
+    if ours is None or theirs is None or len(ours) != len(theirs):
         return
-    if not X.index.equals(other.index) and X.index.isin(other.index).all():
+    pairs = [(ours, theirs)]
+    if ours.nlevels != theirs.nlevels:
+        pairs = [(a, b) for a in _levels(ours) for b in _levels(theirs)]
+    if any(a.equals(b) for a, b in pairs):
+        return
+    if fault := next(filter(None, (_misalignment(a, b) for a, b in pairs)), None):
+        index = "X.index" if hasattr(X, "iloc") else "X.obs_names"
         warn(
-            f"X and {name} have the same index in another order, and rows are paired "
-            f"by position. To pair them by index, pass {name}.loc[X.index]."
+            f"X and {name} have {fault}, and rows are paired by position. To pair "
+            f"them by index, keep the rows that both have and pass {name}.loc[{index}]."
+            " If the positions are right, reset the index."
         )
+
+
+def _levels(index: Any) -> list[Any]:
+    """Return the levels of an index that could name its rows."""
+    levels = map(index.get_level_values, range(index.nlevels))
+    return [level for level in levels if level.is_unique]
+
+
+def _misalignment(ours: Any, theirs: Any) -> str | None:
+    """Say how two indexes of one length disagree, unless they are unrelated."""
+    codes, _ = ours.to_flat_index().append(theirs.to_flat_index()).factorize()
+    first, second = np.split(codes, 2)
+    shared = np.isin(first, second)
+    moved = np.count_nonzero(shared & (first != second))
+    if not moved:
+        return None
+    if shared.all() and np.isin(second, first).all():
+        return "the same index in another order"
+    was_reset = any(i.tolist() == list(range(len(i))) for i in (ours, theirs))
+    if was_reset or shared.mean() < 0.5:
+        return None
+    return f"different indexes, in which {moved} shared labels sit in different rows"

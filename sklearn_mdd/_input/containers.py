@@ -1,0 +1,123 @@
+"""Tell containers apart, and take frames apart, without importing their libraries."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals import dependencies
+
+from .._engine.arrays import Array
+
+
+def is_frame(data: object) -> bool:
+    """Tell whether `data` is a pandas or polars data frame, or a pyarrow table."""
+    return (
+        is_pandas(data)
+        or dependencies.is_polars_dataframe(data)
+        or dependencies.is_pyarrow_table(data)
+    )
+
+
+def is_pandas(data: object) -> bool:
+    """Tell whether `data` is a pandas data frame, or one that imitates it."""
+    return dependencies.is_pandas_like_dataframe(data)
+
+
+def is_annotated(data: object) -> bool:
+    """Tell whether `data` looks like AnnData: a matrix with named rows and columns."""
+    return not is_frame(data) and all(
+        hasattr(type(data), name) or hasattr(data, name)
+        for name in ("var_names", "obs_names", "X")
+    )
+
+
+def annotated_matrix(data: Any, name: str) -> Any:
+    """Return the matrix of an AnnData object, read from disk if it is backed."""
+    matrix = data.X
+    if matrix is None:
+        raise ValueError(f"{name}.X is None. Set it, or pass one of {name}.layers.")
+    return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+
+
+def column_labels(X: Any) -> list[Any] | None:
+    """Return the column labels, of whatever type, or None if there are none."""
+    if is_frame(X):
+        labels = X.column_names if dependencies.is_pyarrow_table(X) else X.columns
+    elif is_annotated(X):
+        labels = X.var_names
+    else:
+        return None
+    return labels.tolist() if hasattr(labels, "tolist") else list(labels)
+
+
+def row_labels(data: Any) -> Any:
+    """Return the pandas index of the rows, or None if there is none."""
+    if is_annotated(data):
+        index = data.obs_names
+    else:
+        index = data.index if hasattr(data, "iloc") else None
+    return index if hasattr(index, "nlevels") else None
+
+
+def frame_column(frame: Any, j: int) -> nw.Series[Any]:
+    """Return a column by position: narwhals refuses a frame whose labels repeat."""
+    if is_pandas(frame):
+        native = frame.iloc[:, j]
+    elif dependencies.is_pyarrow_table(frame):
+        native = frame.column(j)
+    else:
+        native = frame.to_series(j)
+    return _wrap(native)
+
+
+def as_series(data: Any) -> nw.Series[Any] | None:
+    """Return a column of pandas, polars or pyarrow as a series; otherwise None."""
+    pd, pa = dependencies.get_pandas(), dependencies.get_pyarrow()
+    if pd and isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        data = pd.Series(data.to_flat_index() if hasattr(data, "levels") else data)
+    elif pa and isinstance(data, pa.Array):
+        data = pa.chunked_array([data])
+    return _wrap(data) if dependencies.is_into_series(data) else None
+
+
+def _wrap(native: Any) -> nw.Series[Any]:
+    if dependencies.is_pandas_like_series(native):
+        if hasattr(native, "sparse"):
+            native = native.sparse.to_dense()
+        if hasattr(native.dtype, "pyarrow_dtype"):
+            native = native.array.__arrow_array__()
+    return nw.from_native(native, series_only=True)
+
+
+def has_categories(series: nw.Series[Any]) -> bool:
+    """Tell whether the dtype declares categories, ordered or not."""
+    native = series.to_native()
+    if dependencies.is_pyarrow_chunked_array(native):
+        return hasattr(native.type, "index_type")  # a dictionary, of any values
+    return series.dtype in (nw.Categorical, nw.Enum)
+
+
+def series_values(series: nw.Series[Any]) -> Array:
+    """Return the values as an array, with NaN, NaT, None or NA where one is missing."""
+    native = series.to_native()
+    if has_categories(series) and dependencies.is_pyarrow_chunked_array(native):
+        return np.asarray(native.cast(native.type.value_type))
+    return np.asarray(series.to_numpy())
+
+
+def as_array(data: Any) -> Array:
+    """Return an array in which masked values are missing and text stays apart."""
+    if np.ma.is_masked(data):
+        kind = data.dtype.kind
+        if kind in "mM":
+            return data.filled(data.dtype.type("NaT"))
+        dtype = np.float64 if kind in "biuf" else object
+        return np.where(data.mask, np.nan, data.data.astype(dtype))
+    if not isinstance(data, list | tuple):
+        return np.asarray(data)
+    # Left to itself, NumPy would turn the NaN in ["a", nan] into the text "nan".
+    try:
+        array = np.asarray(data)
+    except ValueError:  # rows of several lengths, or lists in cells
+        return np.asarray(data, dtype=object)
+    return array if array.dtype.kind in "biufc" else np.asarray(data, dtype=object)

@@ -1,0 +1,147 @@
+"""Record and check the number and names of columns, without reading a value."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from .._engine.arrays import Indices
+from .._messages import listing, warn
+from .columns import is_missing
+from .containers import annotated_matrix, as_array, is_annotated, is_frame, is_pandas
+from .containers import column_labels as column_labels
+
+
+def name_columns(labels: Sequence[Any] | None, positions: Indices) -> list[Any]:
+    """Return the labels of some columns, or their positions if there are none."""
+    listed = positions.tolist()
+    return listed if labels is None else [labels[j] for j in listed]
+
+
+def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
+    """Record the columns of X on `estimator`, or unless `reset` compare them.
+
+    The attributes and the messages are those of scikit-learn's `validate_data`,
+    which does not know every container. Labels that are not text are kept too, to
+    notice when they move. An X without columns, such as a list of documents, leaves
+    no record.
+    """
+    labels, count = column_labels(X), _count_columns(X)
+    names = _feature_names(labels)
+    if reset:
+        record = {
+            "n_features_in_": count,
+            "feature_names_in_": None if names is None else np.array(names, object),
+            "_column_labels": labels if names is None else None,
+        }
+        for attribute, value in record.items():
+            vars(estimator).pop(attribute, None)
+            if value is not None:
+                setattr(estimator, attribute, value)
+        return
+
+    owner = type(estimator).__name__
+    _compare_names(getattr(estimator, "feature_names_in_", None), names, owner)
+    expected = getattr(estimator, "n_features_in_", count)
+    if count != expected:
+        expecting = f"{owner} is expecting {expected} features as input"
+        if count is None:
+            raise ValueError(
+                f"X does not contain any features, but {expecting}. Reshape your data "
+                "to a table with a row for each sample."
+            )
+        raise ValueError(f"X has {count} features, but {expecting}.")
+    _compare_order(getattr(estimator, "_column_labels", None), labels)
+
+
+def pass_through(X: Any, estimator: BaseEstimator | None = None) -> Any:
+    """Return X for the next step of a pipeline, with its values and dtypes.
+
+    A frame comes back as a new object on the same data, because `set_output`
+    renames in place the frame that ``transform`` returns. If `estimator` was fitted
+    on an array, so were the next steps, and they are given an array again.
+    """
+    if is_annotated(X):
+        X = annotated_matrix(X, "X")
+    if sparse.issparse(X):
+        return X
+    if not is_frame(X):
+        return as_array(X)
+    if estimator is not None and not (
+        hasattr(estimator, "feature_names_in_")
+        or _feature_names(column_labels(X)) is None
+    ):
+        return np.asarray(X)
+    return X.copy(deep=False) if is_pandas(X) else X[:]
+
+
+def _count_columns(X: Any) -> int | None:
+    if isinstance(X, list | tuple):
+        if not all(isinstance(row, list | tuple) or np.ndim(row) for row in X):
+            return None
+        lengths = set(map(len, X))
+        return lengths.pop() if len(lengths) == 1 else None
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+    return int(shape[1]) if len(shape) > 1 else None
+
+
+def _feature_names(labels: list[Any] | None) -> list[str] | None:
+    """Return the labels if all are text, and None if none is."""
+    types = set(map(type, labels or []))
+    is_text = {issubclass(kind, str) for kind in types}
+    if labels is None or is_text == {True}:
+        return labels
+    if missing := [j for j, label in enumerate(labels) if is_missing(label)]:
+        raise ValueError(
+            f"The label of column {listing(missing)} of X is missing "
+            f"({labels[missing[0]]}). Give it a name, or drop the column."
+        )
+    if True in is_text:
+        raise TypeError(
+            "Feature names are only supported if all input features have string "
+            f"names, but X has labels of types {sorted(t.__name__ for t in types)}. "
+            "Convert them with X.columns = X.columns.astype(str)."
+        )
+    return None
+
+
+def _compare_names(fitted: Any, names: list[str] | None, owner: str) -> None:
+    if fitted is None:
+        if names is not None:
+            warn(f"X has feature names, but {owner} was fitted without feature names")
+    elif names is None:
+        warn(
+            f"X does not have valid feature names, but {owner} was fitted with "
+            "feature names"
+        )
+    elif list(fitted) != names:
+        differences = {
+            "unseen at fit time": sorted(set(names) - set(fitted)),
+            "seen at fit time, yet now missing": sorted(set(fitted) - set(names)),
+        }
+        lines = []
+        for heading, odd in differences.items():
+            if odd:
+                shown = [*odd[:5], "..."] if len(odd) > 5 else odd
+                lines += [f"Feature names {heading}:", *(f"- {n}" for n in shown)]
+        lines = lines or [
+            "Feature names must be in the same order as they were in fit."
+        ]
+        raise ValueError(
+            "The feature names should match those that were passed during fit.\n"
+            + "".join(f"{line}\n" for line in lines)
+        )
+
+
+def _compare_order(fitted: list[Any] | None, labels: list[Any] | None) -> None:
+    if fitted is None or labels is None or fitted == labels:
+        return
+    known = set(fitted)
+    pairs = zip(fitted, labels, strict=True)
+    if moved := [now for then, now in pairs if now != then and now in known]:
+        raise ValueError(
+            f"The columns of X labelled {listing(moved)} are not where they were in "
+            "fit. Put the columns in the same order as they were in fit."
+        )
