@@ -11,6 +11,8 @@ from sklearn_mdd.datasets import (
     make_factorial,
     make_features,
     make_mixture,
+    make_study,
+    make_table,
 )
 
 
@@ -104,3 +106,46 @@ def test_factorial():
 def test_bad_parameters(params):
     with pytest.raises(ValueError, match=next(iter(params))):
         make_factorial(**params)
+
+
+def test_a_study_is_confounded_and_clustered_but_holds_no_signal():
+    X, y, z, clusters = make_study(
+        40_000, 2, n_covariates=2, n_clusters=20_000, random_state=0
+    )
+    confounder = z.sum(axis=1) / np.sqrt(2)
+    noise, own = y - confounder, X[:, 0] - confounder / 2
+    assert np.array_equal(clusters, np.arange(40_000) // 2)
+    assert np.corrcoef(noise[::2], noise[1::2])[0, 1] == pytest.approx(0.5, abs=0.03)
+    assert np.cov([noise, own, confounder]) == pytest.approx(np.eye(3), abs=0.04)
+
+
+@pytest.mark.parametrize("model", ["linear", "quadratic"])
+def test_the_signal_of_a_study_is_a_standard_deviation(model):
+    _, y, z, clusters = make_study(20_000, signal=2, model=model, random_state=0)
+    assert y.var() == pytest.approx(5, rel=0.05)
+    assert (z, clusters) == (None, None)
+
+
+def test_the_kinds_of_study():
+    _, y, _, clusters = make_study(
+        90,
+        response="categorical",
+        n_classes=3,
+        n_clusters=9,
+        balanced=False,
+        random_state=0,
+    )
+    assert np.unique(y, return_counts=True)[1].tolist() == [30, 30, 30]
+    assert np.unique(clusters).tolist() == list(range(9))
+    y = make_study(5000, response="survival", random_state=0)[1]
+    assert y["event"].sum() / y["time"].sum() == pytest.approx(1, abs=0.06)
+    with pytest.raises(ValueError, match="n_clusters=11 must be at most"):
+        make_study(10, n_clusters=11)
+
+
+def test_a_raw_table_has_its_signal_in_a_class_and_in_gaps():
+    X, y = make_table(5000, signal=2, random_state=0)
+    rest = y - 2 * (X["region"] == "north") - 2 * X["income"].isna()
+    assert (rest.mean(), rest.std()) == pytest.approx((0, 1), abs=0.05)
+    objects, _ = make_table(5000, as_frame=False, random_state=0)
+    assert objects[:, 3].tolist() == X["region"].tolist()

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ._engine.arrays import Floats, Indices
-from ._input.parameters import RandomState, check_choice, check_count, draw_seed
-
-__all__ = ["make_dependence", "make_factorial", "make_features", "make_mixture"]
+from .._engine.arrays import Floats, Indices
+from .._input.parameters import RandomState, check_choice, check_count
+from ._shared import make_generator, spread_signal
 
 _NOISES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -74,7 +73,7 @@ default="equicorrelated"
     check_choice(
         "structure", structure, ("equicorrelated", "autoregressive", "moving_average")
     )
-    rng = _generator(random_state)
+    rng = make_generator(random_state)
     if structure == "moving_average":
         weights = (
             rng.random(check_count("window", window))
@@ -167,7 +166,7 @@ def make_dependence(
     """
     check_choice("model", model, tuple(_MODELS))
     check_choice("noise", noise, tuple(_NOISES))
-    rng = _generator(random_state)
+    rng = make_generator(random_state)
     X = make_features(
         n_samples,
         n_features,
@@ -176,7 +175,7 @@ def make_dependence(
         window=window,
         random_state=rng,
     )
-    coefficients = _coefficients(n_features, n_informative, signal)
+    coefficients = spread_signal(n_features, n_informative, signal)
     return X, _MODELS[model](
         X, coefficients, noise_scale * _NOISES[noise](rng, n_samples)
     )
@@ -224,9 +223,9 @@ def make_mixture(
     [True, False]
     """
     n, p = check_count("n_samples", n_samples), check_count("n_features", n_features)
-    rng = _generator(random_state)
+    rng = make_generator(random_state)
     X = rng.gamma(6, 1, (n, p))
-    lower = -(1 + X @ _coefficients(p, n_informative, signal))
+    lower = -(1 + X @ spread_signal(p, n_informative, signal))
     return X, np.where(rng.random(n) < 0.5, 1 + rng.gamma(2, 2, n), lower)
 
 
@@ -275,7 +274,7 @@ def make_factorial(
         raise ValueError(
             f"windows must have one entry for each of 4 cells; got {windows!r}."
         )
-    rng = _generator(random_state)
+    rng = make_generator(random_state)
     cells = [
         make_dependence(n, n_features, window=w, random_state=rng, **params)
         for w in windows
@@ -283,18 +282,3 @@ def make_factorial(
     X, y = map(np.concatenate, zip(*cells, strict=True))
     strata = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], n, axis=0)
     return X, y + np.repeat([1, 3, 3, 4], n), strata
-
-
-def _generator(random_state: RandomState) -> np.random.Generator:
-    if isinstance(random_state, np.random.Generator):
-        return random_state
-    return np.random.default_rng(draw_seed(random_state, needed=True))
-
-
-def _coefficients(n_features: int, n_informative: int | None, signal: float) -> Floats:
-    k = max(n_features // 2, 1) if n_informative is None else n_informative
-    if check_count("n_informative", k) > n_features:
-        raise ValueError(f"n_informative={k} must be at most n_features={n_features}.")
-    if not 0 <= signal < np.inf:
-        raise ValueError(f"signal is a norm, so it must be 0 or more; got {signal!r}.")
-    return (np.arange(n_features) < k) * signal / np.sqrt(k)
