@@ -12,6 +12,8 @@ nav:
   - Speed: speed.md
   - API reference: api.md
   - Architecture: architecture.md
+  - Compatibility: compatibility.md
+  - Changelog: changelog.md
 validation:
   omitted_files: warn
   anchors: warn

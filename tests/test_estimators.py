@@ -158,6 +158,25 @@ def test_strata_arrive_through_a_pipeline(routing, step, diabetes):
     assert "within 2 cells" in pipeline[0].summary()
 
 
+@both_tests
+@pytest.mark.parametrize("stratified", [False, True])
+def test_a_pipeline_that_ends_in_a_test_scores_with_routing(
+    estimator, stratified, diabetes
+):
+    X, y = diabetes
+    params = {"strata": X["sex"]} if stratified else {}
+    pipeline = make_pipeline(StandardScaler(), estimator())
+    folds = [(np.arange(len(y)),) * 2]
+    with config_context(enable_metadata_routing=True):
+        score = pipeline.fit(X, y, **params).score(X, y, **params)
+        result = cross_validate(pipeline, X, y, cv=folds, params=params)
+        with pytest.raises(ValueError, match="sample_weight"):
+            pipeline.score(X, y, sample_weight=y, **params)
+    assert [score, *result["test_score"]] == pytest.approx(
+        [pipeline[-1].statistic_] * 2
+    )
+
+
 def test_strata_and_groups_are_routed_side_by_side(diabetes):
     X, y = diabetes
     params = {"strata": X["sex"], "groups": np.arange(len(y)) % 2}
