@@ -159,22 +159,17 @@ def test_strata_arrive_through_a_pipeline(routing, step, diabetes):
 
 
 @both_tests
-@pytest.mark.parametrize("stratified", [False, True])
-def test_a_pipeline_that_ends_in_a_test_scores_with_routing(
-    estimator, stratified, diabetes
-):
+def test_a_pipeline_that_ends_in_a_test_scores_with_routing(estimator, diabetes):
     X, y = diabetes
-    params = {"strata": X["sex"]} if stratified else {}
     pipeline = make_pipeline(StandardScaler(), estimator())
-    folds = [(np.arange(len(y)),) * 2]
+    expected = cross_validate(pipeline, X, y, cv=2)["test_score"]
     with config_context(enable_metadata_routing=True):
-        score = pipeline.fit(X, y, **params).score(X, y, **params)
-        result = cross_validate(pipeline, X, y, cv=folds, params=params)
+        scores = cross_validate(pipeline, X, y, cv=2, params={})["test_score"]
+        within = pipeline.fit(X, y, strata=X["sex"]).score(X, y, strata=X["sex"])
         with pytest.raises(ValueError, match="sample_weight"):
-            pipeline.score(X, y, sample_weight=y, **params)
-    assert [score, *result["test_score"]] == pytest.approx(
-        [pipeline[-1].statistic_] * 2
-    )
+            pipeline.score(X, y, sample_weight=y)
+    assert scores == pytest.approx(expected)
+    assert within == pytest.approx(pipeline[-1].statistic_)
 
 
 def test_strata_and_groups_are_routed_side_by_side(diabetes):

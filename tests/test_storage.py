@@ -123,7 +123,7 @@ def test_old_pickles_load_after_every_private_name_has_moved(tmp_path):
     """Rename the modules and classes in a copy, and let a pickle import it."""
     moved = {"_engine": "_motor", "_input": "_door", "_independence": "_pair"}
     renamed = {f".{old}": f".{new}" for old, new in moved.items()}
-    renamed |= {"Settings": "Options", "Outcome": "Result", "Target": "Aim"}
+    renamed |= {name: f"Moved{name}" for name in ("Settings", "Outcome", "Target")}
     copy = tmp_path / "sklearn_mdd"
     shutil.copytree(Path(sklearn_mdd.__file__).parent, copy)
     for path in set(copy.rglob("*.py")) - {copy / "_storage.py"}:
