@@ -1,42 +1,24 @@
 """What the mean test and the quantile test share: all but their response."""
 
-from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping
 from typing import ClassVar, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._engine.arrays import Indices, Matrix
-from ._engine.features import ColumnSets, standard_deviations
-from ._engine.run import (
-    MAX_EXACT_ROWS,
-    Outcome,
-    Problem,
-    Settings,
-    make_problem,
-    run_test,
-)
+from ._engine.arrays import Matrix
 from ._input.columns import is_frame
-from ._input.data import Data, check_data
-from ._input.features import check_features, scale_features
+from ._input.data import check_data
+from ._input.features import check_features
 from ._input.parameters import (
     RandomState,
-    check_alpha,
-    check_choice,
-    check_count,
     count_threads,
-    draw_seed,
     warn_of_too_few_resamples,
 )
-from ._input.response import Target
-from ._input.units import warn_of_lopsided_features
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
+from ._procedure import Procedure
 from ._report import TestRecord, record_fit, summarize_test
 from ._storage import StorageMixin, fresh_fit
 
@@ -46,7 +28,6 @@ class BaseMDDTest(
     TransformerMixin,
     StorageMixin,
     BaseEstimator,
-    metaclass=ABCMeta,
 ):
     """Base class of the two tests."""
 
@@ -79,10 +60,6 @@ class BaseMDDTest(
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    @abstractmethod
-    def _target(self) -> Target:
-        """Check the parameters that concern y, and say what about y is tested."""
-
     @fresh_fit
     def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
         """Run the test. It only reports, whatever the p-value.
@@ -104,17 +81,17 @@ default=None
         self : object
             The fitted test.
         """
-        settings = self._settings()
-        target = self._target()
+        procedure = Procedure.of(self)
+        target, settings = procedure.target, procedure.settings
         data = check_data(X, y, strata, target, self)
         warn_of_too_few_resamples(settings, self.alpha)
-        problem, outcome = self._run(data, settings)
+        problem, outcome = procedure.run(data, count_threads(self.n_jobs))
         self.statistic_ = float(outcome.statistic[0])
         self.pvalue_ = float(outcome.pvalue[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
         self.mdd_ = problem.scan.divergences(data.response)
-        replicates = outcome.replicates
-        self.null_distribution_ = None if replicates is None else replicates[0]
+        of_sum = outcome.of_sum
+        self.null_distribution_ = of_sum.replicates[0] if settings.resampled else None
         self._report = TestRecord(
             **record_fit(target, data, self.alpha),
             response=target.kind,
@@ -123,9 +100,9 @@ default=None
             alternative=self.alternative,
             names=None if data.labels is None else list(map(str, data.labels)),
             importances=problem.scan.importances(),
-            dense_pvalue=float(outcome.dense_pvalue[0]),
-            null_deviation=float(outcome.null_deviation[0]),
-            null_skew=float(outcome.null_skew[0]),
+            dense_pvalue=float(of_sum.pvalue[0]),
+            null_deviation=float(of_sum.deviation[0]),
+            null_skew=float(of_sum.skew[0]),
         )
         return self
 
@@ -154,9 +131,9 @@ default=None
                 "between the cells count as dependence. Pass strata to score too; in "
                 "cross-validation, that takes enable_metadata_routing=True."
             )
-        settings = self._settings(statistic_only=True)
-        data = check_data(X, y, strata, self._target(), self, reset=False)
-        _, outcome = self._run(data, settings)
+        procedure = Procedure.of(self, statistic_only=True)
+        data = check_data(X, y, strata, procedure.target, self, reset=False)
+        _, outcome = procedure.run(data, count_threads(self.n_jobs))
         return float(outcome.statistic[0])
 
     def transform(self, X: Matrix) -> Matrix:
@@ -202,75 +179,6 @@ default=None
         """
         check_is_fitted(self)
         return summarize_test(self._report, self.statistic_, self.pvalue_)
-
-    def _settings(self, *, statistic_only: bool = False) -> Settings:
-        """Check the parameters, and return those that the engine needs."""
-        methods = ("moments", "normal", "bootstrap", "permutation")
-        check_choice("method", self.method, methods)
-        check_choice("alternative", self.alternative, ("dense", "sparse", "any"))
-        check_choice("scale", self.scale, (None, "std", "rank"))
-        check_choice("on_no_signal", self.on_no_signal, ("warn", "raise", "ignore"))
-        check_choice("algorithm", self.algorithm, ("auto", "exact", "linear"))
-        check_alpha(self.alpha)
-        count_threads(self.n_jobs)
-        resampled = self.method in methods[2:]
-        if self.alternative == "sparse" and self.method != "moments":
-            raise ValueError(
-                "alternative='sparse' combines the features' own moment p-values, so "
-                f"it needs method='moments'; got method={self.method!r}."
-            )
-        if resampled and self.algorithm == "linear":
-            raise ValueError(
-                f"method={self.method!r} needs every pair of rows. With it, use "
-                "algorithm='auto' or 'exact'; or use method='moments'."
-            )
-        return Settings(
-            method="normal" if statistic_only else self.method,
-            alternative="dense" if statistic_only else self.alternative,
-            algorithm="exact" if resampled else self.algorithm,
-            n_resamples=check_count("n_resamples", self.n_resamples),
-            seed=draw_seed(self.random_state, needed=resampled and not statistic_only),
-            memory=get_config()["working_memory"] * 2**20,
-        )
-
-    def _problem(
-        self,
-        data: Data,
-        settings: Settings,
-        n_threads: int,
-        sets: Mapping[str, Indices] | None = None,
-    ) -> Problem:
-        """Prepare to test all of X at once, or `sets` of columns, keyed by title."""
-        largest = max((cell.n for cell in data.response.cells), default=0)
-        if settings.algorithm == "exact" and largest > MAX_EXACT_ROWS:
-            raise ValueError(
-                "algorithm='exact' and the resampling methods compare every pair of "
-                f"rows, and take at most {MAX_EXACT_ROWS:,} rows in a cell; got "
-                f"{largest:,}. Use method='moments' with algorithm='linear' or 'auto'."
-            )
-        features = scale_features(data.X, data.rows, self.scale, n_threads)
-        problem = make_problem(
-            features, data.response, settings, n_threads, whole=sets is None
-        )
-        sets = sets or {"X": np.arange(features.n_columns)}
-        varies = problem.scan.unit > 0
-        if data.response.cells and not any(varies[at].any() for at in sets.values()):
-            where = "" if data.n_cells == 1 else " within every cell where y varies"
-            warn(
-                f"Every tested column of X is constant{where}, or constant but for a "
-                "single odd value at either end, so there is nothing to test: the "
-                "statistic is 0 and the p-value 1."
-            )
-        if self.scale is None and self.alternative != "sparse":
-            deviations = varies * standard_deviations(data.X, data.rows, n_threads)
-            warn_of_lopsided_features(deviations, sets, data.labels)
-        return problem
-
-    def _run(self, data: Data, settings: Settings) -> tuple[Problem, Outcome]:
-        n_threads = count_threads(self.n_jobs)
-        problem = self._problem(data, settings, n_threads)
-        everything = ColumnSets.of(np.arange(data.X.shape[1]))
-        return problem, run_test(problem, everything, n_threads)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "pvalue_")

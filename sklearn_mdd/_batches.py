@@ -10,8 +10,8 @@ from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from ._engine.arrays import Floats, Indices, chunks
+from ._engine.each_set import Problem, run_test, sets_per_batch
 from ._engine.features import ColumnSets
-from ._engine.run import Problem, run_test, sets_per_batch
 from ._engine.threads import thread_map
 from ._input.parameters import count_threads
 

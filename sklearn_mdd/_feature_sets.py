@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._base import BaseMDDTest, describe_input
 from ._batches import run_batches
 from ._engine.arrays import Array, Floats, Matrix
-from ._engine.correction import CORRECTIONS, adjust
+from ._engine.pvalues.combination import CORRECTIONS, adjust
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.data import check_data
 from ._input.features import name_columns
@@ -26,6 +26,7 @@ from ._input.parameters import (
     count_threads,
     warn_of_too_few_resamples,
 )
+from ._procedure import Procedure
 from ._report import (
     N_LEADING,
     SetRecord,
@@ -148,14 +149,15 @@ default=None
         self._check_parameters()
         n_threads = min(count_threads(self.n_jobs), os.cpu_count() or 1)
         test = resolve_test(self.test, MDDIndependenceTest())
-        settings = test._settings()
+        procedure = Procedure.of(test)
+        settings = procedure.settings
         check_labels(X)
-        data = check_data(X, y, strata, test._target(), self)
+        data = check_data(X, y, strata, procedure.target, self)
         matches, skipped = self._select(self._match(X, data.labels))
         warn_of_too_few_resamples(settings, self.alpha, len(matches), self.correction)
 
         titled = {f"set {match.name!r}": match.columns for match in matches}
-        problem = test._problem(data, settings, n_threads, titled)
+        problem = procedure.prepare(data, n_threads, titled)
         sets = [match.columns for match in matches]
         statistics, pvalues = run_batches(problem, sets, self.n_jobs, self.verbose)
         adjusted = adjust(pvalues, self.correction)
@@ -177,7 +179,7 @@ default=None
         for i in np.flatnonzero(significant):
             self._support[sets[i]] = True
         self._report = SetRecord(
-            **record_fit(test._target(), data, self.alpha), correction=self.correction
+            **record_fit(procedure.target, data, self.alpha), correction=self.correction
         )
         return self
 

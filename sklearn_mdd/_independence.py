@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from sklearn.base import clone
 
 from ._base import BaseMDDTest
-from ._input.parameters import RandomState, check_choice
-from ._input.response import Target, check_quantiles
+from ._input.parameters import RandomState
 
 
 class MDDIndependenceTest(BaseMDDTest):
@@ -125,10 +124,6 @@ class MDDIndependenceTest(BaseMDDTest):
         )
         self.response = response
 
-    def _target(self) -> Target:
-        check_choice("response", self.response, ("auto", "numeric", "categorical"))
-        return Target(self.response)
-
 
 class MDDQuantileTest(BaseMDDTest):
     """Test whether a quantile of y depends on any of the features.
@@ -224,9 +219,6 @@ class MDDQuantileTest(BaseMDDTest):
             n_jobs=n_jobs,
         )
         self.quantile = quantile
-
-    def _target(self) -> Target:
-        return Target("strictly numeric", check_quantiles(self.quantile))
 
 
 def resolve_test(test: object, default: BaseMDDTest) -> BaseMDDTest:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._engine.arrays import Floats, Matrix
+from ._engine.design import Response
+from ._engine.each_feature import correlations, scan_features
 from ._engine.features import Features
-from ._engine.response import Response
-from ._engine.scan import correlations, scan_features
 from ._input.data import check_data
 from ._input.features import scale_features
 from ._input.parameters import count_threads

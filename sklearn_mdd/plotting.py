@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseMDDTest
 from ._engine.arrays import Array, Floats, Indices, Matrix
-from ._engine.tails import SMALLEST_SKEW
+from ._engine.pvalues.tails import SMALLEST_SKEW
 from ._feature_sets import MDDFeatureSetTest
 from ._input.data import read_outputs
 from ._input.features import check_features

@@ -15,7 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
-from sklearn_mdd._engine.correction import adjust
+from sklearn_mdd._engine.pvalues.combination import adjust
 
 RNG = np.random.default_rng(0)
 GENES = [f"GENE{j}" for j in range(30)]

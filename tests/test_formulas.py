@@ -11,8 +11,9 @@ from scipy import stats
 from sklearn.datasets import load_diabetes
 
 from sklearn_mdd import MDDIndependenceTest, mdc, mdd
-from sklearn_mdd._engine.moments import PowerSums, permutation_moments
-from sklearn_mdd._engine.tails import log_pvalue
+from sklearn_mdd._engine.pvalues.cumulants import permutation_moments
+from sklearn_mdd._engine.pvalues.tails import log_pvalue
+from sklearn_mdd._engine.sums import PowerSums
 
 
 @every_case
@@ -85,7 +86,9 @@ def test_permutation_moments_equal_full_enumeration(n):
     totals = (A * B[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2))
     variance, third = totals.var(), np.mean(totals**3)
 
-    moments = permutation_moments(n, *(PowerSums(*naive.power_sums(C)) for C in (A, B)))
+    moments = permutation_moments(
+        totals[0], *(PowerSums(*naive.power_sums(C)) for C in (A, B)), n
+    )
     assert_allclose([moments.variance, moments.third], [variance, third], 1e-9)
     pvalue = MDDIndependenceTest(response="categorical").fit(X, y).pvalue_
     assert_allclose(pvalue, naive.gamma_tail(totals[0], variance, third), 1e-9)

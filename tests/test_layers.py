@@ -12,13 +12,14 @@ PACKAGE = Path(sklearn_mdd.__file__).parent
 
 
 def imports(layer):
-    for path in (PACKAGE / layer).glob("*.py"):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 name = "." * node.level + (node.module or "")
-                yield resolve_name(name, f"sklearn_mdd.{layer}")
+                yield resolve_name(name, package)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The mathematics: arrays in, small frozen dataclasses out, no scikit-learn.
 
 The notation is that of docs/method.md. Within a cell of n rows, ``A`` is the
-U-centred cityblock distance matrix of X, ``B`` the U-centred half squared
-distance matrix of the response, and ``M = A * B`` elementwise.
+centred distance matrix of X, ``B`` the centred half squared distance matrix of
+the response, and ``M = A * B`` elementwise. `each_feature` and `each_set` put the
+folders together.
 """

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._engine.arrays import Indices, Matrix
-from .._engine.response import Response
+from .._engine.design import Response
 from .columns import read_columns, warn_if_misaligned
 from .features import check_features, column_labels
 from .response import Output, Target, build_response, read_output

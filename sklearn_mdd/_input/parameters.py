@@ -9,8 +9,8 @@ from joblib import cpu_count
 from joblib.parallel import get_active_backend
 from sklearn.utils import check_random_state
 
-from .._engine.correction import adjust
-from .._engine.run import Settings
+from .._engine.pvalues.combination import adjust
+from .._engine.settings import Settings
 from .._messages import listing, warn
 
 RandomState = int | np.random.RandomState | np.random.Generator | None

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
+from .._engine.design import Design, Response, make_response
 from .._engine.features import standard_deviations
-from .._engine.response import Response, make_response
 from .._messages import listing, warn
 from .columns import Column, check_complete, factorize
 from .features import LARGEST_VALUE
@@ -165,7 +165,12 @@ def build_response(
         values = [_indicators(y, quantiles) for y in values]
     # The paper's quantile statistic has no c_n, but sums over small cells need it.
     adjusted = quantiles is None or len(cells) > 1
-    response = make_response(cells, values, discrete=discrete, adjusted=adjusted)
+    response = make_response(
+        [Design.plain(cell) for cell in cells],
+        values,
+        discrete=discrete,
+        adjusted=adjusted,
+    )
 
     where = "" if len(cells) == 1 else " within every cell"
     outcome = "the statistic is 0 and the p-value 1"

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Floats, Indices, Matrix
-from .features import Features, column_tiles, read
-from .response import Cell
-from .threads import thread_map
+from ..arrays import Array, Floats, Indices, Matrix
+from ..design import Cell
+from ..features.matrix import Features, column_tiles, read
+from ..threads import thread_map
 
 Result = TypeVar("Result")
 
@@ -29,8 +29,7 @@ class SortedTile:
     columns: Indices
     values: Floats  # (n_columns, m), with a range of 1 or 0
     order: Indices  # (n_columns, m): where in the cell each value comes from
-    low: Floats  # the clipping bounds, in the units of the data
-    high: Floats
+    bounds: Floats  # (2, n_columns): the clipping, in the units of the data
     unit: Floats  # what `values` were divided by, in the units of the test
     n: int
 
@@ -61,17 +60,17 @@ def map_sorted(
 ) -> Iterator[Result]:
     """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
     # The work on a tile holds a few numbers for each value and each numeric output.
-    depth = 1 if cell.sums is not None else 1 + len(cell.values) // 4
+    depth = 1 if cell.discrete else 1 + len(cell.values) // 4
     if not sparse.issparse(features.data):
 
         def on_dense(tile: Indices) -> Result:
-            block = read(features.data, cell.rows, tile)
+            block = read(features.data, cell.design.rows, tile)
             values = np.ascontiguousarray(block.T, dtype=np.float64)
             return function(_sort(features, tile, values, None, cell.n))
 
         return thread_map(on_dense, column_tiles(columns, depth * cell.n), n_threads)
 
-    data = features.data[cell.rows][:, columns].tocsc().astype(np.float64)
+    data = features.data[cell.design.rows][:, columns].tocsc().astype(np.float64)
     always_listed = heaviest_row(cell)
 
     def on_sparse(tile: Indices) -> Result:
@@ -97,7 +96,7 @@ def heaviest_row(cell: Cell) -> int:
     Sums over the unlisted rows are differences from a total. Keeping this row out
     of the total keeps an outlier in y from swamping them.
     """
-    return int(cell.magnitudes().argmax())
+    return int(cell.magnitudes.argmax())
 
 
 def _list_rows(data: Matrix, always_listed: int) -> tuple[Floats, Indices | None]:
@@ -140,7 +139,8 @@ def _sort(
         order = _take_in_rows(rows, order)
     span = high - low
     x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
-    return SortedTile(columns, x, order, low, high, span / features.scales[columns], n)
+    unit = span / features.scales[columns]
+    return SortedTile(columns, x, order, np.array([low, high]), unit, n)
 
 
 def rough_order(values: Floats) -> Indices:

@@ -1,24 +1,70 @@
-"""Sums over each column's own A and M, from its sorted values alone.
+"""Sums over each numeric column's own A and M, from its sorted values alone.
 
 In sorted order ``A[k, l] = u[k] + v[l]`` for ``k < l``, and B has low rank, so
 running sums stand in for every n x n matrix.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from .arrays import Array, Floats, Indices, inner
-from .centring import centring_offsets
-from .moments import Moments, PowerSums, permutation_moments, wild_moments
-from .response import Cell
-from .running import pair_sum, squares_and_trace, sums_before
+from ..arrays import Array, Floats, Indices, inner
+from ..design import Cell
+from ..design.projection import u_centring_offsets
+from ..lazy import lazy
+from ..running_sums import pair_sum, squares_and_trace, sums_before
+from ..sums import PowerSums, ProductSums
 from .sorting import SortedTile, heaviest_row
 
 
-def products(tile: SortedTile, cell: Cell) -> Floats:
+@dataclass(frozen=True)
+class NumberSums:
+    """The sums of numeric columns under the plain design."""
+
+    tile: SortedTile
+    cell: Cell
+
+    @lazy
+    def total(self) -> Floats:
+        return _totals(self.tile, self.cell)
+
+    def basis_products(self, weights: Floats) -> Floats:
+        """Return the row sums of the columns' weighted distances, as (n, 1)."""
+        listed, zero = self.tile.distance_sums()
+        listed -= zero
+        listed *= weights[:, np.newaxis]
+        sums = np.bincount(self.tile.order.ravel(), listed.ravel(), self.tile.n)
+        return sums[:, np.newaxis] + weights @ zero
+
+    def a_squares(self) -> Floats:
+        """Return ``sum(A ** 2)``."""
+        return _Distances.of(self.tile).squares()
+
+    def of_distances(self) -> PowerSums:
+        # A is the M of a response whose B is all ones.
+        a = _Distances.of(self.tile)
+        unlisted = None
+        if count := float(self.tile.n_unlisted):
+            gram, own = np.full((1, 1, 1), count), np.full(1, count)
+            unlisted = _Unlisted(gram, gram, own, own)
+        ones = np.ones((*a.u.shape, 1))
+        squares, trace = _squares_and_trace(a, ones, ones, unlisted)
+        return PowerSums(squares, a.cubes(), trace)
+
+    def of_products(self) -> ProductSums:
+        tile, (left, right) = self.tile, self.cell.factors()
+        a = _Distances.of(tile)
+        listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
+        unlisted = None
+        if tile.n_unlisted:
+            heaviest = heaviest_row(self.cell)
+            everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
+            in_tile = _row_sums(*listed, tile.order != heaviest)
+            unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
+        return ProductSums(*_squares_and_trace(a, *listed, unlisted), a.squares())
+
+
+def _totals(tile: SortedTile, cell: Cell) -> Floats:
     """Return ``sum(M)`` for each column.
 
     Up to terms that centring removes, the distance between two rows on the same
@@ -39,7 +85,7 @@ def products(tile: SortedTile, cell: Cell) -> Floats:
 def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
     """Sum B between each row of `order` and those before it."""
     order = np.ascontiguousarray(order)
-    offsets = cell.offsets.take(order)
+    offsets = cell.offsets[:, 0].take(order)
     sums = sums_before(offsets)
     offsets *= np.arange(order.shape[1], dtype=np.float64)
     sums += offsets
@@ -49,20 +95,6 @@ def _sums_with_earlier_rows(cell: Cell, order: Indices) -> Floats:
         earlier *= y
         sums -= earlier
     return sums
-
-
-def moments_for(cell: Cell) -> Callable[[SortedTile], Moments]:
-    """Return the function that gives each column of a tile its null moments."""
-    if (sums := cell.sums) is not None:
-        return lambda tile: permutation_moments(
-            cell.n, _distance_power_sums(tile), sums
-        )
-    return partial(_wild_moments, *cell.factors(), heaviest_row(cell), cell.squares)
-
-
-def distance_squares(tile: SortedTile) -> Floats:
-    """Return ``sum(A ** 2)`` for each column."""
-    return _Distances.of(tile).squares()
 
 
 @dataclass(frozen=True)
@@ -80,8 +112,8 @@ class _Distances:
         x = tile.values
         listed, zero = tile.distance_sums()
         total = listed.sum(axis=1, keepdims=True) + tile.n_unlisted * zero
-        offsets = centring_offsets(listed, tile.n, total)
-        at_zero = centring_offsets(zero, tile.n, total)
+        offsets = u_centring_offsets(listed, tile.n, total)
+        at_zero = u_centring_offsets(zero, tile.n, total)
         mixed = np.abs(x) + offsets + at_zero
         return cls(offsets - x, offsets + x, mixed, 2 * at_zero[:, 0], tile.n_unlisted)
 
@@ -115,32 +147,6 @@ class _Unlisted:
     own_gram: Floats  # of own * outer(left, right)
     own_squares: Floats
     own_cubes: Floats
-
-
-def _distance_power_sums(tile: SortedTile) -> PowerSums:
-    """Return the sums of each column's A: the M of a response whose B is all ones."""
-    a = _Distances.of(tile)
-    unlisted = None
-    if count := float(tile.n_unlisted):
-        gram, own = np.full((1, 1, 1), count), np.full(1, count)
-        unlisted = _Unlisted(gram, gram, own, own)
-    ones = np.ones((*a.u.shape, 1))
-    squares, trace = _squares_and_trace(a, ones, ones, unlisted)
-    return PowerSums(squares, a.cubes(), trace)
-
-
-def _wild_moments(
-    left: Floats, right: Floats, heaviest: int, b_squares: Floats, tile: SortedTile
-) -> Moments:
-    a = _Distances.of(tile)
-    listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
-    unlisted = None
-    if tile.n_unlisted:
-        everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
-        in_tile = _row_sums(*listed, tile.order != heaviest)
-        unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
-    squares, trace = _squares_and_trace(a, *listed, unlisted)
-    return wild_moments(tile.n, squares, trace, a.squares(), b_squares)
 
 
 def _row_sums(left: Floats, right: Floats, counted: Array) -> list[Floats]:

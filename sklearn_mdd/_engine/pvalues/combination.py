@@ -1,11 +1,17 @@
-"""Corrections for testing many hypotheses."""
+"""Many p-values: their combination into one, and corrections for their number."""
 
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .arrays import Floats
+from ..arrays import Floats
 
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
+
+
+def simes(pvalues: Floats) -> float:
+    """Return ``min(m p[i] / i)`` over the m p-values in ascending order."""
+    m = len(pvalues)
+    return float((np.sort(pvalues) * m / np.arange(1, m + 1)).min())
 
 
 def adjust(pvalues: Floats, correction: str | None) -> Floats:

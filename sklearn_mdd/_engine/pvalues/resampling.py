@@ -1,13 +1,14 @@
 """Replicates of the studentized statistic: wild bootstrap and permutation."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .arrays import Floats, Indices, chunks, inner
-from .exact import Blocks
-from .moments import cell_weight, paper_variance
+from ..arrays import Floats, Indices, chunks, inner, ratio
+from ..per_pair.exact import Blocks
+from .tails import Verdict
 
 #: With more outputs than this, permuting B outright beats permuting its factors.
 MAX_FACTORED_OUTPUTS = 8
@@ -15,20 +16,32 @@ MAX_FACTORED_OUTPUTS = 8
 TIE_TOLERANCE = 1e-9
 
 
-def resampled_pvalues(statistics: Floats, replicates: Floats) -> Floats:
-    """Return (1 + hits) / (1 + n_resamples) for each row; ties are hits."""
-    bar = statistics - TIE_TOLERANCE * np.maximum(np.abs(statistics), 1)
-    hits = np.count_nonzero(replicates >= bar[:, np.newaxis], axis=1)
-    return (1 + hits) / (1 + replicates.shape[1])
+@dataclass(frozen=True)
+class Replicates:
+    """Draws of the statistic's two parts, as (n_sets, n_resamples); cells add up."""
+
+    numerators: Floats
+    variances: Floats
+
+    def __add__(self, other: "Replicates") -> "Replicates":
+        return Replicates(
+            self.numerators + other.numerators, self.variances + other.variances
+        )
+
+    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+        """Give each set ``(1 + hits) / (1 + n_resamples)``; ties are hits."""
+        replicates = ratio(self.numerators, np.sqrt(np.maximum(self.variances, 0)))
+        bar = statistic - TIE_TOLERANCE * np.maximum(np.abs(statistic), 1)
+        hits = np.count_nonzero(replicates >= bar[:, np.newaxis], axis=1)
+        pvalue = (1 + hits) / (1 + replicates.shape[1])
+        return Verdict(pvalue, np.sign(paper_deviation), 0 * pvalue, replicates)
 
 
-def bootstrap(
-    blocks: Blocks, rng: np.random.Generator, n_resamples: int, memory: float
-) -> Floats:
-    """Return a cell's numerators and variances, as (2, n_sets, n_resamples)."""
-    n = blocks.cell.n
+def bootstrap(blocks: Blocks, rng: np.random.Generator, n_resamples: int) -> Replicates:
+    """Draw ``z' M z`` and ``(z^2)' M^2 (z^2)`` for standard normal multipliers z."""
+    n, n_pairs = blocks.parts[-1].stop, blocks.cell.design.n_pairs
     sums = np.zeros((2, blocks.n_sets, n_resamples))
-    for batch, size in _batches(blocks, n_resamples, 4, memory):
+    for batch, size in _batches(blocks, n_resamples, 4):
         multipliers = rng.standard_normal((size, n))
         squares = multipliers**2
         for i, j, count in blocks.pairs():
@@ -39,39 +52,31 @@ def bootstrap(
             sums[1, :, batch] += count * _forms(
                 squares[:, left], m**2, squares[:, right]
             )
-    sums[0] /= np.sqrt(2.0 * n * (n - 1))
-    sums[1] = paper_variance(sums[1], n, adjusted=False)
-    return sums
+    return Replicates(sums[0] / np.sqrt(2 * n_pairs), sums[1] / n_pairs)
 
 
 def permutation(
-    blocks: Blocks,
-    rng: np.random.Generator,
-    n_resamples: int,
-    memory: float,
-    *,
-    adjusted: bool,
-) -> Floats:
-    """Return a cell's numerators and variances, as (2, n_sets, n_resamples)."""
-    n, n_outputs = blocks.cell.n, len(blocks.cell.values)
+    blocks: Blocks, rng: np.random.Generator, n_resamples: int
+) -> Replicates:
+    """Recompute ``sum(M)`` and ``sum(M ** 2)`` with the rows of y shuffled."""
+    cell = blocks.cell
+    n, n_outputs = cell.n, len(cell.values)
     factored = n_outputs <= MAX_FACTORED_OUTPUTS
     permuted_sums = _factored_sums if factored else _direct_sums
     n_arrays = 4 + (2 * (n_outputs + 2) if factored else 0)
     sums = np.zeros((2, blocks.n_sets, n_resamples))
-    for batch, size in _batches(blocks, n_resamples, n_arrays, memory):
+    for batch, size in _batches(blocks, n_resamples, n_arrays):
         orders = rng.permuted(np.tile(np.arange(n), (size, 1)), axis=1)
         for i, j, count in blocks.pairs():
             rows, others = orders[:, blocks.parts[i]], orders[:, blocks.parts[j]]
             sums[..., batch] += count * permuted_sums(
                 blocks, blocks.a(i, j), rows, others
             )
-    sums[0] *= cell_weight(n)
-    sums[1] = paper_variance(sums[1], n, adjusted=adjusted)
-    return sums
+    return Replicates(cell.design.weight * sums[0], cell.paper_variance(sums[1]))
 
 
 def _batches(
-    blocks: Blocks, n_resamples: int, n_arrays: int, memory: float
+    blocks: Blocks, n_resamples: int, n_arrays: int
 ) -> Iterator[tuple[slice, int]]:
     """Cut the resamples into batches, each with `n_arrays` vectors of n values.
 
@@ -79,7 +84,7 @@ def _batches(
     batches suit the cache, but blocks are computed anew for each.
     """
     n = blocks.cell.n
-    budget = min(memory / 2, max(2**21, 16 * n * n))
+    budget = min(blocks.memory / 2, max(2**21, 16 * n * n))
     longest = int(budget // (8 * n * (n_arrays + blocks.n_sets)))
     for batch in chunks(n_resamples, longest):
         yield batch, batch.stop - batch.start

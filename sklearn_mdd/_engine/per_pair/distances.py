@@ -1,19 +1,18 @@
 """Blocks of A, the centred cityblock distances, for several sets of columns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import TILE, Floats, Indices, Matrix, chunks
-from .centring import centre, centring_offsets
+from ..arrays import TILE, Floats, Indices, Matrix, chunks
+from ..design import Cell
+from ..features.matrix import ColumnSets, Features, read
+from ..lazy import lazy
+from ..per_column import basis_products
+from ..threads import thread_map
 from .cityblock import dense_cityblock, sparse_cityblock
-from .features import ColumnSets, Features, read
-from .response import Cell
-from .scan import CellScan
-from .threads import thread_map
 
 #: The most rows on a side of one call to SciPy's distance kernels.
 SIDE = 640
@@ -27,29 +26,39 @@ class Distances:
     sets: ColumnSets
     units: Floats  # what each set's distances are divided by
     cell: Cell
-    scan: CellScan
-    row_sums: Floats | None  # (n_sets, n); not needed if A is taken in one block
+    bounds: Floats  # (2, p): what to clip the data to
+    known_products: Floats | None  # `products`, if the first pass over X kept them
+    n_threads: int
 
     def block(self, rows: Indices, others: Indices, n_threads: int = 1) -> Floats:
         """Return A between rows of the cell, as (n_sets, len(rows), len(others)).
 
-        For a block on the diagonal, pass the same array twice.
+        For a block on the diagonal, pass the same array twice. Only a single set
+        can be taken in parts, or with its rows in another order.
         """
+        design = self.cell.design
         block = self._cityblock(rows, others, n_threads)
-        if self.row_sums is None:
-            offsets = centring_offsets(block.sum(axis=-1), self.cell.n)
+        if rows is others and np.array_equal(rows, np.arange(design.n)):
+            design.mask(block, rows, others)
+            offsets = design.offsets(block @ design.basis)
         else:
-            offsets = self._offsets
-        centre(block, offsets[:, rows], offsets[:, others])
-        if rows is others:
-            block.reshape(len(block), -1)[:, :: len(rows) + 1] = 0
+            offsets = self.offsets
+        design.centre(block, offsets, rows, others)
+        design.mask(block, rows, others)
         block /= np.where(self.units > 0, self.units, 1.0)[:, np.newaxis, np.newaxis]
         return block
 
-    @cached_property
-    def _offsets(self) -> Floats:
-        assert self.row_sums is not None
-        return centring_offsets(self.row_sums, self.cell.n)
+    @lazy
+    def products(self) -> Floats:
+        """D times Q for a single set, as (n, q), from its sorted columns."""
+        if self.known_products is not None:
+            return self.known_products
+        return basis_products(self.features, self.sets, self.cell, self.n_threads)
+
+    @lazy
+    def offsets(self) -> Floats:
+        """W for a single set, as (n, q)."""
+        return self.cell.design.offsets(self.products)
 
     def _cityblock(self, rows: Indices, others: Indices, n_threads: int) -> Floats:
         symmetric = rows is others
@@ -70,8 +79,8 @@ class Distances:
 
         def compute(task: tuple[slice, slice, slice]) -> tuple[slice, Floats]:
             i, j, span = task
-            left = self.cell.rows[rows[i]]
-            right = left if symmetric and i == j else self.cell.rows[others[j]]
+            left = self.cell.design.rows[rows[i]]
+            right = left if symmetric and i == j else self.cell.design.rows[others[j]]
             first = np.searchsorted(self.sets.edges, span.start, side="right") - 1
             last = np.searchsorted(self.sets.edges, span.stop)
             edges = self.sets.edges[first : last + 1].clip(span.start, span.stop)
@@ -88,7 +97,7 @@ class Distances:
 
     def _prepare(self, values: Floats, columns: Indices) -> Floats:
         """Clip and scale `values` in place, with a shift that keeps zero at zero."""
-        low, high = self.scan.low[columns], self.scan.high[columns]
+        low, high = self.bounds[:, columns]
         np.maximum(values, low, out=values)
         np.minimum(values, high, out=values)
         values -= np.clip(0, low, high)

@@ -1,9 +1,11 @@
 """The p-value of a sum, from its standard deviation and its skew."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
-from .arrays import Floats, ratio
+from ..arrays import Floats, ratio
 
 #: Below this skew the gamma tail equals the normal one but for its round-off.
 SMALLEST_SKEW = 1e-6
@@ -12,6 +14,22 @@ SMALLEST_SKEW = 1e-6
 CHI_SQUARE_SKEW = 8**0.5
 #: Above this skew the sum is taken to rest on a few coincidences.
 LUMPY_SKEW = 3.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The p-value of each set's sum, and the null law of its statistic."""
+
+    pvalue: Floats
+    deviation: Floats
+    skew: Floats
+    replicates: Floats  # (n_sets, n_resamples), with no columns if none were drawn
+
+    @classmethod
+    def from_moments(cls, total: Floats, deviation: Floats, skew: Floats) -> "Verdict":
+        """Judge `total` by the gamma law of mean zero that has these moments."""
+        pvalue = np.exp(log_pvalue(total, deviation, skew))
+        return cls(pvalue, deviation, skew, np.empty((len(pvalue), 0)))
 
 
 def log_pvalue(total: Floats, deviation: Floats, skew: Floats) -> Floats:

@@ -1,0 +1,135 @@
+"""The test itself, for all the columns of X or for a batch of column sets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, ratio
+from .design import Cell, Response
+from .each_feature import CellScan, Scan, scan_features
+from .features import ColumnSets, Features
+from .per_pair.distances import Distances
+from .per_pair.exact import Blocks, block_side
+from .per_pair.sampled import Samples, SingleColumn
+from .pvalues.combination import simes
+from .pvalues.laws import LAWS, Null, NullLaw
+from .pvalues.tails import Verdict
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the tests of different column sets have in common."""
+
+    features: Features
+    response: Response
+    settings: Settings
+    scan: Scan
+    laws: tuple[NullLaw, ...]  # one for each cell
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result for each column set."""
+
+    statistic: Floats
+    pvalue: Floats  # against the chosen alternative
+    correlation: Floats  # the squared MDC
+    of_sum: Verdict
+
+
+def make_problem(
+    features: Features,
+    response: Response,
+    settings: Settings,
+    n_threads: int,
+    *,
+    whole: bool,
+) -> Problem:
+    """Do the work that every set shares. A `whole` problem has one set: all of X."""
+    scan = scan_features(
+        features,
+        response,
+        pvalues=settings.alternative != "dense",
+        products=lambda cell: whole and settings.is_piecewise(cell),
+        n_threads=n_threads,
+    )
+    make_law = LAWS[settings.method]
+    laws = tuple(make_law(cell, settings.n_resamples) for cell in response.cells)
+    return Problem(features, response, settings, scan, laws)
+
+
+def sets_per_batch(problem: Problem) -> int:
+    """Return how many sets `run_test` should take at once."""
+    cells, settings = problem.response.cells, problem.settings
+    if any(map(settings.is_piecewise, cells)):
+        return 1
+    largest = max((cell.n for cell in cells), default=1)
+    side = min(block_side(settings.memory), 512)
+    by_replicates = 2**18 // settings.n_resamples if settings.resampled else 512
+    return max(min(side**2 // largest**2, by_replicates), 1)
+
+
+def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
+    """Test each of `sets`, by ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
+    settings, cells = problem.settings, problem.response.cells
+    units = sets.reduce(np.maximum, problem.scan.unit[sets.columns])
+    numerator, variance, a_size, b_size = np.zeros((4, len(sets)))
+    rng = np.random.default_rng(settings.seed)
+    null: Null | None = None
+    for cell, scan, law in zip(cells, problem.scan.cells, problem.laws, strict=True):
+        sums = _pair_sums(problem, sets, units, cell, scan, n_threads)
+        term = law.describe(sums, rng)
+        null = term if null is None else null + term
+        (a_squares, m_squares), weight = sums.squares(), cell.design.weight
+        numerator += weight * sums.total
+        variance += cell.paper_variance(m_squares)
+        a_size += weight * a_squares
+        b_size += weight * cell.squares
+    if null is None:
+        return _without_evidence(len(sets), settings.n_resamples * settings.resampled)
+
+    statistic = ratio(numerator, np.sqrt(variance))
+    of_sum = null.verdict(statistic, np.sqrt(variance))
+    return Outcome(
+        statistic=statistic,
+        pvalue=_against_alternative(problem, sets, of_sum.pvalue),
+        correlation=ratio(numerator, np.sqrt(a_size * b_size)),
+        of_sum=of_sum,
+    )
+
+
+def _pair_sums(
+    problem: Problem,
+    sets: ColumnSets,
+    units: Floats,
+    cell: Cell,
+    scan: CellScan,
+    n_threads: int,
+) -> Blocks | Samples:
+    """Return the sums of `sets` in a cell, by the algorithm that suits its size."""
+    at, settings = sets.columns, problem.settings
+    total = ratio(sets.reduce(np.add, scan.total[at] * scan.unit[at]), units)
+    distances = Distances(
+        problem.features, sets, units, cell, scan.bounds, scan.products, n_threads
+    )
+    if not settings.is_linear(cell):
+        return Blocks(distances, total, settings.memory)
+    return (SingleColumn if len(at) == 1 else Samples)(distances, total)
+
+
+def _without_evidence(n_sets: int, n_resamples: int) -> Outcome:
+    """Return the outcome for a response that is constant in every cell."""
+    zeros, ones = np.zeros(n_sets), np.ones(n_sets)
+    of_sum = Verdict(ones, zeros, zeros, np.zeros((n_sets, n_resamples)))
+    return Outcome(zeros, ones, zeros, of_sum)
+
+
+def _against_alternative(problem: Problem, sets: ColumnSets, dense: Floats) -> Floats:
+    log_pvalues = problem.scan.log_pvalues
+    if log_pvalues is None:
+        return dense
+    sparse = np.array([simes(np.exp(log_pvalues[sets[i]])) for i in range(len(sets))])
+    if problem.settings.alternative == "sparse":
+        return sparse
+    return np.minimum(2 * np.minimum(dense, sparse), 1)

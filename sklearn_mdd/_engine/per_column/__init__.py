@@ -1,0 +1,26 @@
+"""Sums over the matrices of single columns, from their sorted values."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design import Cell
+from ..features import ColumnSets, Features
+from .numbers import NumberSums
+from .sorting import SortedTile, map_sorted
+
+
+def column_sums(tile: SortedTile, cell: Cell) -> NumberSums:
+    """Return the sums of a tile's columns, by the algorithm that suits them."""
+    return NumberSums(tile, cell)
+
+
+def basis_products(
+    features: Features, columns: ColumnSets, cell: Cell, n_threads: int
+) -> Floats:
+    """Return D times Q over the paired rows, as (n, q), for one set of columns."""
+
+    def products(tile: SortedTile) -> Floats:
+        return column_sums(tile, cell).basis_products(tile.unit)
+
+    tiles = map_sorted(products, features, columns.columns, cell, n_threads)
+    return sum(tiles, start=np.zeros(cell.design.basis.shape))

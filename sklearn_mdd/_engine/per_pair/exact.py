@@ -1,0 +1,92 @@
+"""Exact sums over A and M, in blocks that fit a memory budget."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..arrays import Floats, chunks, inner
+from ..lazy import lazy
+from ..sums import PowerSums, ProductSums
+from .distances import Distances
+
+#: How many blocks are alive at once, at the most.
+LIVE_BLOCKS = 10
+
+
+def block_side(memory: float) -> int:
+    """Return the most rows that a block can have within `memory` bytes."""
+    return max(math.isqrt(int(memory) // (8 * LIVE_BLOCKS)), 4)
+
+
+class Blocks:
+    """A cell's A and M, cut into square blocks that are computed on demand.
+
+    The latest block is kept, so a cell that fits in one is computed once.
+    """
+
+    def __init__(self, distances: Distances, total: Floats, memory: float) -> None:
+        self.total = total
+        self.cell = distances.cell
+        self.memory = memory
+        self.n_sets = len(total)
+        self.parts = chunks(self.cell.n, block_side(memory))
+        self._rows = [np.arange(part.start, part.stop) for part in self.parts]
+        self._distances = distances
+        self._latest: dict[tuple[str, int, int], Floats] = {}
+
+    def pairs(self) -> Iterator[tuple[int, int, int]]:
+        """Yield the blocks (i, j) with i <= j, and how often each one counts."""
+        for i, j in combinations_with_replacement(range(len(self.parts)), 2):
+            yield i, j, 1 if i == j else 2
+
+    def a(self, i: int, j: int) -> Floats:
+        """Return a block of A, as (n_sets, rows of part i, rows of part j)."""
+        if ("a", i, j) not in self._latest:
+            self._latest.clear()
+            rows, others = self._rows[i], self._rows[j]
+            block = self._distances.block(rows, others, self._distances.n_threads)
+            self._latest["a", i, j] = block
+        return self._latest["a", i, j]
+
+    def m(self, i: int, j: int) -> Floats:
+        """Return a block of M."""
+        if ("m", i, j) not in self._latest:
+            block = self.a(i, j) * self.cell.block(self.parts[i], self.parts[j])
+            self._latest["m", i, j] = block
+        return self._latest["m", i, j]
+
+    def squares(self) -> tuple[Floats, Floats]:
+        """Return ``sum(A ** 2)`` and ``sum(M ** 2)``."""
+        return self._squares[0], self._squares[1]
+
+    def of_distances(self) -> PowerSums:
+        cubes = np.zeros(self.n_sets)
+        for i, j, count in self.pairs():
+            cubes += count * np.einsum("sij,sij,sij->s", *[self.a(i, j)] * 3)
+        return PowerSums(self._squares[0], cubes, self._trace_of_cube(self.a))
+
+    def of_products(self) -> ProductSums:
+        a_squares, squares = self.squares()
+        return ProductSums(squares, self._trace_of_cube(self.m), a_squares)
+
+    @lazy
+    def _squares(self) -> Floats:
+        squares = np.zeros((2, self.n_sets))
+        for i, j, count in self.pairs():
+            a, m = self.a(i, j), self.m(i, j)
+            squares += count * np.array([inner(a, a), inner(m, m)])
+        return squares
+
+    def _trace_of_cube(self, get: Callable[[int, int], Floats]) -> Floats:
+        """Sum ``trace(C[i, j] C[j, k] C[k, i])`` over the blocks of a symmetric C."""
+        trace = np.zeros(self.n_sets)
+        for i, j, _ in self.pairs():
+            ij = get(i, j)
+            for k in range(j, len(self.parts)):
+                ik = ij if k == j else get(i, k)
+                jk = ik if j == i else get(j, k)
+                orderings = {1: 1, 2: 3, 3: 6}[len({i, j, k})]
+                trace += orderings * inner(ij, ik @ jk.swapaxes(-1, -2))
+        return trace

@@ -1,0 +1,1 @@
+"""From sums to p-values: null laws, their tails, and combinations of tests."""

@@ -1,0 +1,92 @@
+"""The first three cumulants of ``sum(M)`` (docs/method.md, "The p-value")."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from ..design import Cell
+from ..sums import PowerSums, ProductSums
+from .tails import Verdict, log_pvalue
+
+#: The wild variance counts for at least this share of the permutation variance.
+LEAST_VARIANCE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Moments:
+    """An observed sum, and its cumulants under a null law that has mean zero.
+
+    Independent cells add up.
+    """
+
+    total: Floats
+    variance: Floats
+    third: Floats
+    shuffled_variance: Floats  # over all permutations of the rows
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(*map(np.add, vars(self).values(), vars(other).values()))
+
+    def times(self, factor: Floats | float) -> "Moments":
+        """Return the moments of the sum multiplied by `factor`."""
+        return Moments(
+            self.total * factor,
+            self.variance * factor**2,
+            self.third * factor**3,
+            self.shuffled_variance * factor**2,
+        )
+
+    @property
+    def skew(self) -> Floats:
+        return ratio(self.third, np.maximum(self.variance, 0) ** 1.5)
+
+    @property
+    def deviation(self) -> Floats:
+        """The standard deviation by which to judge the total.
+
+        When the few rows that have a rare feature happen to miss the tail of a
+        skewed y, the wild variance collapses and makes a discovery of nothing. A
+        total above one deviation is therefore held to a floor on the variance.
+        """
+        own = np.sqrt(np.maximum(self.variance, 0))
+        floor = np.sqrt(LEAST_VARIANCE_SHARE * np.maximum(self.shuffled_variance, 0))
+        return np.where(self.total > own, np.maximum(own, floor), own)
+
+    def log_pvalue(self) -> Floats:
+        return log_pvalue(self.total, self.deviation, self.skew)
+
+    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+        verdict = Verdict.from_moments(self.total, self.deviation, self.skew)
+        return replace(verdict, deviation=ratio(verdict.deviation, paper_deviation))
+
+
+def wild_moments(total: Floats, m: ProductSums, cell: Cell) -> Moments:
+    """Return ``v = 2 sum(M^2) / r`` and ``k3 = 8 trace(M^3) / r^1.5``.
+
+    These are the wild bootstrap's, which let the spread of y depend on X.
+    """
+    r = cell.design.shrinkage
+    shuffled = 2 * m.a_squares * cell.squares / (cell.design.n_pairs * r)
+    return Moments(total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
+
+
+def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Moments:
+    """Return the exact cumulants over all permutations of a cell's `n` rows.
+
+    ``v = 2 sum(A^2) sum(B^2) / (n (n - 3))``. The third moment sums over three
+    pairs of rows, and has one term for each number of rows that they can involve.
+    """
+    cubes = a.cubes * b.cubes
+    disjoint = (a.trace - 2 * a.cubes) * (b.trace - 2 * b.cubes)
+    by_rows_involved = {
+        2: 4 * cubes,
+        3: 24 * cubes + 8 * a.trace * b.trace,
+        4: 56 * cubes + 24 * (a.cubes - a.trace) * (b.cubes - b.trace),
+        5: 48 * disjoint,
+        6: 64 * disjoint,
+    }
+    terms = [t / float(math.perm(n, k)) for k, t in by_rows_involved.items() if k <= n]
+    variance = 2 * a.squares * b.squares / float(n * (n - 3))
+    return Moments(total, variance, np.sum(terms, axis=0), variance)

@@ -1,0 +1,108 @@
+"""The null laws by which a sum can be judged, behind one interface.
+
+A law is made once for a cell, and then describes the sums of any columns or sets
+there. The descriptions of all cells are added, and give the verdict.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from ..arrays import Floats
+from ..design import Cell
+from ..per_pair.exact import Blocks
+from ..sums import PowerSums, Sums
+from .cumulants import Moments, permutation_moments, wild_moments
+from .resampling import Replicates, bootstrap, permutation
+from .tails import Verdict
+
+
+class Null(Protocol):
+    """What a law says of one cell's term in the statistic's numerator, or of a sum."""
+
+    def __add__(self, other: Self) -> Self: ...
+
+    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+        """Judge the statistic, which is the numerator over `paper_deviation`."""
+
+
+class NullLaw(Protocol):
+    """A way to find the null distribution in one cell."""
+
+    def describe(self, sums: Any, rng: Generator) -> Null:
+        """Describe the cell's term, from its `Sums`; a law that draws gets `Blocks`."""
+
+
+class MomentLaw(Protocol):
+    """A law that needs no draws, and so can judge single columns too."""
+
+    def describe(self, sums: Sums, rng: Generator | None = None) -> Moments:
+        """Return the cell's term with its cumulants."""
+
+
+@dataclass(frozen=True)
+class WildMoments:
+    """Three moments of the wild bootstrap."""
+
+    cell: Cell
+
+    def describe(self, sums: Sums, rng: Generator | None = None) -> Moments:
+        moments = wild_moments(sums.total, sums.of_products(), self.cell)
+        return moments.times(self.cell.design.weight)
+
+
+@dataclass(frozen=True)
+class PermutationMoments:
+    """Three exact moments over all permutations, which keep power for a rare class."""
+
+    cell: Cell
+    of_response: PowerSums
+
+    def describe(self, sums: Sums, rng: Generator | None = None) -> Moments:
+        moments = permutation_moments(
+            sums.total, sums.of_distances(), self.of_response, self.cell.n
+        )
+        return moments.times(self.cell.design.weight)
+
+
+class Normal:
+    """The paper's limit: a standard normal statistic, whatever the cells hold."""
+
+    def describe(self, sums: Sums, rng: Generator) -> Self:
+        return self
+
+    def __add__(self, other: Self) -> Self:
+        return self
+
+    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+        return Verdict.from_moments(statistic, np.sign(paper_deviation), 0 * statistic)
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Replicates of the statistic, by the wild bootstrap or by permutation."""
+
+    draw: Callable[[Blocks, Generator, int], Replicates]
+    n_resamples: int
+
+    def describe(self, sums: Blocks, rng: Generator) -> Replicates:
+        return self.draw(sums, rng, self.n_resamples)
+
+
+def moment_law(cell: Cell) -> MomentLaw:
+    """Return the permutation moments for a discrete response, else the wild ones."""
+    if (of_response := cell.tabulated_sums) is not None:
+        return PermutationMoments(cell, of_response)
+    return WildMoments(cell)
+
+
+#: What makes each method's law, from a cell and the number of resamples.
+LAWS: dict[str, Callable[[Cell, int], NullLaw]] = {
+    "moments": lambda cell, _: moment_law(cell),
+    "normal": lambda cell, _: Normal(),
+    "bootstrap": lambda cell, n_resamples: Resampling(bootstrap, n_resamples),
+    "permutation": lambda cell, n_resamples: Resampling(permutation, n_resamples),
+}

@@ -1,0 +1,37 @@
+"""How to test, and the sizes at which the algorithm changes."""
+
+from dataclasses import dataclass
+
+from .design import Cell
+from .per_pair.exact import block_side
+
+#: Cells with more rows get the linear algorithm by default; see docs/speed.md.
+AUTO_EXACT_ROWS = 2_000
+#: Cells with more rows are refused by the exact algorithm and by resampling.
+MAX_EXACT_ROWS = 20_000
+RESAMPLING_METHODS = ("bootstrap", "permutation")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to test, in the estimators' terms. Resampling comes with "exact"."""
+
+    method: str
+    alternative: str
+    algorithm: str
+    n_resamples: int
+    seed: int
+    memory: float  # bytes for blocks and batches
+
+    @property
+    def resampled(self) -> bool:
+        return self.method in RESAMPLING_METHODS
+
+    def is_linear(self, cell: Cell) -> bool:
+        if self.algorithm == "auto":
+            return cell.n > AUTO_EXACT_ROWS
+        return self.algorithm == "linear"
+
+    def is_piecewise(self, cell: Cell) -> bool:
+        """Tell whether the cell's A is never whole in memory."""
+        return self.is_linear(cell) or cell.n > block_side(self.memory)
