@@ -4,7 +4,7 @@ from . import datasets, plotting
 from ._feature_sets import MDDFeatureSetTest
 from ._gated import GatedClassifier, GatedRegressor
 from ._independence import MDDIndependenceTest, MDDQuantileTest
-from ._input.gmt import read_gmt
+from ._input.sets.gmt import read_gmt
 from ._messages import NoSignalError, NoSignalWarning
 from ._scores import mdc, mdd, mdd_classif, mdd_regression
 from ._storage import register_names as _register_names

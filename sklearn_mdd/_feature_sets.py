@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from narwhals.typing import IntoDataFrame
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
@@ -18,7 +19,6 @@ from ._engine.pvalues.combination import CORRECTIONS, adjust
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.data import check_data
 from ._input.features import name_columns
-from ._input.matching import Match, check_labels, match_sets, read_sets
 from ._input.parameters import (
     check_alpha,
     check_choice,
@@ -26,6 +26,7 @@ from ._input.parameters import (
     count_threads,
     warn_of_too_few_resamples,
 )
+from ._input.sets.matching import Match, check_labels, match_sets
 from ._procedure import Procedure
 from ._report import (
     N_LEADING,
@@ -36,7 +37,9 @@ from ._report import (
 )
 from ._storage import StorageMixin, fresh_fit
 
-FeatureSets = Mapping[Any, Collection[Any]] | str | os.PathLike[str] | None
+FeatureSets = (
+    Mapping[Any, Collection[Any]] | IntoDataFrame | str | os.PathLike[str] | None
+)
 
 
 class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
@@ -47,11 +50,12 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
 
     Parameters
     ----------
-    feature_sets : mapping, str, path-like or None, default=None
-        A mapping from each set's name to its members, or the path of a GMT file.
-        None is one set, "all", of every column. Members are column labels, or
-        positions where X has no labels; "7157" and 7157 are the same label. Sets
-        may overlap.
+    feature_sets : mapping, data frame, str, path-like or None, default=None
+        A mapping from each set's name to its members, or to ``{member: weight}``; a
+        table with columns ``source`` (the set), ``target`` (the member) and
+        optionally ``weight``; or the path of a GMT file. None is one set, "all", of
+        every column. Members are column labels, or positions where X has no labels;
+        "7157" and 7157 are the same label. Sets may overlap.
     test : MDDIndependenceTest or MDDQuantileTest, default=None
         The test to run, by default ``MDDIndependenceTest()``. Its `alpha`,
         `on_no_signal` and `n_jobs` have no effect here.
@@ -153,7 +157,9 @@ default=None
         settings = procedure.settings
         check_labels(X)
         data = check_data(X, y, strata, procedure.target, self)
-        matches, skipped = self._select(self._match(X, data.labels))
+        matches, skipped = self._select(
+            match_sets(self.feature_sets, X, data.labels, self.n_features_in_)
+        )
         warn_of_too_few_resamples(settings, self.alpha, len(matches), self.correction)
 
         titled = {f"set {match.name!r}": match.columns for match in matches}
@@ -202,11 +208,6 @@ default=None
         check_alpha(self.alpha)
         if not isinstance(self.verbose, int | np.integer | np.bool_):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
-
-    def _match(self, X: Matrix, labels: list[Any] | None) -> list[Match]:
-        if self.feature_sets is None:
-            return [Match("all", np.arange(self.n_features_in_), 0)]
-        return match_sets(read_sets(self.feature_sets), X, labels, self.n_features_in_)
 
     def _select(self, matches: list[Match]) -> tuple[list[Match], dict[Any, str]]:
         """Split the sets into those to test and the reasons for skipping the rest."""

@@ -6,16 +6,18 @@ import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from cases import METHODS, every_case, make_case
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn import config_context
+from sklearn import clone, config_context
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
 from sklearn_mdd._engine.pvalues.combination import adjust
+from sklearn_mdd._input.sets.matching import match_sets
 
 RNG = np.random.default_rng(0)
 GENES = [f"GENE{j}" for j in range(30)]
@@ -193,6 +195,114 @@ def test_numeric_identifiers_are_labels_not_positions(label, member):
 def test_no_match_names_the_likely_cause(members, data, cause):
     with pytest.raises(ValueError, match=f"No member.*{cause}"):
         results({"set": members}, data)
+
+
+@pytest.mark.parametrize(
+    ("label", "member", "cause"),
+    [
+        ("Gene7", "GENE7", "letter case"),
+        ("GENE7", "GENE7 ", "padding"),
+        ("7157", "7,157", "comma"),
+        ("GENE7", "GENE7,1", "comma"),
+        ("DUR1,2", "DUR1", "comma"),
+        ("2-Sep", "SEPT2", "into dates"),
+        ("1-Mar", "MARCHF1", "into dates"),
+        ("SEPT2", "2-Sep", "into dates"),
+    ],
+)
+def test_one_member_lost_to_its_spelling_warns(label, member, cause):
+    data = X.rename(columns={"GENE7": label})
+    with pytest.warns(UserWarning, match=f"not found: '{member}'\\. .*{cause}"):
+        found = results({"set": [*GENES[:7], member, "OTHER"]}, data)
+    assert (found["size"], found["n_missing"]) == (7, 2)
+
+
+def test_members_that_are_merely_absent_do_not_warn():
+    data = X.rename(columns={"GENE7": "2-Sep"})
+    assert results({"set": [*GENES[:7], "MARK2"]}, data)["n_missing"] == 1
+    days = [f"2020-01-{day:02}" for day in range(1, 32)]
+    assert results({"set": days}, X.set_axis(days[:30], axis=1))["n_missing"] == 1
+
+
+def matched(sets, labels=("a", "b", "c", "7")):
+    return {
+        m.name: (m.columns.tolist(), m.weights.tolist(), m.n_missing)
+        for m in match_sets(sets, None, list(labels), len(labels))
+    }
+
+
+def test_weights_follow_their_columns():
+    weights = {"c": -2, "absent": 9, "a": np.float32(0.5), "b": 0, 7: 3, "7": 3}
+    assert matched({"weighted": weights, "plain": ["b", "a", "b"]}) == {
+        "weighted": ([0, 2, 3], [0.5, -2, 3], 1),
+        "plain": ([0, 1], [1, 1], 0),
+    }
+
+
+def test_members_may_map_to_notes():
+    expected = {"set": ([0, 1], [1, 1], 0)}
+    assert matched({"set": dict.fromkeys("ab")}) == expected
+    with pytest.warns(UserWarning, match="set 'set' map to values that are not"):
+        assert matched({"set": {"a": "kinase", "b": None}}) == expected
+
+
+every_frame = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+
+
+@every_frame
+def test_a_table_of_pairs(frame):
+    table = {
+        "padj": [0.1] * 5,
+        "target": ["c", "b", "a", "c", "absent"],
+        "source": ["z", "y", "z", "z", "y"],
+        "Weight": [-2.0, 1.0, 0.5, -2.0, 1.0],
+    }
+    assert list(matched(frame(table)).items()) == [
+        ("z", ([0, 2], [0.5, -2], 0)),
+        ("y", ([1], [1], 1)),
+    ]
+    names, genes = zip(*((n, g) for n in SETS for g in SETS[n]), strict=True)
+    screen = clone(MDDFeatureSetTest(frame({"term": names, "gene": genes})))
+    assert_array_equal(screen.fit(X, Y).results_["pvalue"], results()["pvalue"])
+
+
+def test_a_table_without_titles():
+    table = pd.DataFrame([("z", 7), ("z", "a")], dtype="category")
+    assert matched(table) == {"z": ([0, 3], [1, 1], 0)}
+
+
+PAIRS = {"source": ["z", "z"], "target": ["a", "b"]}
+
+
+@every_frame
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (PAIRS | {"weight": [1.0, None]}, "finite numbers.* 'b' of set 'z'"),
+        (PAIRS | {"weight": ["up", "down"]}, "finite numbers.* has 'up'"),
+        (PAIRS | {"target": ["a", "a"], "weight": [1, -1]}, "'a' twice"),
+        (PAIRS | {"target": ["a", None]}, "'target' .* missing values"),
+        (PAIRS | {"target": [["a"], ["b"]]}, "holds lists"),
+        ({"one": ["a", "b"], "two": ["c", "7"]}, "melt a table"),
+        ({"tf": ["z"], "gene": ["a"], "mor": [1]}, "'source'.* got 'tf'"),
+        ({"gene": ["a", "a"], "term": ["y", "z"]}, "swapped"),
+        ({"source": [], "target": []}, "at least one set"),
+    ],
+)
+def test_bad_tables(frame, table, message):
+    with pytest.raises(ValueError, match=message):
+        matched(frame(table))
+
+
+@pytest.mark.parametrize("weight", [np.nan, -np.inf, None, "2", [1]])
+def test_bad_weights(weight):
+    with pytest.raises(ValueError, match=r"finite numbers.* 'b' of set 'z'"):
+        matched({"z": {"a": 1, "b": weight}})
+
+
+def test_two_spellings_of_a_member_cannot_differ_in_weight():
+    with pytest.raises(ValueError, match="member 7 twice"):
+        matched({"z": {"a": 1, 7: 1, "7": 2}})
 
 
 def test_few_matches_warn():

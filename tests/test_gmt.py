@@ -2,10 +2,12 @@
 
 import gzip
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from sklearn_mdd import read_gmt
-from sklearn_mdd._input import gmt
+from sklearn_mdd import MDDFeatureSetTest, read_gmt
+from sklearn_mdd._input.sets import text
 
 TEXT = "Sjögren™ set\tabout\tSSPN\tTP53\nsecond\t\t7157\n"
 SETS = {"Sjögren™ set": ["SSPN", "TP53"], "second": ["7157"]}
@@ -39,10 +41,9 @@ def test_encodings_line_endings_and_gzip(read, pack, newline, encoding):
         ("7157\n", "7157"),
         ("7157\n", "7157\n\x1a"),
         ("\t", " \t\xa0"),
-        ("SSPN", "SSPN,0.87"),
-        ("SSPN", '"SSPN, -1e-3"'),
-        ("7157", "7157,1.0"),
-        ("TP53", "TP53\t\tSSPN\tTP53,1"),
+        ("TP53", "TP53\t\tSSPN\tTP53"),
+        ("Sjö", "# made by hand\n#name\tdescription\tgenes\nSjö"),
+        ("second", '"# one, two"\t\t\n  #old\tna\tINS\nsecond'),
         ("second", '"second"'),
         ("second", "\ufeffsecond"),
         ("about", '"a ""quoted""\ttab"'),
@@ -56,9 +57,77 @@ def test_clutter(read, old, new):
 
 
 def test_what_must_be_kept(read):
-    text = '"a ""b"", c"\tna\t1,2-diol\tNA\t007\tAC1.2\nempty\tabout\nbare\t\n'
+    lines = '"a ""b"", c"\tna\t1,2-diol\tNA\t007\tAC1.2\nempty\tabout\nbare\t\n'
     expected = {'a "b", c': ["1,2-diol", "NA", "007", "AC1.2"], "empty": [], "bare": []}
-    assert read(text) == expected
+    assert read(lines) == expected
+
+
+def test_weights_are_dropped_from_a_weighted_file(read):
+    lines = 'a\tna\tSSPN,0.87\t"TP53, -1e-3"\tDUR1,2,1\nb\tna\t7157,1\t672,1.0\n'
+    assert read(lines) == {"a": ["SSPN", "TP53", "DUR1,2"], "b": ["7157", "672"]}
+
+
+@pytest.mark.parametrize(
+    "members",
+    [["DUR1,2", "ARG5,6", "CAR1"], ["7,157", "672"], ["7,157", "100,133,941"]],
+)
+def test_commas_in_names_are_not_weights(read, members):
+    assert read("\t".join(["a", "na", *members])) == {"a": members}
+
+
+def test_weights_on_some_members_warn(read):
+    with pytest.warns(UserWarning, match="only some members.*'TP53,0.87'"):
+        sets = read("a\tna\tBRCA1\tTP53,0.87\tDUR1,2\n")
+    assert sets == {"a": ["BRCA1", "TP53", "DUR1,2"]}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "lines"),
+    [
+        ("Our gene sets\t\t\t\n", "", "1"),
+        ("name\tdescription\tgenes\n", "", "1"),
+        ("Sets\t\t\n\t\t\nGene set\tURL\tGene 1\tGene 2\n", "", "1, 3"),
+        ("", "Total\t2\t\n", "3"),
+        ("", "TOTAL:\t\t3\n", "3"),
+    ],
+)
+def test_titles_headers_and_totals_are_not_sets(read, before, after, lines):
+    with pytest.warns(UserWarning, match=f"not a set, on line {lines}: left out"):
+        assert read(before + TEXT + after) == SETS
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "#1\tna\tA\nTotal\tna\tB\n",
+        "set\tdesc\tA\tB\nother\tdesc\tC\n",
+        "A\tA\tB\tC\nA targets\tB\tB\tA\n",
+        "a\tna\tna\tB\nb\tna\tC\n",
+        "a b\tc d\te f\ng h\ti j\tk l\nm n\to p\tq r\n",
+    ],
+)
+def test_sets_that_only_resemble_a_fault(read, lines):
+    rows = [line.split("\t") for line in lines.splitlines()]
+    assert read(lines) == {name: members for name, _, *members in rows}
+
+
+def fit(path, lines):
+    path.write_text(lines)
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 6)), columns=[*"ABCDEF"])
+    return MDDFeatureSetTest(path).fit(X, X["A"])
+
+
+def test_no_description_column_warns(read, tmp_path):
+    with pytest.warns(UserWarning, match="no description on line 1, 2, .*'A', 'D'"):
+        fit(tmp_path / "sets.gmt", "a\tA\tB\tC\nb\tD\tE\n")
+    with pytest.warns(UserWarning, match="no description on line 2, .*'C'"):
+        read("a\tA\tB\tC\nb\tC\tE\n")
+
+
+@pytest.mark.parametrize("descriptions", ["one\ttwo\tthree\n", "\n", ""])
+def test_the_columns_of_x_expose_any_gmx(tmp_path, descriptions):
+    with pytest.raises(ValueError, match=r"line 1 .* GMX"):
+        fit(tmp_path / "sets.gmx", f"a\tb\tc\n{descriptions}A\tB\tC\nD\tE\tF\n")
 
 
 def test_a_repeated_name_keeps_both_sets(read):
@@ -80,6 +149,14 @@ def test_a_repeated_name_keeps_both_sets(read):
         ("gene\ts1\ts2\nTP53\t0.5\t1.25\n", "line 2 holds measurements"),
         ("gene\ts1\ts2\nTP53\t5\t12\nSSPN\t0\t7\n", "line 2 holds measurements"),
         ("a\tb\tc\nna\tna\tna\nX\tY\tZ\n", "line 2 .* GMX"),
+        ("a\tb\tc\nDNA repair\tna\tcell death\nX\tY\tZ\n", "line 2 .* GMX"),
+        ("a\tb\tc\n\t\t\nX\tY\tZ\n\tV\tW\n", "line 2 .* GMX"),
+        ("a\tX\t1\na\tY\t-1\nb\tX\t1\n", "line 1 starts a table .* pairs"),
+        ("source\ttarget\tweight\na\tX\t.5\na\tY\t1\nb\tX\t1\n", "line 2 .* pairs"),
+        ("a\tna\tX\na\tna\tY\nb\tna\tX\n", "line 1 starts a table .* pairs"),
+        ("a\tna\tX,Y\nb\tna\tX; Z\n", "line 1 has its members in one field"),
+        ("Our sets\n" + TEXT, "line 1 has no tab.* title"),
+        ("name\tdescription\tgenes\na\tna\n", "line 2 has no members"),
         (b"PK\x03\x04\x14\x00", "line 1 .* workbook"),
         (b"a\tb\tc\n\x00\x01\x02", "line 2 holds binary"),
         (b"a\tb\tc\n\x81\xff", "line 2 is not text"),
@@ -95,7 +172,7 @@ def test_files_that_are_not_gmt(read, content, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_size_limit(read, monkeypatch, pack):
-    monkeypatch.setattr(gmt, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(text, "MAX_BYTES", 2**20)
     assert read(pack(b"a\t\tX".ljust(2**20))) == {"a": ["X"]}
     with pytest.raises(ValueError, match="larger than 1 MB unpacked"):
         read(pack(b"a\t\tX".ljust(2**20 + 1)))

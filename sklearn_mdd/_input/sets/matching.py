@@ -1,20 +1,19 @@
 """Match the members of feature sets to the columns of X, without guessing."""
 
-import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import repeat
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import Indices
-from .._messages import listing, warn
-from .features import column_labels
-from .gmt import read_gmt
+from ..._engine.arrays import Floats, Indices
+from ..._messages import listing, warn
+from ..features import column_labels
+from .members import Members, read_sets, two_weights
 
 #: Finding a smaller share of the distinct members than this earns a warning.
 FEW_MATCHES = 0.25
@@ -23,6 +22,10 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d.*|\d\d?/\d\d?/\d+", re.I
 )
+#: The gene symbols, old and new, that X may hold as dates: SEPT2, MARCHF1, DEC1.
+_LIKE_A_DATE = re.compile(rf"{_MONTH}(c|ch|chf|t|tin)?-?\d\d?", re.I)
+_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+_WEIGHT = re.compile(r",\s*[-+]?\d[-+\deE.]*$")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 _KINDS = {
@@ -36,10 +39,15 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class Match:
-    """The columns found for one set."""
+    """The columns found for one set, in increasing order, and the weight of each.
+
+    Weights are finite and never zero. The size of one scales its column's distance,
+    and its sign turns the column's direction.
+    """
 
     name: Any
     columns: Indices
+    weights: Floats
     n_missing: int
 
 
@@ -63,65 +71,84 @@ def _date_hint(dates: list[Any]) -> str:
     )
 
 
-def read_sets(feature_sets: Any) -> dict[Any, list[Any]]:
-    """Return the members of each set, from a mapping or the path of a GMT file."""
-    if isinstance(feature_sets, str | os.PathLike):
-        return read_gmt(feature_sets)
-    if not isinstance(feature_sets, Mapping) or not feature_sets:
-        raise ValueError(
-            "feature_sets must be a mapping from names to members with at least one "
-            f"set, the path of a GMT file, or None; got {feature_sets!r:.60}."
-        )
-    return {
-        name: _list_members(name, members) for name, members in feature_sets.items()
-    }
-
-
-def _list_members(name: Any, members: Any) -> list[Any]:
-    if isinstance(members, Iterable) and not isinstance(members, str | bytes):
-        listed = list(members)
-        if iter(members) is not members and not (
-            set(map(type, listed)) & {bool, np.bool_, list, np.ndarray}
-        ):
-            return listed
-    raise ValueError(
-        f"The members of set {name!r} must be a list of column labels or positions, "
-        f"not a single value, an iterator or a boolean mask; got {members!r:.60}."
-    )
-
-
 def match_sets(
-    sets: dict[Any, list[Any]], X: Any, labels: list[Any] | None, n_columns: int
+    feature_sets: Any, X: Any, labels: list[Any] | None, n_columns: int
 ) -> list[Match]:
-    """Find each set's columns; warn if few members are found, and raise if none is."""
+    """Find each set's columns, and say so if members are lost by mistake."""
+    if feature_sets is None:
+        return [Match("all", np.arange(n_columns), np.ones(n_columns), 0)]
     positions = _positions(labels) if labels else {j: j for j in range(n_columns)}
-    matches, found, missing = [], set(), set()
+    sets = read_sets(feature_sets, positions)
+    matches, is_found, missing = [], np.zeros(n_columns, bool), set()
     for name, members in sets.items():
         absent = set(members).difference(positions)
-        columns = set(map(positions.get, members)) - {None}
-        found |= columns
+        matches.append(Match(name, *_locate(name, members, positions), len(absent)))
+        is_found[matches[-1].columns] = True
         missing |= absent
-        ordered = np.sort(np.fromiter(columns, np.intp, len(columns)))
-        matches.append(Match(name, ordered, len(absent)))
 
-    n_members = len(found) + len(missing)
+    n_found = int(is_found.sum())
+    n_members = n_found + len(missing)
     if not n_members:
         raise ValueError("Every set in feature_sets is empty. Give each set members.")
     # A label may fairly be absent, but a position past the end is a mistake.
-    if len(found) < FEW_MATCHES * n_members or (missing and labels is None):
+    if labels is not None and n_found >= FEW_MATCHES * n_members:
+        missing = _misspelt(missing, labels)
+    if missing:
         unmatched = list(
             dict.fromkeys(m for s in sets.values() for m in s if m in missing)
         )
-        details = _explain(unmatched, X, labels, n_columns)
-        if not found:
+        details = _explain(unmatched, list(sets), X, labels, n_columns)
+        if not n_found:
             raise ValueError(
                 f"No member of any feature set is a column of X. {details}"
             )
         warn(
-            f"Only {len(found)} of the {n_members} members of the feature sets are "
+            f"Only {n_found} of the {n_members} members of the feature sets are "
             f"columns of X. {details}"
         )
     return matches
+
+
+def _locate(
+    name: Any, members: Members, positions: dict[Any, int]
+) -> tuple[Indices, Floats]:
+    """Return the distinct columns of the members, in order, and their weights."""
+    size = len(members)
+    columns = np.fromiter(map(positions.get, members, repeat(-1)), np.intp, size)
+    weights = np.fromiter(members.values(), np.float64, size)
+    order = np.argsort(columns)[np.count_nonzero(columns < 0) :]
+    columns, weights = columns[order], weights[order]
+    if (again := columns[1:] == columns[:-1]).any():  # as with "7157" and 7157
+        if (clash := again & (weights[1:] != weights[:-1])).any():
+            first = columns[1:][clash][0]
+            raise two_weights(
+                name, next(m for m in members if positions.get(m) == first)
+            )
+        return columns[np.r_[True, ~again]], weights[np.r_[True, ~again]]
+    return columns, weights
+
+
+def _misspelt(missing: set[Any], labels: list[Any]) -> set[Any]:
+    """Return the missing members that X seems to hold under another spelling."""
+    if not missing:
+        return missing
+    texts = list(map(str, labels))
+    folded = set(map(_fold, texts))
+    lost = {member for member in missing if _fold(str(member)) in folded}
+    n_dates = sum(1 for _ in filter(_DATE.fullmatch, texts))
+    if 2 * n_dates < len(texts):  # else the columns are meant to be dates
+        lost |= {member for member in missing if _DATE.fullmatch(str(member))}
+        if n_dates:
+            lost |= {m for m in missing if _LIKE_A_DATE.fullmatch(str(m))}
+    return lost
+
+
+def _fold(text: str) -> str:
+    """Remove letter case, padding, thousands marks and what may be a weight."""
+    if "," in text:
+        is_number = _THOUSANDS.fullmatch(text)
+        text = text.replace(",", "") if is_number else _WEIGHT.sub("", text)
+    return text.strip().casefold()
 
 
 def _positions(labels: list[Any]) -> dict[Any, int]:
@@ -141,7 +168,11 @@ def _positions(labels: list[Any]) -> dict[Any, int]:
 
 
 def _explain(
-    members: list[Any], X: Any, labels: list[Any] | None, n_columns: int
+    members: list[Any],
+    names: list[Any],
+    X: Any,
+    labels: list[Any] | None,
+    n_columns: int,
 ) -> str:
     """Show both sides, and the likely causes of their not matching."""
     unmatched = f"Members not found: {listing(members)}."
@@ -162,12 +193,17 @@ def _explain(
         causes.append(
             "The members are in the index of X, which looks transposed: pass X.T."
         )
-    folded = {text.strip().casefold(): text for text in label_texts}
-    if alike := [text for text in texts if text.strip().casefold() in folded]:
+    if 2 * len(set(map(str, names)).intersection(label_texts)) > len(names):
         causes.append(
-            f"{len(alike)} differ from a column only in letter case or padding, as "
-            f"{alike[0]!r} does from {folded[alike[0].strip().casefold()]!r}: convert "
-            "one side, as with X.columns.str.strip().str.upper()."
+            "The names of the sets are columns of X. If sets and members are swapped "
+            "in a table of pairs, name its columns 'source' and 'target'."
+        )
+    folded = {_fold(text): text for text in label_texts}
+    if alike := [text for text in texts if _fold(text) in folded]:
+        causes.append(
+            f"{len(alike)} differ from a column only in letter case, padding or a "
+            f"comma, as {alike[0]!r} does from {folded[_fold(alike[0])]!r}. If they "
+            "are the same, convert one side, as with X.columns.str.strip().str.upper()."
         )
     if dates := [
         x for x in (*labels, *members) if isinstance(x, date) or _DATE.fullmatch(str(x))

@@ -1,0 +1,1 @@
+"""Feature sets: read from files, mappings and tables, and matched to columns."""
