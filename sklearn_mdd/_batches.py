@@ -5,13 +5,10 @@ from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
-import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from ._engine.arrays import Floats, Indices, chunks
-from ._engine.each_set import Problem, run_test, sets_per_batch
-from ._engine.features import ColumnSets
+from ._engine.arrays import chunks
 from ._engine.threads import thread_map
 from ._input.parameters import count_threads
 
@@ -90,24 +87,3 @@ def _with_progress(batches: list[Sequence[Any]], title: str) -> Iterator[Sequenc
         for batch in batches:
             yield batch
             bar.update(len(batch))
-
-
-def run_batches(
-    problem: Problem, sets: Sequence[Indices], n_jobs: int | None, verbose: bool
-) -> Floats:
-    """Return the statistics and the p-values of `sets`, as (2, n_sets)."""
-    return np.hstack(
-        map_batches(
-            _test_batch,
-            problem,
-            sets,
-            batch_size=sets_per_batch(problem),
-            n_jobs=n_jobs,
-            progress="Testing feature sets" if verbose else None,
-        )
-    )
-
-
-def _test_batch(problem: Problem, sets: Sequence[Indices]) -> Floats:
-    outcome = run_test(problem, ColumnSets.of(*sets))
-    return np.array([outcome.statistic, outcome.pvalue])

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from narwhals.typing import IntoDataFrame
+from narwhals.stable.v2.typing import IntoDataFrame
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
@@ -13,8 +13,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseMDDTest, describe_input
-from ._batches import run_batches
-from ._engine.arrays import Array, Floats, Matrix
+from ._batches import map_batches
+from ._engine.arrays import Array, Floats, Indices, Matrix
+from ._engine.each_set import Problem, run_test, sets_per_batch
+from ._engine.features import ColumnSets
 from ._engine.pvalues.combination import CORRECTIONS, adjust
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.data import check_data
@@ -151,7 +153,7 @@ default=None
             The fitted estimator.
         """
         self._check_parameters()
-        n_threads = min(count_threads(self.n_jobs), os.cpu_count() or 1)
+        n_threads = count_threads(self.n_jobs)
         test = resolve_test(self.test, MDDIndependenceTest())
         procedure = Procedure.of(test)
         settings = procedure.settings
@@ -165,7 +167,15 @@ default=None
         titled = {f"set {match.name!r}": match.columns for match in matches}
         problem = procedure.prepare(data, n_threads, titled)
         sets = [match.columns for match in matches]
-        statistics, pvalues = run_batches(problem, sets, self.n_jobs, self.verbose)
+        batches = map_batches(
+            _test_batch,
+            problem,
+            sets,
+            batch_size=sets_per_batch(problem),
+            n_jobs=self.n_jobs,
+            progress="Testing feature sets" if self.verbose else None,
+        )
+        statistics, pvalues = np.hstack(batches)
         adjusted = adjust(pvalues, self.correction)
         significant = adjusted <= self.alpha
         self.skipped_ = skipped
@@ -239,6 +249,12 @@ default=None
 
     def __sklearn_tags__(self) -> Tags:
         return describe_input(super().__sklearn_tags__())
+
+
+def _test_batch(problem: Problem, sets: Sequence[Indices]) -> Floats:
+    """Return the statistics and the p-values of `sets`, as (2, n_sets)."""
+    outcome = run_test(problem, ColumnSets.of(*sets))
+    return np.array([outcome.statistic, outcome.pvalue])
 
 
 def _top_features(

@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._messages import listing, plain, warn
