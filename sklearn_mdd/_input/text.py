@@ -1,0 +1,58 @@
+"""Notice numbers and dates that arrive as text."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._messages import listing, warn
+from .labels import name_columns
+
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d\d?:\d\d.*"
+_PATTERNS = {
+    "dates": re.compile(
+        rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\2\d\d(\d\d)?"
+        rf"|(19|20)\d\d-(0\d|1[012])|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}"
+        rf"|{_MONTH} (\d\d?,? )?\d{{4}})([T ]{_CLOCK})?|{_CLOCK}",
+        re.IGNORECASE,
+    ),
+    "numbers": re.compile(
+        r"[<>]?\s?[-+]?[$€£¥]?\s?[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£¥]?"
+    ),
+}
+_CURES = {
+    "dates": "pandas.to_datetime, or read the file with parse_dates",
+    "numbers": "pandas.to_numeric(errors='coerce') after removing any units, or read "
+    "the file with decimal, thousands and na_values",
+}
+
+
+def disguise(levels: Sequence[Any]) -> str | None:
+    """Return "numbers" or "dates" if most distinct values of some text are such.
+
+    Two values are read alike whether they are classes or numbers.
+    """
+    if len(levels) <= 2:
+        return None
+    texts = [v.decode("latin-1") if isinstance(v, bytes) else str(v) for v in levels]
+    for what, pattern in _PATTERNS.items():
+        if 2 * sum(bool(pattern.fullmatch(t.strip())) for t in texts) > len(texts):
+            return what
+    return None
+
+
+def warn_of_disguises(
+    disguises: dict[int, str | None], labels: list[Any] | None, name: str
+) -> None:
+    """Warn once for the columns that hide numbers, and once for dates."""
+    for what, cure in _CURES.items():
+        if positions := [j for j, found in disguises.items() if found == what]:
+            warn(
+                f"{name} has text that is mostly {what} in column "
+                f"{listing(name_columns(labels, np.array(positions)))}. Text is read "
+                "as classes, which have no order, and is not tested if it differs in "
+                f"every row. Convert it with {cure}. If classes or ids are meant, "
+                "give the column a categorical dtype."
+            )

@@ -1,0 +1,89 @@
+"""The warnings about rows that are copies, or that follow their neighbours."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.signal import lfilter
+from sklearn import datasets
+
+from sklearn_mdd._input.dependent_rows import warn_of_dependent_rows
+from sklearn_mdd._input.table import read_table
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def check(X, y, rows=None):
+    rows = np.arange(len(y)) if rows is None else rows
+    y = y[rows]
+    outputs = (y == np.unique(y)[:, None]) if y.dtype.kind in "bi" else y[None]
+    residuals = outputs - outputs.mean(axis=1, keepdims=True)
+    warn_of_dependent_rows(read_table(X), residuals, rows)
+
+
+@pytest.mark.parametrize("container", [np.asarray, np.float32, sparse.csr_array])
+@pytest.mark.parametrize("p", [1, 10, 5000])
+def test_copies_are_counted(rng, container, p):
+    X, y = rng.normal(size=(100, p)), rng.normal(size=100)
+    rows = rng.integers(100, size=150)
+    message = f"{150 - len(set(rows))} of 150 rows repeat.*clusters"
+    with pytest.warns(UserWarning, match=message):
+        check(container(X[rows]), y[rows])
+
+
+def test_an_oversampled_minority_with_binary_features(rng):
+    X, y = rng.integers(2, size=(100, 60)), np.arange(100) < 8
+    rows = rng.permutation(np.r_[np.arange(100), rng.integers(8, size=84)])
+    with pytest.warns(UserWarning, match="84 of 184 rows repeat"):
+        check(X[rows], y[rows])
+
+
+def test_only_the_tested_rows_and_whole_copies_count(rng, recwarn):
+    X, y = np.tile(rng.normal(size=(50, 3)), (2, 1)), rng.normal(size=100)
+    check(X, y)
+    check(X, np.tile(y[:50], 2), rows=np.arange(25, 75))
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(("p", "levels"), [(1, 2), (1, 70), (3, 4), (10, 2), (2, 30)])
+def test_discrete_columns_explain_their_repeats(rng, p, levels, recwarn):
+    X = rng.integers(levels, size=(1000, p))
+    check(np.log1p(X), X.sum(axis=1) > p * (levels - 1) / 2)
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("memory", [0.8, 1])
+@pytest.mark.parametrize("n", [200, 20_000])
+def test_unrelated_series_beside_their_dates(rng, container, memory, n):
+    series = lfilter([1], [1, -memory], rng.normal(size=(n, 6)), axis=0)
+    with pytest.warns(UserWarning, match="Neighbouring rows.*clusters"):
+        check(container(np.c_[np.arange(n), series[:, 1:]]), series[:, 0])
+
+
+def test_subjects_sorted_by_their_class(rng):
+    X = rng.normal(size=(40, 10)).repeat(10, axis=0) + rng.normal(size=(400, 10))
+    with pytest.warns(UserWarning, match="Neighbouring rows"):
+        check(X, np.arange(400) < 200)
+
+
+def test_a_series_in_only_one_of_x_and_y_is_harmless(rng, recwarn):
+    noise = rng.normal(size=(300, 4))
+    check(noise[:, 1:].cumsum(axis=0), noise[:, 0])
+    check(noise[:, 1:], noise[:, 0].cumsum())
+    check(np.ones((300, 2)), noise[:, 0].cumsum())
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    "name", ["iris", "wine", "digits", "diabetes", "breast_cancer"]
+)
+def test_ordinary_data_as_it_is_or_sorted(rng, name, recwarn):
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    check(X, y)
+    for key in (y, X[:, 2]):
+        rows = np.lexsort((rng.random(len(y)), key))
+        check(X[rows], y[rows])
+    assert not recwarn.list
