@@ -1,11 +1,20 @@
 """Models behind a gate."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.base import BaseEstimator
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import StackingRegressor
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.feature_selection import SelectFpr, f_regression
+from sklearn.impute import SimpleImputer
+from sklearn.isotonic import IsotonicRegression
 from sklearn.linear_model import (
     BayesianRidge,
     LinearRegression,
@@ -14,11 +23,12 @@ from sklearn.linear_model import (
     RidgeClassifier,
     SGDRegressor,
 )
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 
 from sklearn_mdd import (
@@ -204,3 +214,185 @@ def test_predict_options_are_routed(y):
         pipeline = make_pipeline(StandardScaler(), model).fit(X, y)
         assert np.shape(pipeline.predict(X, return_std=True)) == (2, 120)
         assert np.shape(pipeline.predict(X)) == (120,)
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_the_model_judges_the_values_to_predict_from(y):
+    model = make_pipeline(SimpleImputer(), Ridge())
+    gate, gaps = GatedRegressor(model).fit(X, y), np.where(X > 1, np.nan, X)
+    expected = model.fit(X, y).predict(gaps) if y is SIGNAL else y.mean()
+    assert_allclose(gate.predict(gaps), expected)
+    with pytest.raises(ValueError, match="expecting 8 features"):
+        gate.predict(X[:, :3])
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_integer_labels_in_another_order_are_refused(y):
+    frame = pd.DataFrame(X)
+    with pytest.raises(ValueError, match="same order"):
+        GatedRegressor(Ridge()).fit(frame, y).predict(frame.iloc[:, ::-1])
+
+
+def test_a_failed_refit_leaves_nothing_of_either_fit():
+    gate = GatedRegressor(NeverFit()).fit(pd.DataFrame(X).add_prefix("f"), NOISE)
+    with pytest.raises(AssertionError, match="should be shut"):
+        gate.fit(X, SIGNAL)
+    assert vars(gate) == vars(GatedRegressor(gate.estimator))
+    with pytest.raises(NotFittedError):
+        gate.predict(X)
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize("fallback", [None, Ridge()])
+def test_no_column_before_the_gate_gives_the_mean(output, fallback):
+    gate = GatedRegressor(Ridge(), fallback=fallback)
+    pipeline = make_pipeline(SelectFpr(f_regression, alpha=0), gate)
+    pipeline.set_output(transform=output).fit(X, SIGNAL)
+    assert (gate.passed_, gate.test_) == (False, None)
+    assert_allclose(pipeline.predict(X), np.full(120, SIGNAL.mean()))
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize("searched", [False, True])
+def test_no_column_inside_the_gate_gives_the_fallback(output, searched):
+    model = make_pipeline(SelectFpr(f_regression, alpha=0), Ridge())
+    if searched:
+        model = GridSearchCV(model, {}, cv=2)
+    else:
+        model.set_output(transform=output)
+    with pytest.warns(UserWarning, match="kept no column"):
+        gate = GatedRegressor(model).fit(X, SIGNAL)
+    assert (gate.test_.significant_, gate.passed_) == (True, False)
+    assert_allclose(gate.predict(X), SIGNAL.mean())
+
+
+def test_other_errors_of_the_model_are_not_hidden():
+    model = make_pipeline(SelectFpr(f_regression), Ridge(alpha=-1))
+    with pytest.raises(ValueError, match="alpha"):
+        GatedRegressor(model).fit(X, SIGNAL)
+
+
+def test_too_few_rows_shut_the_gate():
+    with pytest.warns(UserWarning, match="at least 4 rows, but n_samples = 3"):
+        few = GatedRegressor(Ridge()).fit(X[:3], SIGNAL[:3])
+    with pytest.warns(UserWarning, match="at least 4 rows, but n_samples = 3"):
+        masked = GatedRegressor(Ridge()).fit(X, SIGNAL, sample_weight=np.r_[:120] < 3)
+    assert_allclose([few.predict(X), masked.predict(X)], SIGNAL[:3].mean())
+    with pytest.raises(ValueError, match="transposed"):
+        GatedRegressor(Ridge()).fit(X[:, :3].T, SIGNAL)
+
+
+@pytest.mark.parametrize("container", [list, np.array, pd.Series])
+def test_documents_are_sent_to_a_vectoriser_first(container):
+    documents, y = container(["good film", "bad film"] * 10), [1, 0] * 10
+    inside = GatedClassifier(make_pipeline(CountVectorizer(), LogisticRegression()))
+    with pytest.raises(ValueError, match="Put the vectoriser before the gate"):
+        inside.fit(documents, y)
+
+
+@pytest.mark.parametrize(
+    ("model", "data"),
+    [
+        (IsotonicRegression(), X[:, 0]),
+        (
+            make_pipeline(FunctionTransformer(lambda a: a.reshape(-1, 8)), Ridge()),
+            X.reshape(120, 2, 4),
+        ),
+    ],
+)
+def test_series_and_images_are_tested_as_tables(model, data):
+    opened, shut = (GatedRegressor(model).fit(data, y) for y in (SIGNAL, NOISE))
+    assert_array_equal(opened.predict(data), model.fit(data, SIGNAL).predict(data))
+    assert_allclose(shut.predict(data), np.full(120, NOISE.mean()))
+
+
+def test_a_precomputed_kernel_in_cross_validation():
+    kernel, model = rbf_kernel(X[:, :2]), SVC(kernel="precomputed")
+    gate = GatedClassifier(model)
+    assert_array_equal(
+        cross_val_score(gate, kernel, SIGNAL > 0, cv=2),
+        cross_val_score(model, kernel, SIGNAL > 0, cv=2),
+    )
+    shut = gate.fit(kernel, NOISE > 0)
+    assert (shut.passed_, shut.predict(kernel[:5]).shape) == (False, (5,))
+
+
+def test_the_spread_is_weighted_unless_the_fallback_has_its_own():
+    gate = GatedRegressor(BayesianRidge()).fit(X, NOISE, sample_weight=WEIGHTS)
+    spread = np.sqrt(np.cov(NOISE, aweights=WEIGHTS, ddof=0))
+    assert_allclose(gate.predict(X, return_std=True)[1], spread)
+    own = BayesianRidge(alpha_1=1)
+    assert_array_equal(
+        gate.set_params(fallback=own).fit(X, NOISE).predict(X, return_std=True),
+        own.fit(X, NOISE).predict(X, return_std=True),
+    )
+
+
+class Booster(LogisticRegression):
+    """Has the options of LightGBM."""
+
+    def predict_proba(
+        self,
+        X,
+        num_iteration=None,
+        raw_score=False,
+        pred_contrib=False,
+        pred_leaf=False,
+    ):
+        return super().predict_proba(X) ** (num_iteration or 1)
+
+
+def test_options_of_boosters():
+    opened, shut = (GatedClassifier(Booster()).fit(X, y > 1) for y in (SIGNAL, NOISE))
+    squared = opened.predict_proba(X, num_iteration=2)
+    assert_array_equal(squared, opened.predict_proba(X) ** 2)
+    assert_array_equal(shut.predict_proba(X, num_iteration=2), shut.predict_proba(X))
+    log_odds = np.log(np.sum(NOISE > 1) / np.sum(NOISE <= 1))
+    assert_allclose(shut.predict_proba(X, raw_score=True), np.full(120, log_odds))
+    contributions = shut.predict_proba(X, pred_contrib=True)
+    assert_allclose(contributions, np.tile([*np.zeros(8), log_odds], (120, 1)))
+    with pytest.raises(ValueError, match="gate is shut"):
+        shut.predict_proba(X, pred_leaf=True)
+    for gate in (opened, shut):
+        with pytest.raises(TypeError, match="iterations"):
+            gate.predict_proba(X, iterations=2)
+
+
+class Survival(BaseEstimator):
+    """Has the methods of scikit-survival's models."""
+
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return X[:, 0]
+
+    def score(self, X, y):
+        return 0.9
+
+    def predict_survival_function(self, X, return_array=False):
+        return np.ones((len(X), 4))
+
+    predict_cumulative_hazard_function = predict_survival_function
+
+
+@pytest.mark.parametrize("verdict", [False, True])
+def test_a_survival_model(verdict, monkeypatch):
+    def fit(test, X, y):
+        return SimpleNamespace(significant_=verdict, response=test.response)
+
+    monkeypatch.setattr(MDDIndependenceTest, "fit", fit)
+    events = [(True, 1), (False, 2), (True, 2), (True, 3), (False, 4)]
+    y = np.array(events, dtype=[("died", bool), ("days", float)])
+    gate = GatedRegressor(Survival()).fit(X[:5], y)
+    assert gate.test_.response == "auto"
+    assert isinstance(gate.estimator_, Survival if verdict else DummyRegressor)
+    assert_array_equal(gate.predict(X), X[:, 0] * verdict)
+    assert gate.score(X[:5], y) == (0.9 if verdict else 0.5)
+    if not verdict:
+        curves = gate.predict_survival_function(X[:2], return_array=True)
+        assert_allclose(curves, [[0.8, 0.6, 0.3, 0.3]] * 2)
+        hazards = gate.predict_cumulative_hazard_function(X[:2], return_array=True)
+        assert_allclose(hazards, [[0.2, 0.45, 0.95, 0.95]] * 2)

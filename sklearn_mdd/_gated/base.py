@@ -1,0 +1,263 @@
+"""Run the test, then fit the model or the fallback."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRouter
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import BaseMDDTest
+from .._engine.arrays import Floats, Matrix
+from .._independence import MDDIndependenceTest, resolve_test
+from .._input.labels import check_columns
+from .._input.strata import MIN_ROWS
+from .._messages import warn
+from .._storage import StorageMixin, fresh_fit
+from .nesting import accepts, kept_no_column, routing_enabled
+from .routing import (
+    DESIGN,
+    Params,
+    build_router,
+    check_names,
+    route_fit,
+    route_prediction,
+)
+from .sample import as_table, count_rows, take_design, take_rows
+from .weights import FitCall, declines_weights
+
+
+def default_test() -> MDDIndependenceTest:
+    """Return the test of a gate that was given none."""
+    return MDDIndependenceTest(alternative="any", scale="std")
+
+
+def estimator_has(method: str) -> Callable[[Any], bool]:
+    """Offer `method` where the gated estimator does, whether or not it was fitted."""
+
+    def check(gate: Any) -> bool:
+        passed = getattr(gate, "passed_", False)
+        return hasattr(gate.estimator_ if passed else gate.estimator, method)
+
+    return check
+
+
+class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator, metaclass=ABCMeta):
+    """Base class of the gated models."""
+
+    __metadata_request__fit: ClassVar = dict.fromkeys((*DESIGN, "sample_weight"), True)
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        *,
+        test: BaseMDDTest | None = None,
+        fallback: BaseEstimator | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.test = test
+        self.fallback = fallback
+
+    @abstractmethod
+    def _response(self, y: Any) -> str:
+        """Return what the test's ``response="auto"`` means for this kind of gate."""
+
+    @abstractmethod
+    def _dummy(self) -> BaseEstimator:
+        """Return the default fallback."""
+
+    @abstractmethod
+    def _check_y(self, y: Any) -> Any:
+        """Return y for the estimator, and record the form of its predictions."""
+
+    @abstractmethod
+    def _fit_fallback(self, call: FitCall, X: Matrix, y: Any) -> BaseEstimator:
+        """Fit the fallback, and record what it needs to stand in for the estimator."""
+
+    @fresh_fit
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        *,
+        sample_weight: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        **params: Any,
+    ) -> Self:
+        """Run the test, then fit either the estimator or the fallback.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features. The model gets them as they are.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        sample_weight : float or array-like of shape (n_samples,), default=None
+            Passed to the estimator, or to its last step if it is a pipeline. The
+            fallback is weighted as that step is. The test leaves out the rows of
+            weight zero, and counts the rest once.
+        strata, covariates, clusters : array-like, default=None
+            Passed to the test, and to any test inside the estimator. See
+            `MDDIndependenceTest.fit`.
+        **params : dict
+            Passed to the estimator's ``fit``; the fallback gets those that it
+            accepts. With metadata routing on, each part gets what it requests, and
+            the estimator also gets what no part requests.
+
+        Returns
+        -------
+        self : object
+            The fitted model.
+        """
+        self._check_arguments(y)
+        check_columns(self, X, reset=True)
+        test, table = self._test(y), as_table(X, self.estimator)
+        named = (strata, covariates, clusters, sample_weight)
+        for name, value in zip((*DESIGN, "sample_weight"), named, strict=True):
+            if value is not None:
+                params[name] = value
+        call, design, to_fallback = self._route(test, params, count_rows(X))
+        weights = call.weights(count_rows(X))
+        self.test_ = _run_test(test, table, y, design, weights)
+
+        y = self._check_y(y)
+        self.passed_ = self.test_ is not None and self.test_.significant_
+        if self.passed_:
+            try:
+                self.estimator_ = call.run(X, y)
+                return self
+            except ValueError as error:
+                if not kept_no_column(call.model, error):
+                    raise
+                warn("The estimator kept no column of X, so the fallback is fitted.")
+                self.passed_ = False
+        if self.fallback is None or _has_no_column(X):
+            call = FitCall(self._dummy(), {}, call.rows)
+        else:
+            call = FitCall(clone(self.fallback), to_fallback, call.rows)
+        if call.weights(count_rows(X)) is None:
+            call = call.weighted(weights, count_rows(X), "fallback")
+        self.estimator_ = self._fit_fallback(call, X, y)
+        return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Describe how metadata reaches the test, the estimator and the fallback.
+
+        Returns
+        -------
+        MetadataRouter
+            The routing information.
+        """
+        own = super().get_metadata_routing()
+        if declines_weights(self.estimator):
+            own.fit.add_request(param="sample_weight", alias=False)
+        test = resolve_test(self.test, default_test())
+        return build_router(
+            type(self).__name__, own, self.estimator, test, self.fallback
+        )
+
+    @property
+    def coef_(self) -> Floats:
+        """The coefficients of the model in use, if it has any."""
+        return self.estimator_.coef_
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """The importances of the model in use, if it has any; 0 for a constant."""
+        if isinstance(self.estimator_, DummyClassifier | DummyRegressor):
+            return np.zeros(self.n_features_in_)
+        return self.estimator_.feature_importances_
+
+    def _check_arguments(self, y: Any) -> None:
+        fallback = [] if self.fallback is None else [("fallback", self.fallback)]
+        for name, model in [("estimator", self.estimator), *fallback]:
+            if not hasattr(model, "fit"):
+                raise ValueError(f"{name} must have a fit method; got {model!r}.")
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is "
+                "None."
+            )
+
+    def _test(self, y: Any) -> BaseMDDTest:
+        test = resolve_test(self.test, default_test())
+        if test.get_params().get("response") == "auto":
+            test.set_params(response=self._response(y))
+        return test
+
+    def _route(
+        self, test: BaseMDDTest, given: Params, n: int
+    ) -> tuple[FitCall, Params, Params]:
+        """Return the estimator's call, and the test's and fallback's parameters."""
+        own = super().get_metadata_routing().fit.requests if routing_enabled() else {}
+        to_model, to_test, to_fallback = route_fit(
+            own, self.estimator, test, self.fallback, given
+        )
+        call = FitCall(clone(self.estimator), to_model)
+        if "sample_weight" not in to_model and own.get("sample_weight") is not False:
+            call = call.weighted(given.get("sample_weight"), n, "estimator")
+        check_names(self.estimator, "fit", call.params)
+        return call, to_test, to_fallback
+
+    def _options(self, method: str, X: Matrix, given: Params) -> Params:
+        """Check a call of `method`, and return its options for the estimator."""
+        check_is_fitted(self)
+        check_columns(self, X, reset=False)
+        options = route_prediction(self.estimator, method, given)
+        if not self.passed_:
+            taken = self._fallback_options(method, options)
+            rest = {k: v for k, v in options.items() if k not in taken}
+            check_names(self.estimator, method, rest)
+        return options
+
+    def _fallback_options(self, method: str, options: Params) -> Params:
+        """Drop the options that mean nothing to the fallback."""
+        if not hasattr(self.estimator_, method):
+            return {}
+        return {k: v for k, v in options.items() if accepts(self.estimator_, method, k)}
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimator_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.input_tags = copy(inner.input_tags)
+        tags.target_tags = copy(inner.target_tags)
+        tags.non_deterministic = inner.non_deterministic
+        # The values of X are the model's to judge, and a shut gate never reads them.
+        tags.no_validation = True
+        return tags
+
+
+def _run_test(
+    test: BaseMDDTest, X: Matrix, y: Any, design: Params, weights: Floats | None
+) -> BaseMDDTest | None:
+    """Fit `test` on the rows that have weight, unless there is nothing to test."""
+    n = count_rows(X)
+    if n == 0 or n != count_rows(y):
+        return test.fit(X, y, **design)  # which explains the mismatch
+    if _has_no_column(X):
+        return None
+    rows = np.arange(n) if weights is None else np.flatnonzero(weights)
+    if len(rows) < MIN_ROWS:
+        warn(
+            f"The gate stays shut: its test needs at least {MIN_ROWS} rows, but "
+            f"n_samples = {len(rows)}."
+        )
+        return None
+    if len(rows) < n:
+        X, y = take_rows(X, rows), take_rows(y, rows)
+        design = {k: take_design(k, v, rows, n) for k, v in design.items()}
+    return test.fit(X, y, **design)
+
+
+def _has_no_column(X: Matrix) -> bool:
+    return getattr(X, "shape", ())[1:] == (0,)

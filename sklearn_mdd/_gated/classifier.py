@@ -1,0 +1,274 @@
+"""The gated classifier, whose predictions have one form whether open or shut."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.dummy import DummyClassifier
+from sklearn.preprocessing import LabelBinarizer
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from .._engine.arrays import Array, Floats, Matrix
+from .base import BaseGate, estimator_has
+from .boosters import booster_output
+from .class_forms import (
+    is_chain,
+    lists_outputs,
+    needs_columns,
+    scores_pairs,
+    takes_columns,
+)
+from .routing import Params
+from .sample import count_rows
+from .weights import FitCall
+
+
+class GatedClassifier(ClassifierMixin, BaseGate):
+    """Fit a classifier only if y depends on X, and a simple fallback otherwise.
+
+    It has `predict_proba`, `predict_log_proba` and `decision_function` where
+    `estimator` does, and their shapes are the same when the fallback is in use.
+
+    Parameters
+    ----------
+    estimator : classifier
+        The model to fit if the test is significant. Otherwise it is never fitted.
+    test : MDDIndependenceTest, default=None
+        Run on the training data; its `on_no_signal` has no effect here, and
+        ``response="auto"`` takes integers as classes too. None is
+        ``MDDIndependenceTest(alternative="any", scale="std")``.
+    fallback : classifier, default=None
+        The model to fit otherwise. None is a ``DummyClassifier``, which predicts
+        the commonest class and gives the classes' shares as probabilities.
+
+    Attributes
+    ----------
+    test_ : estimator or None
+        The fitted test; None if X had no column, or fewer than 4 rows.
+    passed_ : bool
+        Whether `estimator` is in use: the test was significant, and no selector
+        left it without columns.
+    estimator_ : classifier
+        The fitted clone of `estimator` if so, and of `fallback` if not.
+    classes_ : ndarray of shape (n_classes,)
+        The class labels, in the form that `estimator` gives them.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn_mdd import GatedClassifier
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = GatedClassifier(GaussianNB()).fit(X, y)
+    >>> model.passed_, model.predict_proba(X).shape
+    (True, (150, 3))
+    """
+
+    # The columns of y, unless it is flat, as in the pickles of version 0.1.0.
+    _n_outputs: int | None = None
+
+    @property
+    def classes_(self) -> Array | list[Array]:
+        """The class labels."""
+        if self.passed_ or self._n_outputs is None:
+            return self.estimator_.classes_
+        if lists_outputs(self.estimator) or is_chain(self.estimator):
+            return self._output_classes
+        return np.arange(self._n_outputs)
+
+    def predict(self, X: Matrix, **params: Any) -> Array:
+        """Predict with the model that was fitted.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            The classes.
+        """
+        return self._answer("predict", X, params)
+
+    @available_if(estimator_has("predict_proba"))
+    def predict_proba(self, X: Matrix, **params: Any) -> Floats | list[Floats]:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes), or a list with one for each output
+            The probabilities; 0 or 1 from a fallback that has none of its own.
+        """
+        return self._answer("predict_proba", X, params)
+
+    @available_if(estimator_has("predict_log_proba"))
+    def predict_log_proba(self, X: Matrix, **params: Any) -> Floats | list[Floats]:
+        """Predict the log probability of each class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes), or a list with one for each output
+            The log probabilities.
+        """
+        return self._answer("predict_log_proba", X, params)
+
+    @available_if(estimator_has("decision_function"))
+    def decision_function(self, X: Matrix, **params: Any) -> Floats:
+        """Score each class, or for two classes the second against the first.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The scores, in the shape that `estimator` gives them. A fallback that
+            has none gives its log odds or log probabilities.
+        """
+        return self._answer("decision_function", X, params)
+
+    def _answer(self, method: str, X: Matrix, params: Params) -> Any:
+        """Call the estimator, or have the fallback answer in the estimator's form."""
+        options, model = self._options(method, X, params), self.estimator_
+        if self.passed_:
+            return getattr(model, method)(X, **options)
+
+        taken = self._fallback_options(method, options)
+        rest = {k: v for k, v in options.items() if k not in taken}
+        n_features = getattr(self, "n_features_in_", 1)
+        special = booster_output(rest, lambda: self._scores(X), n_features)
+        if special is not None:
+            return special
+        if method == "predict":
+            return self._as_labels(model.predict(X, **taken))
+        if hasattr(model, method) and self._has_same_form(method):
+            return getattr(model, method)(X, **taken)
+        if method == "decision_function":
+            return self._scores(X)
+        tables = self._probabilities(X)
+        if self._n_outputs is not None and not lists_outputs(self.estimator):
+            tables = [self._positive(tables)]
+        if method == "predict_log_proba":
+            tables = [_log(table) for table in tables]
+        listed = self._n_outputs is not None and lists_outputs(self.estimator)
+        return tables if listed else tables[0]
+
+    def _has_same_form(self, method: str) -> bool:
+        """Tell whether the fallback's `method` is shaped as the estimator's is."""
+        models = self.estimator, self.estimator_
+        if self._n_outputs is not None:
+            return self._n_outputs > 1 and len(set(map(lists_outputs, models))) == 1
+        return method != "decision_function" or len(set(map(scores_pairs, models))) == 1
+
+    def _as_labels(self, labels: Any) -> Any:
+        if self._n_outputs is None:
+            return labels
+        labels = labels.reshape(-1, self._n_outputs)
+        if is_chain(self.estimator):
+            return labels.astype(np.float64)
+        if self._is_sparse:
+            return LabelBinarizer(sparse_output=True).fit_transform(labels)
+        return labels
+
+    def _probabilities(self, X: Matrix) -> list[Floats]:
+        """Return the fallback's (n_samples, n_classes) table for each output."""
+        model = self.estimator_
+        classes = [self.classes_] if self._n_outputs is None else self._output_classes
+        if not hasattr(model, "predict_proba"):
+            labels = model.predict(X).reshape(count_rows(X), -1, 1)
+            return [(labels[:, j] == c).astype(float) for j, c in enumerate(classes)]
+        answer = model.predict_proba(X)
+        if isinstance(answer, list):
+            return answer
+        if len(classes) == 1:
+            return [answer]
+        return [
+            np.column_stack([p if label == 1 else 1 - p for label in labels])
+            for p, labels in zip(answer.T, classes, strict=True)
+        ]
+
+    def _positive(self, tables: list[Floats]) -> Floats:
+        """Return the probability of each label of a multi-label y."""
+        pairs = zip(tables, self._output_classes, strict=True)
+        return np.column_stack([p[:, c == 1].sum(axis=1) for p, c in pairs])
+
+    def _scores(self, X: Matrix) -> Floats:
+        """Return the fallback's log odds, in the shape of the estimator's scores."""
+        tables = self._probabilities(X)
+        if self._n_outputs is not None:
+            positive = self._positive(tables)
+            return _log(positive) - _log(1 - positive)
+        scores = _log(tables[0]).T
+        if len(scores) == 2:
+            return scores[1] - scores[0]
+        if scores_pairs(self.estimator):
+            return np.column_stack([a - b for a, b in combinations(scores, 2)])
+        return scores.T
+
+    def _response(self, y: Any) -> str:
+        return "categorical"
+
+    def _dummy(self) -> BaseEstimator:
+        return DummyClassifier()
+
+    def _check_y(self, y: Any) -> Any:
+        shape = y.shape if sparse.issparse(y) else np.asarray(y).shape
+        takes = takes_columns(self.estimator)
+        several = takes and len(shape) == 2 and shape[1] > 1
+        if several or (len(shape) == 2 and needs_columns(self.estimator)):
+            self._n_outputs = shape[1]
+        else:
+            y = column_or_1d(y, warn=not takes)
+        check_classification_targets(y if sparse.issparse(y) else np.asarray(y))
+        return y
+
+    def _fit_fallback(self, call: FitCall, X: Matrix, y: Any) -> BaseEstimator:
+        if self._n_outputs is None:
+            return call.run(X, y)
+        self._is_sparse = sparse.issparse(y)
+        y = y.toarray() if self._is_sparse else np.asarray(y)
+        seen = y if call.rows is None else y[call.rows]
+        self._output_classes = [np.unique(column) for column in seen.T]
+        flat = self._n_outputs == 1 and not needs_columns(call.model)
+        return call.run(X, y.ravel() if flat else y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags = get_tags(self.estimator).classifier_tags or (
+            tags.classifier_tags
+        )
+        return tags
+
+
+def _log(probabilities: Floats) -> Floats:
+    return np.log(np.maximum(probabilities, np.finfo(np.float64).tiny))

@@ -1,0 +1,91 @@
+"""Look inside pipelines and searches. A shut gate has no fitted model to ask."""
+
+from collections.abc import Iterator
+from inspect import signature
+from typing import Any
+
+from sklearn import get_config
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+
+
+def routing_enabled() -> bool:
+    """Tell whether metadata routing is on."""
+    return get_config()["enable_metadata_routing"]
+
+
+def children(model: Any) -> list[tuple[str, Any]]:
+    """Return the parts to which `model` forwards parameters, the predictor last.
+
+    Each comes with the prefix that addresses it when routing is off.
+    """
+    if isinstance(model, Pipeline):
+        return [(f"{name}__", step) for name, step in model.steps]
+    if isinstance(model, GridSearchCV | RandomizedSearchCV):
+        return [("", model.estimator)]
+    if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
+        return [("", model.regressor)]
+    return []
+
+
+def leaves(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the innermost of the `children`, with their whole prefixes."""
+    if not (inner := children(model)):
+        yield prefix, model
+    for name, child in inner:
+        yield from leaves(child, prefix + name)
+
+
+def last_step(model: Any) -> tuple[str, Any]:
+    """Return the leaf that makes the predictions, with its prefix."""
+    return list(leaves(model))[-1]
+
+
+def layers(model: Any) -> Iterator[Any]:
+    """Yield `model` and each estimator under it that its predictions come from."""
+    while hasattr(model, "fit"):
+        yield model
+        if inner := children(model):
+            model = inner[-1][1]
+        else:
+            model = getattr(model, "final_estimator", getattr(model, "estimator", None))
+
+
+def parts(model: Any) -> list[Any]:
+    """Return every estimator inside `model`, at any depth."""
+    return [part for part in model.get_params().values() if hasattr(part, "fit")]
+
+
+def accepts(model: Any, method: str, name: str) -> bool:
+    """Tell whether `method` may take the parameter `name`; if in doubt, it may."""
+    if not hasattr(model, method):
+        return True
+    parameters = signature(getattr(model, method)).parameters
+    if name in parameters:
+        return True
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        return False
+    if isinstance(model, Pipeline) and method == "fit" and not routing_enabled():
+        step, _, rest = name.partition("__")
+        return step in model.named_steps and accepts(model[step], method, rest)
+    # The wrappers of scikit-learn only forward what they do not name.
+    if not type(model).__module__.startswith("sklearn"):
+        return True
+    if name == "groups" and hasattr(model, "cv"):
+        return True
+    inner = [part for part in parts(model) if hasattr(part, method)]
+    return not inner or any(accepts(part, method, name) for part in inner)
+
+
+def kept_no_column(model: Any, error: ValueError) -> bool:
+    """Tell whether the fit of `model` raised `error` for want of any column."""
+    # A search fits clones, and then only the message is left.
+    return "0 feature(s)" in str(error) or any(map(_selects_nothing, parts(model)))
+
+
+def _selects_nothing(step: Any) -> bool:
+    try:
+        return not step.get_support().any()
+    except (AttributeError, ValueError):  # not a selector, or not fitted
+        return False

@@ -1,0 +1,240 @@
+"""The gated regressor, whose predictions have one form whether open or shut."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.cross_decomposition import CCA, PLSCanonical, PLSRegression
+from sklearn.dummy import DummyRegressor
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import LinearRegression, RANSACRegressor
+from sklearn.neighbors import KNeighborsRegressor, RadiusNeighborsRegressor
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import column_or_1d
+
+from .._engine.arrays import Array, Floats, Matrix
+from .base import BaseGate, estimator_has
+from .boosters import booster_output
+from .nesting import children
+from .routing import Params
+from .sample import count_rows
+from .survival import is_structured, population_curves, repeat_curve
+from .weights import FitCall
+
+#: Given y as one column these predict a column, though no tag says so.
+_KEEP_A_COLUMN = (
+    CCA,
+    KernelRidge,
+    KNeighborsRegressor,
+    LinearRegression,
+    PLSCanonical,
+    PLSRegression,
+    RadiusNeighborsRegressor,
+    RANSACRegressor,
+    TransformedTargetRegressor,
+)
+
+
+class GatedRegressor(RegressorMixin, BaseGate):
+    """Fit a regressor only if y depends on X, and a simple fallback otherwise.
+
+    Unlike a test that raises, this always gives a model, so cross-validation and
+    grid searches get a real score for every fold.
+
+    Parameters
+    ----------
+    estimator : regressor
+        The model to fit if the test is significant. Otherwise it is never fitted.
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        Run on the training data; its `on_no_signal` has no effect here. None is
+        ``MDDIndependenceTest(alternative="any", scale="std")``.
+    fallback : regressor, default=None
+        The model to fit otherwise. None is a ``DummyRegressor``, which predicts
+        the mean, or for a survival response a risk of 0.
+
+    Attributes
+    ----------
+    test_ : estimator or None
+        The fitted test; None if X had no column, or fewer than 4 rows.
+    passed_ : bool
+        Whether `estimator` is in use: the test was significant, and no selector
+        left it without columns.
+    estimator_ : regressor
+        The fitted clone of `estimator` if so, and of `fallback` if not.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from sklearn.utils import shuffle
+    >>> from sklearn_mdd import GatedRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> GatedRegressor(Ridge()).fit(X, y).estimator_
+    Ridge()
+    >>> GatedRegressor(Ridge()).fit(X, shuffle(y, random_state=0)).estimator_
+    DummyRegressor()
+    """
+
+    # Set by a fit that needs them; the pickles of version 0.1.0 lack them too.
+    _is_survival = False
+    _is_column = False
+    _spread: Floats | float = 0.0
+
+    def predict(self, X: Matrix, **params: Any) -> Any:
+        """Predict with the model that was fitted.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts; if it has
+            no ``return_std`` or ``return_cov`` of its own, they give the spread of y.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            The predictions, and then whatever else `params` ask for.
+        """
+        options = self._options("predict", X, params)
+        if self.passed_:
+            return self.estimator_.predict(X, **options)
+
+        taken = self._fallback_options("predict", options)
+        if isinstance(self.estimator_, DummyRegressor):
+            taken = {}  # it would claim a deviation of 0
+        answer = self.estimator_.predict(X, **taken)
+        if isinstance(answer, tuple):
+            return answer
+        mean = np.reshape(answer, (-1, 1)) if self._is_column else answer
+        if options.get("return_std"):
+            return mean, np.full(mean.shape, self._spread)
+        if options.get("return_cov"):
+            return mean, np.multiply.outer(np.eye(len(mean)), np.square(self._spread))
+        rest = {k: v for k, v in options.items() if k not in taken}
+        special = booster_output(rest, lambda: mean, getattr(self, "n_features_in_", 1))
+        return mean if special is None else special
+
+    def score(
+        self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return R², or for a survival model its own score, the concordance.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            The score, on one scale whether the gate is open or shut.
+        """
+        if not self._is_survival:
+            return super().score(X, y, sample_weight)
+        self._options("predict", X, {})
+        if isinstance(self.estimator_, DummyRegressor):
+            return 0.5  # one risk for everybody ties every pair
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self.estimator_.score(X, y, **weights)
+
+    @available_if(estimator_has("predict_survival_function"))
+    def predict_survival_function(self, X: Matrix, **params: Any) -> Array:
+        """Predict survival curves, as a scikit-survival model does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray
+            A curve for each row; Kaplan-Meier's from a fallback that has none.
+        """
+        return self._predict_curves("predict_survival_function", X, params)
+
+    @available_if(estimator_has("predict_cumulative_hazard_function"))
+    def predict_cumulative_hazard_function(self, X: Matrix, **params: Any) -> Array:
+        """Predict cumulative hazards, as a scikit-survival model does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        **params : dict
+            Passed to the model. The fallback gets those that it accepts.
+
+        Returns
+        -------
+        ndarray
+            A curve for each row; Nelson-Aalen's from a fallback that has none.
+        """
+        return self._predict_curves("predict_cumulative_hazard_function", X, params)
+
+    def _predict_curves(self, method: str, X: Matrix, params: Params) -> Array:
+        self._options("predict", X, {})
+        if hasattr(self.estimator_, method):
+            return getattr(self.estimator_, method)(X, **params)
+        times, values = self._curves["times"], self._curves[method]
+        as_array = params.get("return_array", False)
+        return repeat_curve(times, values, count_rows(X), as_array)
+
+    def _response(self, y: Any) -> str:
+        return "auto" if is_structured(y) else "numeric"
+
+    def _dummy(self) -> BaseEstimator:
+        return DummyRegressor()
+
+    def _check_y(self, y: Any) -> Any:
+        tags = get_tags(self.estimator).target_tags
+        declared = getattr(self.test, "response", None) == "survival"
+        self._is_survival = is_structured(y) or (declared and not tags.multi_output)
+        if np.asarray(y).shape[1:] != (1,):
+            return y
+        self._is_column = _keeps_a_column(self.estimator)
+        return y if self._is_column else column_or_1d(y, warn=not tags.multi_output)
+
+    def _fit_fallback(self, call: FitCall, X: Matrix, y: Any) -> BaseEstimator:
+        weights = call.weights(count_rows(X))
+        if is_structured(y):
+            self._curves = population_curves(y, weights)
+        if self._is_survival:
+            constant = isinstance(call.model, DummyRegressor)
+            return call.run(X, np.zeros(count_rows(y)) if constant else y)
+        values = np.asarray(y, dtype=np.float64)
+        if values.shape[1:] == (1,):
+            values = values.ravel()
+            y = values[:, np.newaxis] if _keeps_a_column(call.model) else values
+        centred = values - np.average(values, axis=0, weights=weights)
+        self._spread = np.sqrt(np.average(centred**2, axis=0, weights=weights))
+        return call.run(X, y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags = get_tags(self.estimator).regressor_tags or (
+            tags.regressor_tags
+        )
+        return tags
+
+
+def _keeps_a_column(model: Any) -> bool:
+    """Tell whether `model`, fitted on a y of one column, predicts a column."""
+    if isinstance(model, _KEEP_A_COLUMN):
+        return True
+    if inner := children(model):
+        return _keeps_a_column(inner[-1][1])
+    return not get_tags(model).target_tags.single_output

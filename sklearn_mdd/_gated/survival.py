@@ -1,0 +1,41 @@
+"""What stands in for a survival model: one risk, and one curve, for everybody."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.arrays import Floats
+
+
+def is_structured(y: Any) -> bool:
+    """Tell whether y is a structured array, as scikit-survival's response is."""
+    return isinstance(y, np.ndarray) and y.dtype.names is not None
+
+
+def population_curves(y: Any, weights: Floats | None) -> dict[str, Floats]:
+    """Return the Kaplan-Meier and Nelson-Aalen curves of an (event, time) array.
+
+    With d_k events among the r_k rows at risk at the k-th distinct time, survival is
+    the running product of 1 - d_k / r_k, and the hazard the running sum of d_k / r_k.
+    """
+    event, time = (y[field] for field in y.dtype.names)
+    weights = np.ones(len(y)) if weights is None else weights
+    times, places = np.unique(time, return_inverse=True)
+    events = np.bincount(places, weights * event)
+    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+    rates = np.divide(events, at_risk, out=np.zeros(len(times)), where=at_risk > 0)
+    return {
+        "times": times,
+        "predict_survival_function": np.cumprod(1 - rates),
+        "predict_cumulative_hazard_function": np.cumsum(rates),
+    }
+
+
+def repeat_curve(times: Floats, values: Floats, n: int, return_array: bool) -> Any:
+    """Return one curve for each of `n` rows, in scikit-survival's forms."""
+    if return_array:
+        return np.tile(values, (n, 1))
+    # The gated model is from this package, so it is installed.
+    from sksurv.functions import StepFunction  # type: ignore
+
+    return np.full(n, StepFunction(times, values), dtype=object)
