@@ -10,13 +10,18 @@ from sklearn import clone, config_context
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import AdaBoostRegressor, BaggingRegressor, VotingRegressor
-from sklearn.linear_model import BayesianRidge, Ridge
+from sklearn.linear_model import BayesianRidge, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_mdd import GatedRegressor, MDDFeatureSetTest, MDDIndependenceTest
+from sklearn_mdd import (
+    GatedClassifier,
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+)
 
 RNG = np.random.default_rng(0)
 X, NOISE = RNG.normal(size=(60, 3)), RNG.normal(size=60)
@@ -168,6 +173,20 @@ def test_the_fallback_follows_routed_weights(fallback, routed):
     assert shut_mean(two_steps("w", False), fallback, **both) == mean(None)
 
 
+def test_counts_weigh_the_fallback_once(routed):
+    counts = np.tile([0, 0, 1, 3], 15)
+    for fallback in (None, DummyRegressor().set_fit_request(sample_weight=True)):
+        found = shut_mean(KNeighborsRegressor(), fallback, sample_weight=counts)
+        assert found == mean(counts)
+
+
+def test_a_class_of_weight_zero_keeps_its_column(routed):
+    y, counts = np.tile([0, 1, 2], 20), np.tile([0, 1, 2], 20)
+    gate = GatedClassifier(LogisticRegression().set_fit_request(sample_weight=True))
+    gate.fit(X.repeat(3, axis=0)[:60], y, sample_weight=counts)
+    assert_allclose(gate.predict_proba(X[:1]), [[0, 1 / 3, 2 / 3]])
+
+
 def test_the_fallbacks_own_request_comes_first(routed):
     for request, expected in [("w", OTHER), (False, None)]:
         fallback = DummyRegressor().set_fit_request(sample_weight=request)
@@ -198,7 +217,7 @@ def test_cross_validation_scores_with_the_weights_the_model_requests(scored, rou
 
 
 def test_a_model_without_weights_says_so(routing):
-    with pytest.warns(UserWarning, match="KNeighborsRegressor takes none"):
+    with pytest.warns(UserWarning, match="KNeighborsRegressor without the sample"):
         GatedRegressor(KNeighborsRegressor()).fit(X, SIGNAL, sample_weight=WEIGHTS)
 
 

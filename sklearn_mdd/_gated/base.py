@@ -119,14 +119,13 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator, metaclass=ABCMet
         """
         self._check_arguments(y)
         check_columns(self, X, reset=True)
-        test, table = self._test(y), as_table(X, self.estimator)
+        test, table, n = self._test(y), as_table(X, self.estimator), count_rows(X)
         named = (strata, covariates, clusters, sample_weight)
         for name, value in zip((*DESIGN, "sample_weight"), named, strict=True):
             if value is not None:
                 params[name] = value
-        call, design, to_fallback = self._route(test, params, count_rows(X))
-        weights = call.weights(count_rows(X))
-        self.test_ = _run_test(test, table, y, design, weights)
+        call, design, to_fallback = self._route(test, params, n)
+        self.test_ = _run_test(test, table, y, design, call.weights(n))
 
         y = self._check_y(y)
         self.passed_ = self.test_ is not None and self.test_.significant_
@@ -140,11 +139,9 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator, metaclass=ABCMet
                 warn("The estimator kept no column of X, so the fallback is fitted.")
                 self.passed_ = False
         if self.fallback is None or _has_no_column(X):
-            call = FitCall(self._dummy(), {}, call.rows)
+            call = call.replaced_by(self._dummy(), {}, n)
         else:
-            call = FitCall(clone(self.fallback), to_fallback, call.rows)
-        if call.weights(count_rows(X)) is None:
-            call = call.weighted(weights, count_rows(X), "fallback")
+            call = call.replaced_by(clone(self.fallback), to_fallback, n)
         self.estimator_ = self._fit_fallback(call, X, y)
         return self
 
@@ -203,7 +200,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator, metaclass=ABCMet
         )
         call = FitCall(clone(self.estimator), to_model)
         if "sample_weight" not in to_model and own.get("sample_weight") is not False:
-            call = call.weighted(given.get("sample_weight"), n, "estimator")
+            call = call.weighted(given.get("sample_weight"), n)
         check_names(self.estimator, "fit", call.params)
         return call, to_test, to_fallback
 

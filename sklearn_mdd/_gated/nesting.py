@@ -52,11 +52,6 @@ def layers(model: Any) -> Iterator[Any]:
             model = getattr(model, "final_estimator", getattr(model, "estimator", None))
 
 
-def parts(model: Any) -> list[Any]:
-    """Return every estimator inside `model`, at any depth."""
-    return [part for part in model.get_params().values() if hasattr(part, "fit")]
-
-
 def accepts(model: Any, method: str, name: str) -> bool:
     """Tell whether `method` may take the parameter `name`; if in doubt, it may."""
     if not hasattr(model, method):
@@ -74,14 +69,16 @@ def accepts(model: Any, method: str, name: str) -> bool:
         return True
     if name == "groups" and hasattr(model, "cv"):
         return True
-    inner = [part for part in parts(model) if hasattr(part, method)]
+    inner = [part for part in model.get_params().values() if hasattr(part, method)]
     return not inner or any(accepts(part, method, name) for part in inner)
 
 
 def kept_no_column(model: Any, error: ValueError) -> bool:
     """Tell whether the fit of `model` raised `error` for want of any column."""
     # A search fits clones, and then only the message is left.
-    return "0 feature(s)" in str(error) or any(map(_selects_nothing, parts(model)))
+    if "0 feature(s)" in str(error):
+        return True
+    return any(_selects_nothing(step) for _, step in leaves(model))
 
 
 def _selects_nothing(step: Any) -> bool:

@@ -53,27 +53,36 @@ class FitCall:
         counts = np.bincount(self.rows, minlength=n).astype(np.float64)
         return counts if weights is None else counts * weights
 
-    def weighted(self, given: Any, n: int, role: str) -> Self:
+    def weighted(self, given: Any, n: int) -> Self:
         """Add weights that the model has not been sent, unless it declines them."""
         weights = check_weights(given, n)
         if weights is None or declines_weights(self.model):
             return self
+        if _expects_repeated_rows(self.model, weights):
+            return replace(self, rows=np.repeat(np.arange(n), weights.astype(np.intp)))
         prefix, step = last_step(self.model)
-        name = "sample_weight" if routing_enabled() else f"{prefix}sample_weight"
-        takes = accepts(step, "fit", "sample_weight")
-        if _is_resample(weights) and not _is_weighed_by_bagging(self.model):
-            # Zeros and ones may be the user's own weights, which pass as they are.
-            is_mask = weights.max() == 1 and takes and not prefix
-            if not is_mask and not get_tags(self.model).input_tags.pairwise:
-                rows = np.repeat(np.arange(n), weights.astype(np.intp))
-                return replace(self, rows=rows)
-        if takes:
+        if accepts(step, "fit", "sample_weight"):
+            name = "sample_weight" if routing_enabled() else f"{prefix}sample_weight"
             return replace(self, params={name: given} | self.params)
         warn(
-            f"The gate's {role} is fitted without the sample weights, since "
-            f"{type(step).__name__} takes none. Pass one that takes sample_weight."
+            f"The gate fits {type(step).__name__} without the sample weights, since it "
+            "takes none. Pass an estimator and a fallback that take sample_weight."
         )
         return self
+
+    def replaced_by(self, fallback: Any, params: Params, n: int) -> "FitCall":
+        """Return a call of `fallback` that is weighted as this one, or by `params`."""
+        call = FitCall(fallback, params)
+        if call.weights(n) is not None:
+            return call
+        if self.rows is not None:
+            return replace(call, rows=self.rows)
+        weights = self.weights(n)
+        # Repeating rows instead would lose a class whose weights are all zero.
+        direct = has_fit_parameter(fallback, "sample_weight")
+        if weights is not None and direct and not declines_weights(fallback):
+            return replace(call, params=params | {"sample_weight": weights})
+        return call.weighted(weights, n)
 
 
 def check_weights(given: Any, n: int) -> Floats | None:
@@ -109,13 +118,15 @@ def declines_weights(model: Any) -> bool:
     )
 
 
-def _is_resample(weights: Floats) -> bool:
-    """Tell whether `weights` could count the draws of a bootstrap or a subsample."""
+def _expects_repeated_rows(model: Any, weights: Floats) -> bool:
+    """Tell whether `weights` count draws that bagging would hand `model` as rows."""
     whole = (weights == np.abs(np.round(weights))).all()
-    return bool(whole and weights.sum() <= len(weights))
-
-
-def _is_weighed_by_bagging(model: Any) -> bool:
+    if not whole or weights.sum() > len(weights) or get_tags(model).input_tags.pairwise:
+        return False
+    # Zeros and ones may be the user's own weights, which pass as they are.
+    prefix, step = last_step(model)
+    if weights.max() == 1 and not prefix and accepts(step, "fit", "sample_weight"):
+        return False
     if routing_enabled():
-        return consumes(model, "sample_weight")
-    return has_fit_parameter(model, "sample_weight")
+        return not consumes(model, "sample_weight")
+    return not has_fit_parameter(model, "sample_weight")
