@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import clone, config_context
@@ -205,6 +206,10 @@ def test_an_open_gate_passes_weights_as_they_are(model, weights):
     assert_array_equal(gate, bare)
 
 
+@pytest.mark.skipif(
+    sklearn.__version__.startswith("1.6."),
+    reason="its default scorer does not call get_metadata_routing",
+)
 @pytest.mark.parametrize("scored", [False, True])
 def test_cross_validation_scores_with_the_weights_the_model_requests(scored, routed):
     model = Ridge().set_fit_request(sample_weight=True)
