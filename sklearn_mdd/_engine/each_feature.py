@@ -1,14 +1,18 @@
 """One sorted pass over X, for everything that is known feature by feature."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from .arrays import Floats, Indices, ratio
-from .design import Cell, Response
+from .arrays import Array, Floats, ratio
+from .design import Cell, Response, make_response
 from .features import Features
 from .per_column import column_sums
+from .per_column.classes import ClassSums
+from .per_column.numbers import NumberSums
 from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
 from .pvalues.laws import moment_law
@@ -28,21 +32,25 @@ class CellScan:
 class Scan:
     """Each feature's evidence, pooled over the cells."""
 
-    total: Floats  # its term of the paper's numerator, in multiples of `unit`
+    features: Features
+    total: Floats  # each column's term of the paper's numerator, in multiples of `unit`
     unit: Floats  # its widest range in a cell; zero if its A is zero in all
-    log_pvalues: Floats | None  # from its own three moments, if asked for
+    log_pvalues: Floats | None  # of each feature, from three moments, if asked for
     cells: tuple[CellScan, ...]
 
     def divergences(self, response: Response) -> Floats:
         """Return each feature's squared MDD, in the units of X and y."""
         with np.errstate(over="ignore"):
-            pooled = self.total / response.weight * self.unit
+            pooled = self.features.by_feature(
+                np.add, self.total / response.weight * self.unit
+            )
             return pooled * response.unit * response.unit
 
     def importances(self) -> Floats:
         """Return what ranks the features: -log10(p) if known, else scaled MDD."""
         if self.log_pvalues is None:
-            return self.total * ratio(self.unit, self.unit.max())
+            scaled = self.total * ratio(self.unit, self.unit.max())
+            return self.features.by_feature(np.add, scaled)
         return np.abs(self.log_pvalues) / np.log(10)
 
 
@@ -69,7 +77,17 @@ def scan_features(
         if pvalues:
             pooled = pooled.times(old) + moments.times(new)
         cells.append(scan)
-    return Scan(total, unit, pooled.log_pvalue() if pvalues else None, tuple(cells))
+    log_p = (
+        _feature_pvalues(features, pooled.log_pvalue(), unit > 0) if pvalues else None
+    )
+    return Scan(features, total, unit, log_p, tuple(cells))
+
+
+def _feature_pvalues(features: Features, log_p: Floats, varies: Array) -> Floats:
+    """Join a feature's values and its gaps by Simes' rule, where both were tested."""
+    smaller, larger = (features.by_feature(f, log_p) for f in (np.minimum, np.maximum))
+    n_tested = features.by_feature(np.add, varies.astype(np.intp))
+    return np.where(n_tested > 1, np.minimum(smaller + np.log(2), larger), smaller)
 
 
 def _scan_cell(
@@ -93,17 +111,40 @@ def _scan_cell(
 
 
 def correlations(features: Features, response: Response) -> Floats:
-    """Return each feature's ``sum(M) / sqrt(sum(A^2) sum(B^2))`` in a single cell."""
-    result = np.zeros(features.n_columns)
+    """Return each feature's ``sum(M) / sqrt(sum(A^2) sum(B^2))`` in a plain cell."""
     if not response.cells:
-        return result
+        return np.zeros(features.n_features)
     (cell,) = response.cells
+    total, squares, unit = np.zeros((3, features.n_columns))
 
-    def correlate(tile: SortedTile) -> tuple[Indices, Floats]:
-        sums = column_sums(tile, cell)
-        return tile.columns, ratio(sums.total, np.sqrt(sums.a_squares() * cell.squares))
+    def fill(tile: SortedTile) -> None:
+        sums, at = (
+            (ClassSums if tile.has_classes else NumberSums)(tile, cell),
+            tile.columns,
+        )
+        total[at], squares[at], unit[at] = sums.total, sums.a_squares(), tile.unit
 
-    columns = np.arange(features.n_columns)
-    for at, values in map_sorted(correlate, features, columns, cell, 1):
-        result[at] = values
-    return result
+    deque(map_sorted(fill, features, np.arange(features.n_columns), cell, 1), maxlen=0)
+    widest = features.by_feature(np.maximum, unit)
+    unit = ratio(unit, np.concatenate([widest, widest[features.gaps]]))
+    squares = features.by_feature(np.add, squares * unit**2)
+    for mark, j in enumerate(features.gaps, features.n_features):
+        squares[j] += 2 * unit[j] * unit[mark] * _overlap(features, j, mark, cell)
+    total = features.by_feature(np.add, total * unit)
+    return ratio(total, np.sqrt(np.maximum(squares, 0) * cell.squares))
+
+
+def _overlap(features: Features, column: int, mark: int, cell: Cell) -> float:
+    """Return ``sum(A * A')`` for a column and its 0/1 `mark`, whose A' is twice a B."""
+    marks = features.data[:, [mark]]
+    marks = marks.toarray() if sparse.issparse(marks) else marks
+    as_response = make_response(
+        [cell.design], [marks.T.astype(np.float64)], discrete=True, adjusted=True
+    )
+    return sum(
+        2 * NumberSums(tile, other).total[0]
+        for other in as_response.cells
+        for tile in map_sorted(
+            lambda tile: tile, features, np.array([column]), other, 1
+        )
+    )

@@ -8,6 +8,8 @@ from .arrays import Floats, ratio
 from .design import Cell, Response
 from .each_feature import CellScan, Scan, scan_features
 from .features import ColumnSets, Features
+from .per_pair.cluster_blocks import ClusterBlocks
+from .per_pair.cluster_samples import ClusterSamples
 from .per_pair.distances import Distances
 from .per_pair.exact import Blocks, block_side
 from .per_pair.sampled import Samples, SingleColumn
@@ -71,14 +73,18 @@ def sets_per_batch(problem: Problem) -> int:
 
 
 def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
-    """Test each of `sets`, by ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
+    """Test `sets` of features, by ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
     settings, cells = problem.settings, problem.response.cells
-    units = sets.reduce(np.maximum, problem.scan.unit[sets.columns])
+    columns = problem.features.columns_of(sets)
+    units = columns.reduce(
+        np.maximum, problem.scan.unit[columns.columns] * columns.weights
+    )
     numerator, variance, a_size, b_size = np.zeros((4, len(sets)))
     rng = np.random.default_rng(settings.seed)
     null: Null | None = None
+    is_void = np.ones(len(sets), dtype=bool)
     for cell, scan, law in zip(cells, problem.scan.cells, problem.laws, strict=True):
-        sums = _pair_sums(problem, sets, units, cell, scan, n_threads)
+        sums = _pair_sums(problem, columns, units, cell, scan, n_threads)
         term = law.describe(sums, rng)
         null = term if null is None else null + term
         (a_squares, m_squares), weight = sums.squares(), cell.design.weight
@@ -86,11 +92,15 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
         variance += cell.paper_variance(m_squares)
         a_size += weight * a_squares
         b_size += weight * cell.squares
+        is_void &= m_squares < cell.design.resolution * cell.squares
     if null is None:
         return _without_evidence(len(sets), settings.n_resamples * settings.resampled)
 
+    # Where the design removes all of M, a ratio of round-off is no evidence.
+    numerator[is_void] = variance[is_void] = 0
     statistic = ratio(numerator, np.sqrt(variance))
     of_sum = null.verdict(statistic, np.sqrt(variance))
+    of_sum.pvalue[is_void] = 1
     return Outcome(
         statistic=statistic,
         pvalue=_against_alternative(problem, sets, of_sum.pvalue),
@@ -108,14 +118,26 @@ def _pair_sums(
     n_threads: int,
 ) -> Blocks | Samples:
     """Return the sums of `sets` in a cell, by the algorithm that suits its size."""
-    at, settings = sets.columns, problem.settings
-    total = ratio(sets.reduce(np.add, scan.total[at] * scan.unit[at]), units)
+    at, settings, design = sets.columns, problem.settings, cell.design
+    total = ratio(
+        sets.reduce(np.add, scan.total[at] * scan.unit[at] * sets.weights), units
+    )
     distances = Distances(
-        problem.features, sets, units, cell, scan.bounds, scan.products, n_threads
+        problem.features,
+        sets,
+        units,
+        cell,
+        scan.bounds,
+        scan.unit,
+        scan.products,
+        n_threads,
     )
     if not settings.is_linear(cell):
-        return Blocks(distances, total, settings.memory)
-    return (SingleColumn if len(at) == 1 else Samples)(distances, total)
+        blocks = ClusterBlocks if design.is_clustered else Blocks
+        return blocks(distances, total, settings.memory)
+    if design.is_plain and len(at) == 1:
+        return SingleColumn(distances, total)
+    return (ClusterSamples if design.is_clustered else Samples)(distances, total)
 
 
 def _without_evidence(n_sets: int, n_resamples: int) -> Outcome:

@@ -1,7 +1,7 @@
 """What a null law may ask of the matrices A and M of a cell."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from .arrays import Floats
 
@@ -19,18 +19,22 @@ class PowerSums:
         return PowerSums(self.squares * c**2, self.cubes * c**3, self.trace * c**3)
 
 
-@dataclass(frozen=True)
-class ProductSums:
-    """Sums over M, and the size of A; one entry for each matrix of a stack."""
+class ProductSums(NamedTuple):
+    """Sums over M, and the size of A; one entry for each matrix of a stack.
 
+    M is first added up within each pair of the design's units.
+    """
+
+    total: Floats  # sum(M)
     squares: Floats  # sum(M ** 2)
     trace: Floats  # trace(M @ M @ M)
     a_squares: Floats  # sum(A ** 2)
+    a_unit_squares: Floats  # the same, with A added up as M is
 
     def times(self, c: Floats) -> "ProductSums":
         """Return the sums when A is multiplied by `c`."""
         return ProductSums(
-            self.squares * c**2, self.trace * c**3, self.a_squares * c**2
+            *(s * c**k for s, k in zip(self, (1, 2, 3, 2, 2), strict=True))
         )
 
 

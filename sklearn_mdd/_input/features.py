@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._engine.arrays import Array, Indices, Matrix
-from .._engine.features import Features, ranked, standard_deviations
+from .._engine.features import Features, make_features
 from .._messages import listing
 from .columns import is_categorical, is_frame, is_missing
 
@@ -134,9 +134,12 @@ def scale_features(
     data: Matrix, rows: Indices, scale: str | None, n_threads: int
 ) -> Features:
     """Apply the `scale` option, as learned on `rows`."""
-    if scale == "rank":
-        return ranked(data, rows, n_threads)
-    if scale == "std":
-        deviations = standard_deviations(data, rows, n_threads)
-        return Features(data, np.where(deviations > 0, deviations, 1.0))
-    return Features(data, np.ones(data.shape[1]))
+    return make_features(
+        data,
+        np.zeros(data.shape[1], dtype=bool),
+        np.arange(0),
+        scale=scale,
+        rows=rows,
+        designs=[],
+        n_threads=n_threads,
+    )

@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Floats, Indices
-from .projection import u_centring_offsets
+from ..arrays import Array, Floats, Indices, Matrix, ratio
+from ..lazy import lazy
+from .basis import less_group_means, orthogonal_basis, summing_matrix
+from .projection import solve_offsets, u_centring_offsets
 
 Rows = Indices | slice
 
@@ -15,27 +18,88 @@ Rows = Indices | slice
 class Design:
     """Which rows are paired, and what is projected out.
 
-    Every array that has a value for each row of the cell follows `rows`.
+    The rows fall into independent units: clusters, or else single rows. Two rows
+    are paired if their units differ. Every array that has a value for each row of
+    the cell follows `rows`, where units lie side by side, the smallest first.
     """
 
     rows: Indices  # positions in X
+    sizes: Indices  # of the G units
     basis: Floats  # Q, as (n, q): ones first, and Q'Q = n I
-    shrinkage: float  # r: the share of the pairs' degrees of freedom that is left
+    n_fitted: float  # b: how many of the units' degrees of freedom Q takes
+    groups: Indices | None = None  # of rows within a unit whose mean is taken out
+    is_plain: bool = False  # whether this is the paper's design, with its shortcuts
 
     @classmethod
     def plain(cls, rows: Indices) -> "Design":
         """Return the paper's design: every two rows are paired, and Q is ones."""
         n = len(rows)
-        return cls(rows, np.broadcast_to(1.0, (n, 1)), (n - 3) / (n - 1))
+        ones = np.broadcast_to(1.0, (n, 1))
+        return cls(rows, np.broadcast_to(1, n), ones, n_fitted=1, is_plain=True)
+
+    @classmethod
+    def adjusted(
+        cls,
+        n: int,
+        covariates: Floats | None = None,
+        clusters: Indices | None = None,
+        groups: Indices | None = None,
+    ) -> "Design":
+        """Return the design of all `n` rows, given (n, k) covariates and row codes.
+
+        Each of the `groups` lies within a cluster. With G clusters of sizes m,
+        ``b = sum(|Q's rows of a cluster, added up|^2 / m) / n``. Within groups it
+        is the leverage of a cluster over the degrees of freedom that it has left.
+        """
+        clusters = np.arange(n) if clusters is None else _renumbered(clusters)
+        counts = np.bincount(clusters)
+        rows = np.lexsort((clusters, counts[clusters]))
+        sizes = np.sort(counts)
+        groups = None if groups is None else _renumbered(groups[rows])
+        columns = np.empty((n, 0)) if covariates is None else covariates[rows]
+        basis = orthogonal_basis(columns, groups)
+        starts = np.cumsum(sizes) - sizes
+        if groups is None:
+            sums = summing_matrix(np.repeat(np.arange(len(sizes)), sizes)) @ basis
+            leverages, free = np.einsum("ij,ij->i", sums, sums), sizes
+        else:
+            own = np.einsum("ij,ij->i", basis[:, 1:], basis[:, 1:])
+            leverages = np.add.reduceat(own, starts)
+            free = np.add.reduceat(1 - 1 / np.bincount(groups)[groups], starts)
+        return cls(rows, sizes, basis, float(ratio(leverages, free).sum() / n), groups)
 
     @property
     def n(self) -> int:
         return len(self.rows)
 
     @property
+    def n_units(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.n_units < self.n
+
+    @lazy
+    def units(self) -> Indices:
+        """The unit of each row."""
+        return np.repeat(np.arange(self.n_units), self.sizes)
+
+    @lazy
     def n_pairs(self) -> float:
         """The number of ordered pairs: the entries of A that can be nonzero."""
-        return float(self.n * (self.n - 1))
+        return float(self.n) ** 2 - float(np.square(self.sizes, dtype=np.float64).sum())
+
+    @property
+    def shrinkage(self) -> float:
+        """``r = ((G - b) (G - b + 1) - 2 G) / (G (G - 1))``: what centring leaves.
+
+        It is ``(n - 3) / (n - 1)`` in the paper's design. A test needs it positive.
+        """
+        g, free = self.n_units, self.n_units - self.n_fitted
+        return (
+            (free * (free + 1) - 2 * g) / (g * (g - 1)) if g > 1 and free > 0 else 0.0
+        )
 
     @property
     def weight(self) -> float:
@@ -44,23 +108,65 @@ class Design:
 
     @property
     def small_sample_factor(self) -> float:
-        """The paper's c_n, by which its variance is divided."""
-        n = self.n
-        return ((n - 3) ** 4 + 2 * ((n - 3) ** 4 + n - 3) / (n - 2) ** 3) / (n - 1) ** 4
+        """The paper's c_n for G rows, by which its variance is divided.
 
-    def offsets(self, products: Floats) -> Floats:
+        The last factor, 1 in the paper's design, keeps the statistic's null variance
+        the same in every design with G units.
+        """
+        g = self.n_units
+        c_n = ((g - 3) ** 4 + 2 * ((g - 3) ** 4 + g - 3) / (g - 2) ** 3) / (g - 1) ** 4
+        return c_n * (self.shrinkage / ((g - 3) / (g - 1))) ** 3
+
+    @property
+    def resolution(self) -> float:
+        """The share of a sum of squares that can be the projection's round-off."""
+        return 0.0 if self.is_plain else 1e-19
+
+    def residuals(self, values: Array) -> Floats:
+        """Return (k, n) `values` less their least-squares fit on Q and the groups."""
+        centred = less_group_means(values.T, self.groups).T
+        return centred - centred @ self.basis / self.n @ self.basis.T
+
+    def unit_sums(self, values: Floats) -> Floats:
+        """Add up the rows of `values` within each unit."""
+        return self._summing_matrix @ values if self.is_clustered else values
+
+    def outer_products(self, u: Array, v: Array) -> Floats:
+        """Return ``outer(u, v)`` times Q over the paired rows, as (n, q)."""
+        own = self._summing_matrix @ sparse.diags_array(v) @ self.basis
+        products = (own.sum(axis=0) - own)[self.units]
+        products *= u[:, np.newaxis]
+        return products
+
+    def offsets(self, products: Floats, least_norm: float = 0.0) -> Floats:
         """Return W, given D times Q over the paired rows; both are (..., n, q)."""
-        return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
+        if self.is_plain:
+            return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
+        return solve_offsets(products, self.basis, self.sizes, least_norm)
 
     def centre(self, block: Floats, offsets: Floats, rows: Rows, others: Rows) -> None:
         """Add ``Q W' + W Q'`` to a block of D, or to a stack of them, in place."""
-        block += offsets[..., rows, :]
-        block += offsets[..., np.newaxis, others, 0]
+        if self.basis.shape[1] == 1:
+            block += offsets[..., rows, :]
+            block += offsets[..., np.newaxis, others, 0]
+        else:
+            block += offsets[..., rows, :] @ self.basis[others].T
+            block += self.basis[rows] @ offsets[..., others, :].swapaxes(-1, -2)
 
     def mask(self, block: Floats, rows: Indices, others: Indices) -> None:
         """Zero the entries of rows that are not paired, in place.
 
         For a block on the diagonal, pass the same array twice.
         """
-        if rows is others:
+        if self.is_clustered:
+            block *= self.units[rows, np.newaxis] != self.units[others]
+        elif rows is others:
             np.einsum("...ii->...i", block)[...] = 0
+
+    @lazy
+    def _summing_matrix(self) -> Matrix:
+        return summing_matrix(self.units)
+
+
+def _renumbered(codes: Indices) -> Indices:
+    return np.unique(codes, return_inverse=True)[1]

@@ -1,11 +1,19 @@
-"""Centring, for X and for the response alike (docs/method.md, "The statistic").
+"""Centring, for X and for the response alike (docs/method.md, "Designs").
 
 The centred form of a symmetric matrix D is ``D + Q W' + W Q'`` between paired rows
 and zero elsewhere, where the offsets W make its product with the basis Q zero.
 If Q is a column of ones and all rows are paired, that is the paper's U-centring.
 """
 
-from ..arrays import Floats
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..arrays import Floats, Indices
+
+#: What is left of ``A Q``, as a share of its size before centring.
+TOLERANCE = 1e-12
 
 
 def u_centring_offsets(row_sums: Floats, n: int, total: Floats | None = None) -> Floats:
@@ -17,3 +25,70 @@ def u_centring_offsets(row_sums: Floats, n: int, total: Floats | None = None) ->
     if total is None:
         total = row_sums.sum(axis=-1, keepdims=True)
     return (total / (2 * (n - 1)) - row_sums) / (n - 2)
+
+
+def solve_offsets(
+    products: Floats, basis: Floats, sizes: Indices, least_norm: float = 0.0
+) -> Floats:
+    """Solve ``(paired * (Q W' + W Q')) Q = -products`` for W.
+
+    `products` is (..., n, q), `basis` is Q as (n, q) with ``Q'Q = n I``, and the
+    rows come in clusters of ascending `sizes`. The operator is ``n W + Q W'Q`` less
+    the same expression within each cluster. It is positive semi-definite, so
+    conjugate gradients find a solution even where there are many. Where `products`
+    may be mere round-off, `least_norm` gives the size that it could have had.
+    """
+    n, q = basis.shape
+    stack = products.reshape(-1, n, q)
+    norms = np.sqrt(np.einsum("sij,sij->s", stack, stack))[:, np.newaxis, np.newaxis]
+    norms = np.maximum(norms, least_norm)
+    norms[norms == 0] = 1
+    runs = list(_runs_of_equal_size(sizes))
+
+    def apply(vector: Floats) -> Floats:
+        offsets = vector.reshape(stack.shape)
+        out = basis @ (offsets.swapaxes(1, 2) @ basis)
+        for rows, size in runs:
+            own = basis[rows].reshape(-1, size, q)
+            w = offsets[:, rows].reshape(len(stack), -1, size, q)
+            within = _within_clusters(own, w).reshape(len(stack), -1, q)
+            within -= n * offsets[:, rows]
+            out[:, rows] -= within
+        return out.ravel()
+
+    # The matrices of a stack share one operator, so they converge as one does.
+    operator = LinearOperator((stack.size, stack.size), apply, dtype=np.float64)
+    solution, failed = cg(operator, (stack / -norms).ravel(), rtol=0, atol=TOLERANCE)
+    if failed:
+        raise ValueError(
+            "The covariates and clusters leave almost no pairs of rows to compare, "
+            "so they cannot be projected out accurately. Use fewer covariates, or "
+            "adjust='linear'."
+        )
+    solution = solution.reshape(stack.shape)
+    solution *= norms
+    return solution.reshape(products.shape)
+
+
+def _runs_of_equal_size(
+    sizes: Indices, most_rows: int = 2**13
+) -> Iterator[tuple[slice, int]]:
+    """Yield the rows of neighbouring clusters of one size, a cacheful at a time."""
+    start = 0
+    for size, count in zip(*np.unique(sizes, return_counts=True), strict=True):
+        stop, step = start + size * count, size * max(most_rows // size, 1)
+        for first in range(start, stop, step):
+            yield slice(first, min(first + step, stop)), int(size)
+        start = stop
+
+
+def _within_clusters(basis: Floats, offsets: Floats) -> Floats:
+    """Return ``(Q W' + W Q') Q`` for stacks of clusters, each (size, q)."""
+    size, q = basis.shape[-2:]
+    if size == 1:
+        return 2 * np.einsum("...j,...j->...", basis, offsets)[..., np.newaxis] * basis
+    if size <= 2 * q:
+        half = offsets @ basis.swapaxes(-1, -2)
+        return (half + half.swapaxes(-1, -2)) @ basis
+    gram = basis.swapaxes(-1, -2) @ basis
+    return basis @ (offsets.swapaxes(-1, -2) @ basis) + offsets @ gram

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -25,9 +26,9 @@ class Cell:
     """
 
     design: Design
-    values: Array  # e, as (n_outputs, n): y, less its median
+    values: Array  # e, as (n_outputs, n): y less its median, or its residuals
     offsets: Floats  # W, as (n, q)
-    discrete: bool  # whether each output takes two values
+    discrete: bool  # whether each output takes two values, and rows can be permuted
     variance_factor: float  # the paper's c_n, or 1 where it leaves that out
 
     @property
@@ -60,8 +61,33 @@ class Cell:
         """``sum(B ** 2)``."""
         if self.tabulated_sums is not None:
             return self.tabulated_sums.squares
-        left, right = self.factors()
-        return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
+        if self.design.is_plain:
+            left, right = self.factors()
+            return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
+        # B is a projection of -e'e, so its squares are its products with that.
+        design, squares = self.design, np.zeros(1)
+        for y in self.values:
+            own = design.unit_sums((y * self.values).T)
+            squares += np.square(own.sum(axis=0)).sum() - np.square(own).sum()
+            squares -= 2 * np.vdot(self.offsets, design.outer_products(y, y))
+        return squares
+
+    @lazy
+    def variance_shares(self) -> tuple[float, float]:
+        """The shares of the residuals' variance that come from rows and from clusters.
+
+        These are the estimates of a one-way analysis of variance. Where the rows of
+        a cluster offset each other, the first is what their sums still show.
+        """
+        design, e = self.design, self.values.T
+        if not design.is_clustered:
+            return 1.0, 0.0
+        n, g, total = design.n, design.n_units, np.square(e).sum()
+        share = (
+            np.square(design.unit_sums(e)).sum(axis=1) / design.sizes
+        ).sum() / total
+        between, within = share * n / g, (1 - share) * n / (n - g)
+        return min(between, within, 1.0), max(between - within, 0.0) * g / n
 
     @lazy
     def magnitudes(self) -> Floats:
@@ -97,15 +123,23 @@ def make_response(
     The outputs of a `discrete` response take two values each; indicators may come
     as int8, and stay so. The paper's variance has its c_n if `adjusted`.
     """
-    centred = [_less_median(y) for y in values]
+    centred = [
+        _less_median(y) if design.is_plain else _residuals(design, y)
+        for design, y in zip(designs, values, strict=True)
+    ]
     unit = max(_unit(y) for y in centred) or 1.0
     cells = []
     for design, y in zip(designs, centred, strict=True):
-        if len(y):
-            y = y if unit == 1 else y / unit
-            factor = design.small_sample_factor if adjusted else 1.0
-            offsets = design.offsets(_row_sums(y)[:, np.newaxis])
-            cells.append(Cell(design, y, offsets, discrete, factor))
+        if not len(y):
+            continue
+        y = y if unit == 1 else y / unit
+        factor = design.small_sample_factor if adjusted else 1.0
+        cell = Cell(
+            design, y, _offsets(design, y), discrete and design.is_plain, factor
+        )
+        # The projection can remove all of B, as when y varies in one cluster only.
+        if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
+            cells.append(cell)
     weight = sum(math.sqrt(design.n_pairs / 2) for design in designs)
     return Response(tuple(cells), unit, weight)
 
@@ -117,21 +151,30 @@ def _less_median(values: Array) -> Array:
     return centred[np.count_nonzero(centred, axis=1) > 1]
 
 
+def _residuals(design: Design, values: Array) -> Floats:
+    """Return what the design leaves of each output, unless that is only round-off."""
+    residuals = design.residuals(values)
+    return residuals[np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)]
+
+
 def _unit(values: Array) -> float:
     """Return the root of the largest product of two rows, the order of B's entries."""
     largest = np.partition(np.abs(values), -2, axis=1)[:, -2:].astype(np.float64)
     return float(np.sqrt(largest).prod(axis=1).max(initial=0))
 
 
-def _row_sums(values: Array) -> Floats:
-    """Return the off-diagonal row sums of ``-e'e``."""
+def _offsets(design: Design, values: Array) -> Floats:
+    """Return the W that centres ``-e'e``."""
+    if not design.is_plain:
+        products = reduce(np.add, (design.outer_products(-y, y) for y in values))
+        return design.offsets(products, least_norm=float(np.vdot(values, values)))
     row_sums = np.zeros(values.shape[1])
     for y in values:
         # The other rows are summed from both ends: taking y from the total would
         # lose them beside an outlier.
         row_sums[1:] -= y[1:] * np.cumsum(y[:-1])
         row_sums[:-1] -= y[:-1] * np.cumsum(y[:0:-1])[::-1]
-    return row_sums
+    return design.offsets(row_sums[:, np.newaxis])
 
 
 def _tabulated_sums(cell: Cell) -> PowerSums | None:

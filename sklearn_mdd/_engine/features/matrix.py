@@ -1,5 +1,6 @@
 """X and sets of its columns, read a tile at a time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +10,42 @@ from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks
 
 @dataclass(frozen=True)
 class Features:
-    """X as the user holds it, or its ranks. Column j counts as ``data / scales[j]``."""
+    """X as the user holds it, or its ranks, and how to measure distance in it.
 
-    data: Matrix  # dense of any real dtype, or canonical CSR
-    scales: Floats
+    Column j is feature j, with the distance ``|a - b| / scales[j]``, or for classes
+    ``(a != b) / scales[j]``. A feature with missing values has a second column,
+    after those of all features, that marks them; its distance is the sum of both.
+    """
+
+    data: Matrix  # dense of any real dtype, or canonical CSR without classes
+    scales: Floats  # infinite for a column that is to count for nothing
+    classes: Array  # whether each column holds labels of classes
+    gaps: Indices  # the feature of each of the last columns
 
     @property
     def n_columns(self) -> int:
         return len(self.scales)
+
+    @property
+    def n_features(self) -> int:
+        return len(self.scales) - len(self.gaps)
+
+    def by_feature(self, operation: np.ufunc, per_column: Array) -> Array:
+        """Combine a value for each column into one for each feature."""
+        out = per_column[: self.n_features].copy()
+        out[self.gaps] = operation(out[self.gaps], per_column[self.n_features :])
+        return out
+
+    def columns_of(self, sets: "ColumnSets") -> "ColumnSets":
+        """Return sets of features as sets of columns."""
+        if not len(self.gaps):
+            return sets
+        second = np.full(self.n_features, -1)
+        second[self.gaps] = np.arange(self.n_features, self.n_columns)
+        both = np.column_stack([sets.columns, second[sets.columns]])
+        counts = (both >= 0).sum(axis=1)
+        edges = np.concatenate([[0], np.cumsum(counts)])[sets.edges]
+        return ColumnSets(both[both >= 0], edges, sets.weights.repeat(counts))
 
 
 @dataclass(frozen=True)
@@ -25,10 +54,19 @@ class ColumnSets:
 
     columns: Indices
     edges: Indices
+    weights: Floats  # what each member's distance is multiplied by; not negative
 
     @classmethod
-    def of(cls, *sets: Indices) -> "ColumnSets":
-        return cls(np.concatenate(sets), np.cumsum([0, *map(len, sets)]))
+    def of(
+        cls, *sets: Indices, weights: Sequence[Floats] | None = None
+    ) -> "ColumnSets":
+        columns = np.concatenate(sets)
+        joined = np.ones(len(columns)) if weights is None else np.concatenate(weights)
+        return cls(columns, np.cumsum([0, *map(len, sets)]), joined)
+
+    def weights_by_column(self, n_columns: int) -> Array:
+        """Return a single set's weight for every column of X."""
+        return np.bincount(self.columns, self.weights, n_columns)
 
     def __len__(self) -> int:
         return len(self.edges) - 1

@@ -1,12 +1,66 @@
 """Put the columns of X on one scale: by their deviations, or by their ranks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
 
-from ..arrays import Floats, Indices, Matrix
+from ..arrays import Array, Floats, Indices, Matrix, ratio
+from ..design import Design
 from ..threads import thread_map
+from .explained import explained_columns
 from .matrix import Features, as_slice, column_tiles, read
+
+
+def make_features(
+    data: Matrix,
+    classes: Array,
+    gaps: Indices,
+    *,
+    scale: str | None,
+    rows: Indices,
+    designs: Sequence[Design],
+    n_threads: int,
+) -> Features:
+    """Apply the `scale` option, as learned on `rows`; see `Features` for the rest.
+
+    Columns that one of the `designs` explains are left to count for nothing.
+    """
+    adjusted = [design for design in designs if not design.is_plain]
+    scales = np.ones(data.shape[1])
+    if scale == "std" or adjusted or (scale is None and len(gaps)):
+        deviations = standard_deviations(data, rows, n_threads)
+    if scale == "std":
+        scales = np.where(deviations > 0, deviations, 1.0)
+    elif scale == "rank":
+        scales *= 2 * len(rows)
+    elif len(gaps):  # a gap's mark gets the deviation of its feature's values
+        marks = ratio(deviations[-len(gaps) :], deviations[gaps])
+        scales[-len(gaps) :] = np.where(marks > 0, marks, 1.0)
+    if scale is not None:
+        for j in np.flatnonzero(classes):
+            scales[j] = _class_scale(data[rows, j], scale)
+    for design in adjusted:
+        scales[explained_columns(data, classes, deviations, design)] = np.inf
+    if scale == "rank":
+        data = _doubled_ranks(data, rows, n_threads)
+    return Features(data, scales, classes, gaps)
+
+
+def _class_scale(codes: Array, scale: str) -> float:
+    """Return what makes classes weigh as a 0/1 column does under `scale`.
+
+    For shares p the centred distances have the mean square ``V = sum(p^2) -
+    2 sum(p^3) + sum(p^2)^2``. In a 0/1 column that is g^2, where g is the chance that
+    two rows differ, at most 1/2; and its variance is g / 2, its step in rank 1/2.
+    """
+    p = np.bincount(codes.astype(np.intp)) / len(codes)
+    same = float(p @ p)
+    g, v = min(1 - same, 0.5), same - 2 * float((p * p) @ p) + same**2
+    if min(g, v) <= 0:
+        return 1.0
+    return float(np.sqrt(v) / g * (np.sqrt(g / 2) if scale == "std" else 2))
 
 
 def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
@@ -41,16 +95,15 @@ def _power_of_two(magnitude: Floats) -> Floats:
     return np.ldexp(1.0, np.frexp(magnitude)[1])
 
 
-def ranked(data: Matrix, rows: Indices, n_threads: int) -> Features:
-    """Return each column's ranks among `rows`, over their number; ties share theirs.
+def _doubled_ranks(data: Matrix, rows: Indices, n_threads: int) -> Matrix:
+    """Return twice each column's ranks among `rows`; ties share theirs.
 
     Twice a shared rank is a whole number, and is stored in the smallest type
     that holds it.
     """
     n, p = len(rows), data.shape[1]
-    scales = np.full(p, 2.0 * n)
     if sparse.issparse(data):
-        return Features(_doubled_sparse_ranks(data, rows), scales)
+        return _doubled_sparse_ranks(data, rows)
 
     def doubled_ranks(columns: Indices) -> Floats:
         return 2 * rankdata(read(data, rows, columns).astype(np.float64), axis=0)
@@ -60,7 +113,7 @@ def ranked(data: Matrix, rows: Indices, n_threads: int) -> Features:
     results = thread_map(doubled_ranks, tiles, n_threads)
     for columns, tile in zip(tiles, results, strict=True):
         ranks[rows, as_slice(columns)] = tile
-    return Features(ranks, scales)
+    return ranks
 
 
 def _doubled_sparse_ranks(data: Matrix, rows: Indices) -> Matrix:

@@ -61,7 +61,9 @@ class NumberSums:
             everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
             in_tile = _row_sums(*listed, tile.order != heaviest)
             unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
-        return ProductSums(*_squares_and_trace(a, *listed, unlisted), a.squares())
+        squares, trace = _squares_and_trace(a, *listed, unlisted)
+        a_squares = a.squares()
+        return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
 
 def _totals(tile: SortedTile, cell: Cell) -> Floats:

@@ -1,7 +1,7 @@
 """Sort the columns of a cell, a tile at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -32,10 +32,34 @@ class SortedTile:
     bounds: Floats  # (2, n_columns): the clipping, in the units of the data
     unit: Floats  # what `values` were divided by, in the units of the test
     n: int
+    has_classes: bool = False  # then `values` are labels, sorted but left as they are
+
+    def __getitem__(self, part: slice) -> "SortedTile":
+        return replace(
+            self,
+            columns=self.columns[part],
+            values=self.values[part],
+            order=self.order[part],
+            bounds=self.bounds[:, part],
+            unit=self.unit[part],
+        )
 
     @property
     def n_unlisted(self) -> int:
         return self.n - self.values.shape[1]
+
+    def depths(self) -> Floats:
+        """Return each value's distance from the median; for classes, 1/2."""
+        return (
+            np.full(self.values.shape, 0.5) if self.has_classes else np.abs(self.values)
+        )
+
+    def class_codes(self) -> Indices:
+        """Return each column's classes, numbered from 0, in the order of the rows."""
+        changes = np.diff(self.values, prepend=self.values[:, :1]) != 0
+        codes = np.empty_like(self.order)
+        np.put_along_axis(codes, self.order, np.cumsum(changes, axis=1), axis=1)
+        return codes
 
     def distance_sums(self) -> tuple[Floats, Floats]:
         """Return the summed distances from each listed row, and from a zero."""
@@ -61,6 +85,8 @@ def map_sorted(
     """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
     # The work on a tile holds a few numbers for each value and each numeric output.
     depth = 1 if cell.discrete else 1 + len(cell.values) // 4
+    if not cell.design.is_plain:
+        depth = 1 + len(cell.values)
     if not sparse.issparse(features.data):
 
         def on_dense(tile: Indices) -> Result:
@@ -68,9 +94,15 @@ def map_sorted(
             values = np.ascontiguousarray(block.T, dtype=np.float64)
             return function(_sort(features, tile, values, None, cell.n))
 
-        return thread_map(on_dense, column_tiles(columns, depth * cell.n), n_threads)
+        classes = features.classes[columns]
+        tiles = [
+            tile
+            for kind in (columns[~classes], columns[classes])
+            for tile in column_tiles(kind, depth * cell.n)
+        ]
+        return thread_map(on_dense, tiles, n_threads)
 
-    data = features.data[cell.design.rows][:, columns].tocsc().astype(np.float64)
+    data = features.data[:, columns][cell.design.rows].tocsc().astype(np.float64)
     always_listed = heaviest_row(cell)
 
     def on_sparse(tile: Indices) -> Result:
@@ -131,6 +163,8 @@ def _sort(
         # A stable sort is quick on values that are nearly in order.
         repair = np.argsort(x, axis=1, kind="stable")
         x, order = _take_in_rows(x, repair), _take_in_rows(order, repair)
+    if features.classes[columns[0]]:
+        return _class_tile(features, columns, x, order)
     low, high = x[:, 1].copy(), x[:, -2].copy()
     x[:, 0], x[:, -1] = low, high
     if rows is None:
@@ -141,6 +175,24 @@ def _sort(
     x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
     unit = span / features.scales[columns]
     return SortedTile(columns, x, order, np.array([low, high]), unit, n)
+
+
+def _class_tile(
+    features: Features, columns: Indices, x: Floats, order: Indices
+) -> SortedTile:
+    """A is zero if no two rows share a class, or if all but one row do."""
+    varies = (x[:, 1:] == x[:, :-1]).any(axis=1)
+    varies &= (x[:, 0] != x[:, -2]) & (x[:, 1] != x[:, -1])
+    unit = varies / features.scales[columns]
+    return SortedTile(columns, x, order, x[:, [0, -1]].T, unit, x.shape[1], True)
+
+
+def stable_order(labels: Indices) -> Indices:
+    """Return the stable order of labels below 2**31, faster than ``argsort`` does."""
+    keys = labels.astype(np.int64) << 32
+    keys |= np.arange(len(keys))
+    keys.sort()
+    return (keys & (2**32 - 1)).astype(np.intp, copy=False)
 
 
 def rough_order(values: Floats) -> Indices:

@@ -37,6 +37,11 @@ def dense_cityblock(left: Floats, right: Floats, edges: Indices) -> Floats:
     return condensed.take(_square_index(n), axis=1)
 
 
+def mismatches(left: Floats, right: Floats, steps: Floats) -> Floats:
+    """Return ``sum(steps * (left[k] != right[l]))`` for every two rows of labels."""
+    return cdist(left, right, "hamming", w=steps) * steps.sum()
+
+
 @lru_cache(maxsize=4)
 def _square_index(n: int) -> Indices:
     """Return where each entry of a square matrix lies in ``[0, *pdist(...)]``."""

@@ -12,7 +12,7 @@ from ..features.matrix import ColumnSets, Features, read
 from ..lazy import lazy
 from ..per_column import basis_products
 from ..threads import thread_map
-from .cityblock import dense_cityblock, sparse_cityblock
+from .cityblock import dense_cityblock, mismatches, sparse_cityblock
 
 #: The most rows on a side of one call to SciPy's distance kernels.
 SIDE = 640
@@ -27,6 +27,7 @@ class Distances:
     units: Floats  # what each set's distances are divided by
     cell: Cell
     bounds: Floats  # (2, p): what to clip the data to
+    steps: Floats  # (p,): a column's range, or the distance between two classes
     known_products: Floats | None  # `products`, if the first pass over X kept them
     n_threads: int
 
@@ -84,7 +85,8 @@ class Distances:
             first = np.searchsorted(self.sets.edges, span.start, side="right") - 1
             last = np.searchsorted(self.sets.edges, span.stop)
             edges = self.sets.edges[first : last + 1].clip(span.start, span.stop)
-            tile = kernel(left, right, self.sets.columns[span], edges - span.start)
+            columns, weights = self.sets.columns[span], self.sets.weights[span]
+            tile = kernel(left, right, columns, weights, edges - span.start)
             return slice(first, last), tile
 
         out = np.zeros((len(self.sets), len(rows), len(others)))
@@ -95,31 +97,56 @@ class Distances:
                 out[sets, j, i] += tile.swapaxes(-1, -2)
         return out
 
-    def _prepare(self, values: Floats, columns: Indices) -> Floats:
+    def _prepare(self, values: Floats, columns: Indices, weights: Floats) -> Floats:
         """Clip and scale `values` in place, with a shift that keeps zero at zero."""
         low, high = self.bounds[:, columns]
         np.maximum(values, low, out=values)
         np.minimum(values, high, out=values)
         values -= np.clip(0, low, high)
-        values /= self.features.scales[columns]
+        values *= weights / self.features.scales[columns]
         return values
 
     def _dense_tile(
-        self, rows: Indices, others: Indices, columns: Indices, edges: Indices
+        self,
+        rows: Indices,
+        others: Indices,
+        columns: Indices,
+        weights: Floats,
+        edges: Indices,
     ) -> Floats:
-        def load(at: Indices) -> Floats:
-            block = read(self.features.data, at, columns)
-            return self._prepare(np.array(block, np.float64, order="C"), columns)
+        classes = self.features.classes[columns]
 
-        left = load(rows)
-        return dense_cityblock(left, left if rows is others else load(others), edges)
+        def load(at: Indices) -> tuple[Floats, Floats]:
+            block = np.array(
+                read(self.features.data, at, columns), np.float64, order="C"
+            )
+            labels = block[:, classes]
+            return labels, self._prepare(block, columns, weights * ~classes)
+
+        left_labels, left = load(rows)
+        right_labels, right = (left_labels, left) if rows is others else load(others)
+        out = dense_cityblock(left, right, edges)
+        if classes.any():
+            steps = (weights * self.steps[columns])[classes]
+            owners = np.searchsorted(edges, np.flatnonzero(classes), side="right") - 1
+            for owner in np.unique(owners[steps > 0]):
+                own = owners == owner
+                out[owner] += mismatches(
+                    left_labels[:, own], right_labels[:, own], steps[own]
+                )
+        return out
 
     def _sparse_tile(
-        self, rows: Indices, others: Indices, columns: Indices, edges: Indices
+        self,
+        rows: Indices,
+        others: Indices,
+        columns: Indices,
+        weights: Floats,
+        edges: Indices,
     ) -> Floats:
         def load(at: Indices) -> Matrix:
             block = self.features.data[at][:, columns].astype(np.float64)
-            self._prepare(block.data, columns[block.indices])
+            self._prepare(block.data, columns[block.indices], weights[block.indices])
             return block.tocsc()
 
         left = load(rows)

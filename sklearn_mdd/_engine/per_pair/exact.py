@@ -69,15 +69,18 @@ class Blocks:
 
     def of_products(self) -> ProductSums:
         a_squares, squares = self.squares()
-        return ProductSums(squares, self._trace_of_cube(self.m), a_squares)
+        return ProductSums(
+            self.total, squares, self._trace_of_cube(self.m), a_squares, a_squares
+        )
 
     @lazy
     def _squares(self) -> Floats:
-        squares = np.zeros((2, self.n_sets))
-        for i, j, count in self.pairs():
-            a, m = self.a(i, j), self.m(i, j)
-            squares += count * np.array([inner(a, a), inner(m, m)])
-        return squares
+        terms = [count * self._block_squares(i, j) for i, j, count in self.pairs()]
+        return np.sum(terms, axis=0)
+
+    def _block_squares(self, i: int, j: int) -> Floats:
+        a, m = self.a(i, j), self.m(i, j)
+        return np.array([inner(a, a), inner(m, m)])
 
     def _trace_of_cube(self, get: Callable[[int, int], Floats]) -> Floats:
         """Sum ``trace(C[i, j] C[j, k] C[k, i])`` over the blocks of a symmetric C."""

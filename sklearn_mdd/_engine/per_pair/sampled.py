@@ -43,7 +43,7 @@ class Samples:
 
     def of_products(self) -> ProductSums:
         a_squares, squares, _, trace = self._estimate(trace_of_m=True)
-        return ProductSums(squares, trace, a_squares)
+        return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
     @lazy
     def importances(self) -> Floats:
@@ -97,7 +97,9 @@ class SingleColumn(Samples):
         (tile,) = map_sorted(
             lambda tile: tile, distances.features, distances.sets.columns, self.cell, 1
         )
-        return column_sums(tile, self.cell), ratio(tile.unit, distances.units)
+        return column_sums(tile, self.cell), ratio(
+            tile.unit * distances.sets.weights, distances.units
+        )
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class Moments:
     total: Floats
     variance: Floats
     third: Floats
-    shuffled_variance: Floats  # over all permutations of the rows
+    shuffled_variance: Floats  # if the spread of y were the same everywhere
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(*map(np.add, vars(self).values(), vars(other).values()))
@@ -62,14 +62,16 @@ class Moments:
         return replace(verdict, deviation=ratio(verdict.deviation, paper_deviation))
 
 
-def wild_moments(total: Floats, m: ProductSums, cell: Cell) -> Moments:
+def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     """Return ``v = 2 sum(M^2) / r`` and ``k3 = 8 trace(M^3) / r^1.5``.
 
     These are the wild bootstrap's, which let the spread of y depend on X.
     """
     r = cell.design.shrinkage
-    shuffled = 2 * m.a_squares * cell.squares / (cell.design.n_pairs * r)
-    return Moments(total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
+    of_rows, of_clusters = cell.variance_shares
+    a_squares = of_rows**2 * m.a_squares + of_clusters**2 * m.a_unit_squares
+    shuffled = 2 * a_squares * cell.squares / (cell.design.n_pairs * r)
+    return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
 
 
 def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Moments:

@@ -50,7 +50,7 @@ class WildMoments:
     cell: Cell
 
     def describe(self, sums: Sums, rng: Generator | None = None) -> Moments:
-        moments = wild_moments(sums.total, sums.of_products(), self.cell)
+        moments = wild_moments(sums.of_products(), self.cell)
         return moments.times(self.cell.design.weight)
 
 

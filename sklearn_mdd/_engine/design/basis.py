@@ -1,0 +1,51 @@
+"""The orthogonal basis of a design's covariates."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..arrays import Array, Floats, Indices, Matrix
+
+#: A direction of the standardised covariates this much smaller is redundant. It is
+#: wide enough to merge a column with its copy in single precision.
+REDUNDANT = 1e-6
+
+
+def summing_matrix(
+    labels: Indices, weights: Floats | None = None, count: int | None = None
+) -> Matrix:
+    """Return the sparse matrix that adds up weighted rows by their `labels`."""
+    n = len(labels)
+    weights = np.ones(n) if weights is None else weights
+    shape = int(labels.max()) + 1 if count is None else count, n
+    return sparse.csc_array((weights, labels, np.arange(n + 1)), shape=shape)
+
+
+def less_group_means(values: Array, groups: Indices | None) -> Floats:
+    """Centre the columns of (n, k) `values` within `groups`, or else over all rows."""
+    centred = values - values[0].astype(np.float64)  # a large offset blurs a mean
+    if groups is None:
+        centred -= centred.mean(axis=0)
+    else:
+        means = summing_matrix(groups) @ centred / np.bincount(groups)[:, np.newaxis]
+        centred -= means[groups]
+    return centred
+
+
+def orthogonal_basis(covariates: Floats, groups: Indices | None) -> Floats:
+    """Return ones, then columns with ``Q'Q = n I`` that span the centred covariates."""
+    n = len(covariates)
+    if not covariates.size:
+        return np.ones((n, 1))
+    spans = np.ptp(covariates, axis=0)
+    centred = less_group_means(covariates, groups)
+    centred /= np.where(spans > 0, spans, 1.0)
+    # Forming the Gram matrix squares the condition number; a second round makes up
+    # for that, at a fraction of the memory that a factorisation would take.
+    for least in (REDUNDANT**2 * max(np.einsum("ij,ij->", centred, centred), 1), 0.5):
+        squares, directions = linalg.eigh(centred.T @ centred)
+        kept = squares > least
+        centred = centred @ (directions[:, kept] * np.sqrt(n / squares[kept]))
+        if not kept.any():
+            break
+        centred = less_group_means(centred, groups)
+    return np.column_stack([np.ones(n), centred])

@@ -1,0 +1,40 @@
+"""Find the columns of X that a design's covariates or groups determine."""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Floats, Matrix
+from ..design import Design
+from .matrix import column_tiles, read
+
+#: A column is explained if its residual is below this share of its deviation.
+EXPLAINED = 1e-6
+N_PROBES = 4
+
+
+def explained_columns(
+    data: Matrix, classes: Array, deviations: Floats, design: Design
+) -> Array:
+    """Tell which columns have no residual, given their standard `deviations`.
+
+    Such a column adds nothing to the covariates, although the test would see any
+    curve in it that they do not allow for. A column has no residual just when it is
+    orthogonal to all residuals, and a few random ones settle that.
+    """
+    n, p = data.shape
+    probes = np.empty((N_PROBES, n))
+    probes[:, design.rows] = design.residuals(
+        np.random.default_rng(0).standard_normal(probes.shape) / np.sqrt(n)
+    )
+    if sparse.issparse(data):
+        products = probes @ data
+    else:
+        products = np.empty((N_PROBES, p))
+        for columns in column_tiles(np.arange(p), n):
+            tile = read(data, np.arange(n), columns)
+            products[:, columns] = probes @ (tile - tile[0].astype(np.float64))
+    explained = np.abs(products).max(axis=0) <= EXPLAINED * deviations
+    for j in np.flatnonzero(classes):
+        by_class = np.bincount(data[:, j].astype(np.intp), probes[0])
+        explained[j] = np.linalg.norm(by_class) <= EXPLAINED**1.5
+    return explained

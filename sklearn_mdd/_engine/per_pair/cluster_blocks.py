@@ -1,0 +1,70 @@
+"""Exact sums over M added up within each pair of clusters."""
+
+from itertools import pairwise, product
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, chunks, inner
+from ..design.basis import summing_matrix
+from ..sums import ProductSums
+from .distances import Distances
+from .exact import Blocks, block_side
+
+
+class ClusterBlocks(Blocks):
+    """Blocks whose rows and columns are clusters."""
+
+    def __init__(self, distances: Distances, total: Floats, memory: float) -> None:
+        super().__init__(distances, total, memory)
+        design = self.cell.design
+        cuts = design.units[[part.start for part in self.parts]]
+        cuts = np.append(np.unique(cuts), design.n_units)
+        self.parts = [slice(*pair) for pair in pairwise(cuts.tolist())]
+        # A large cluster can make a part too long for one block of rows.
+        self._pieces = [
+            [rows[piece] for piece in chunks(len(rows), block_side(memory))]
+            for rows in np.split(
+                np.arange(design.n), np.searchsorted(design.units, cuts[1:-1])
+            )
+        ]
+        self._a_squares: dict[tuple[int, int], Floats] = {}
+
+    def m(self, i: int, j: int) -> Floats:
+        if ("m", i, j) not in self._latest:
+            self._latest = {("m", i, j): self._add_up(i, j)}
+        return self._latest["m", i, j]
+
+    def of_products(self) -> ProductSums:
+        squares, a_squares, a_unit_squares = self._squares[[1, 0, 2]]
+        trace = self._trace_of_cube(self.m)
+        return ProductSums(self.total, squares, trace, a_squares, a_unit_squares)
+
+    def _block_squares(self, i: int, j: int) -> Floats:
+        m = self.m(i, j)
+        a_squares, a_unit_squares = self._a_squares[i, j]
+        return np.array([a_squares, inner(m, m), a_unit_squares])
+
+    def _add_up(self, i: int, j: int) -> Floats:
+        units, first, second = self.cell.design.units, self.parts[i], self.parts[j]
+        shape = self.n_sets, first.stop - first.start, second.stop - second.start
+        a_sums, m_sums = np.zeros((2, *shape))
+        a_squares = np.zeros(self.n_sets)
+        for rows, others in product(self._pieces[i], self._pieces[j]):
+            left = summing_matrix(units[rows] - first.start, count=shape[1])
+            right = summing_matrix(units[others] - second.start, count=shape[2])
+            a = self._distances.block(rows, others, self._distances.n_threads)
+            a_squares += inner(a, a)
+            a_sums += _sandwich(left, a, right)
+            a *= self.cell.block(rows, others)
+            m_sums += _sandwich(left, a, right)
+        self._a_squares[i, j] = np.array([a_squares, inner(a_sums, a_sums)])
+        return m_sums
+
+
+def _sandwich(left: sparse.sparray, stack: Floats, right: sparse.sparray) -> Floats:
+    """Return ``left @ matrix @ right.T`` for each matrix of a stack."""
+    s, n, m = stack.shape
+    half = left @ stack.swapaxes(0, 1).reshape(n, s * m)
+    both = right @ half.reshape(-1, m).T
+    return both.reshape(-1, left.shape[0], s).T

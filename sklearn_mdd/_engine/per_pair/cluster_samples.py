@@ -1,0 +1,157 @@
+"""Sums over M added up within pairs of clusters, in time linear in the rows.
+
+A sample of clusters can hold any number of rows, so their pairs are not formed.
+A is close to ``-2 F F' + Q V' + V Q'``, where F is from `per_column.codes` and V is W
+with the depths added to its first column. B has low rank too, and so an entry of M
+is an inner product of sums within two clusters.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Floats, Indices, Matrix, chunks, inner, ratio
+from ..design import Cell
+from ..design.basis import summing_matrix
+from ..lazy import lazy
+from ..per_column.codes import make_code
+from ..per_column.sorting import SortedTile, map_sorted
+from ..sums import ProductSums
+from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
+
+#: Samples of clusters shrink, to this size, as columns times factors of B grow.
+SMALLEST_SAMPLE = 128
+WORK_PER_SAMPLE = 2**26
+
+
+class ClusterSamples(Samples):
+    """The sums of a single set, from samples of clusters: all, if they are few."""
+
+    def squares(self) -> tuple[Floats, Floats]:
+        return self._sums.a_squares, self._sums.squares
+
+    def of_products(self) -> ProductSums:
+        return self._sums._replace(total=self.total)
+
+    @lazy
+    def _sums(self) -> ProductSums:
+        plan = self._plan()
+        blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
+        a, m = blocks * np.sqrt(plan.pair_weights())
+        return ProductSums(
+            total=self.total,
+            squares=inner(m, m).mean(keepdims=True),
+            trace=inner(m, m @ m).mean(keepdims=True),
+            a_squares=super().squares()[0],
+            a_unit_squares=inner(a, a).mean(keepdims=True),
+        )
+
+    def _plan(self) -> Plan:
+        """Favour clusters whose rows are heavy, one by one or added up."""
+        cell, design = self.cell, self.cell.design
+        row_sums = self._distances.products[:, :1]
+        weighted = ratio(row_sums, row_sums.max()) * cell.values.T
+        together = np.square(design.unit_sums(weighted)).sum(axis=1)
+        apart = design.unit_sums(self.importances)
+        importances = apart / apart.mean() + 2 * ratio(together, together.mean())
+        n_factors = len(cell.values) + design.basis.shape[1]
+        size = np.sqrt(WORK_PER_SAMPLE / n_factors / len(self._distances.sets.columns))
+        if design.n_units <= SAMPLE_SIZE:
+            size = SAMPLE_SIZE
+        return Plan.of(importances, int(np.clip(size, SMALLEST_SAMPLE, SAMPLE_SIZE)))
+
+    def _blocks(self, chosen: "_Chosen") -> Floats:
+        """Return A and M between the clusters of each sample: (2, samples, g, g)."""
+        distances, design = self._distances, self.cell.design
+        features, sets = distances.features, distances.sets
+        weights = sets.weights_by_column(features.n_columns)
+        unit = distances.units[0] or 1.0
+
+        def kernel_terms(tile: SortedTile) -> tuple[Floats, Array]:
+            scales = tile.unit * weights[tile.columns] / unit
+            depths = tile.depths() * scales[:, np.newaxis]
+            by_row = np.bincount(tile.order.ravel(), depths.ravel(), design.n)
+            return chosen.kernels(tile, scales), by_row[chosen.rows]
+
+        half, offsets = np.zeros(chosen.shape), distances.offsets[chosen.rows] / unit
+        for kernels, depths in map_sorted(
+            kernel_terms, features, sets.columns, self.cell, distances.n_threads
+        ):
+            half -= kernels
+            offsets[:, 0] += depths
+        half += chosen.products(
+            chosen.add_up(design.basis[chosen.rows]), chosen.add_up(offsets)
+        )
+        blocks = half + half.swapaxes(-1, -2)
+        np.einsum("...ii->...i", blocks)[...] = 0
+        return blocks
+
+
+class _Chosen:
+    """The clusters that are in any sample, and sums within them."""
+
+    def __init__(self, cell: Cell, samples: list[Indices]) -> None:
+        self.design, self.n_outputs = cell.design, len(cell.values)
+        self.factors = [cell.values.T, cell.design.basis, cell.offsets]
+        self.units, places = np.unique(samples, return_inverse=True)
+        self.samples = places.reshape(len(samples), -1)
+        self.shape = 2, *self.samples.shape, len(samples[0])
+        self.rows = np.flatnonzero(np.isin(self.design.units, self.units))
+        self._slots = np.searchsorted(self.units, self.design.units[self.rows])
+
+    def add_up(self, columns: Matrix) -> list[Matrix]:
+        """Add up `columns`, times each of e, Q and W in turn, within clusters."""
+        return [
+            summing_matrix(self._slots, factor[self.rows]) @ columns
+            for matrix in self.factors
+            for factor in matrix.T
+        ]
+
+    def products(self, left: list[Matrix], right: list[Matrix]) -> Floats:
+        """Add up ``C`` and ``C * B`` within pairs of clusters, for ``C = L R'``.
+
+        The arguments are L and R as `add_up` returns them.
+        """
+        r, q = self.n_outputs, self.design.basis.shape[1]
+        partners = [*(-sums for sums in right[:r]), *right[r + q :], *right[r : r + q]]
+        out = np.empty(self.shape)
+        # Q's first column is ones.
+        for blocks, pair in zip(
+            out, [([left[r]], [right[r]]), (left, partners)], strict=True
+        ):
+            first, second = map(_side_by_side, pair)
+            for block, sample in zip(blocks, self.samples, strict=True):
+                product = first[sample] @ second[sample].T
+                block[:] = product.toarray() if sparse.issparse(product) else product
+        return out
+
+    def kernels(self, tile: SortedTile, scales: Floats) -> Floats:
+        """Return the `products` of ``F F'``, summed over a tile's scaled columns."""
+        n_factors = sum(matrix.shape[1] for matrix in self.factors)
+        width = 1 if tile.has_classes else 2**16 // (len(self.units) * n_factors)
+        out = np.zeros(self.shape)
+        for part in chunks(len(scales), width):
+            sums = self._code_sums(tile[part], np.sqrt(scales[part]))
+            out += self.products(sums, sums)
+        return out
+
+    def _code_sums(self, tile: SortedTile, roots: Floats) -> list[Matrix]:
+        if tile.has_classes:  # every class keeps a column of its own
+            (codes,) = tile.class_codes()
+            depth = np.full(len(self.rows), roots[0] * np.sqrt(0.5))
+            return self.add_up(summing_matrix(codes[self.rows], depth).T)
+        parts = make_code(tile, self.design).unit_sums(
+            self.design, self.units, self.factors
+        )
+        sums = np.concatenate([part for _, part in parts], axis=1)
+        sums *= roots.reshape(-1, 1, 1, 1)
+        return list(
+            sums.transpose(2, 1, 0, 3).reshape(sums.shape[2], len(self.units), -1)
+        )
+
+
+def _side_by_side(matrices: list[Matrix]) -> Matrix:
+    """Join matrices, as a sparse one only if it is mostly zeros."""
+    if not sparse.issparse(matrices[0]):
+        return np.hstack(matrices)
+    joined = sparse.hstack(matrices, format="csr")
+    return joined.toarray() if 10 * joined.nnz > np.prod(joined.shape) else joined

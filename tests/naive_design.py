@@ -1,0 +1,96 @@
+"""The formulas for covariates, clusters and classes, with no care for speed."""
+
+import naive
+import numpy as np
+from scipy import linalg, stats
+
+
+def distances(x, classes=False):
+    return 1.0 * (x[:, None] != x) if classes else np.abs(x[:, None] - x)
+
+
+def indicators(labels):
+    return 1.0 * (labels[:, None] == np.unique(labels))
+
+
+class Projection:
+    """Centring as the least-squares problem that it is."""
+
+    def __init__(self, n, covariates=None, clusters=None, within=False):
+        clusters = np.arange(n) if clusters is None else np.asarray(clusters)
+        self.C = C = indicators(clusters)
+        self.sizes = sizes = C.sum(axis=0)
+        self.apart = 1 - C @ C.T
+        Z = np.empty((n, 0)) if covariates is None else np.reshape(covariates, (n, -1))
+        self.absorbed = C / sizes @ C.T if within else np.full((n, n), 1 / n)
+        inside = Z - self.absorbed @ Z
+        inside = linalg.orth(inside, 1e-9) if Z.size else inside
+        self.Q = Q = np.column_stack([np.full(n, n**-0.5), inside])
+        if within:
+            self.b = (C.T @ (inside**2).sum(axis=1) / (sizes - 1)).sum()
+        else:
+            self.b = (((C.T @ Q) ** 2).sum(axis=1) / sizes).sum()
+        self.G = G = len(sizes)
+        self.r = ((G - self.b) * (G - self.b + 1) - 2 * G) / (G * (G - 1))
+        halves = [np.outer(row, column) for row in np.eye(n) for column in Q.T]
+        removed = [(self.apart * (half + half.T)).ravel() for half in halves]
+        self.removed = linalg.orth(np.transpose(removed), 1e-9)
+
+    def centre(self, D):
+        kept = (self.apart * D).ravel()
+        return (kept - self.removed @ (self.removed.T @ kept)).reshape(D.shape)
+
+    def residuals(self, Y):
+        Y = np.reshape(Y, (len(Y), -1))
+        Y = Y - self.absorbed @ Y
+        return Y - self.Q @ (self.Q.T @ Y)
+
+    def matrices(self, D, Y):
+        """Return A, B, and M added up within pairs of clusters."""
+        e = self.residuals(Y)
+        A, B = self.centre(D), self.centre(-e @ e.T)
+        return A, B, self.C.T @ (A * B) @ self.C
+
+    def mdd(self, D, Y):
+        return self.matrices(D, Y)[2].sum() / (self.apart.sum() * self.r)
+
+    def statistic(self, D, Y):
+        M, plain = self.matrices(D, Y)[2], (self.G - 3) / (self.G - 1)
+        paper = M.sum() * np.sqrt(naive.c_n(self.G) / (2 * (M**2).sum())) / plain
+        return paper * np.sqrt(self.r / plain)
+
+    def moment_pvalue(self, D, Y):
+        """Without the guards, which can only raise it."""
+        M = self.matrices(D, Y)[2]
+        v, k3 = 2 * (M**2).sum() / self.r, 8 * np.trace(M @ M @ M) / self.r**1.5
+        return naive.gamma_tail(M.sum(), v, k3)
+
+    def normal_pvalue(self, D, Y):
+        return stats.norm.sf(self.statistic(D, Y))
+
+    def bootstrap(self, D, Y, seed, n_resamples):
+        order = np.argsort(self.sizes, kind="stable")
+        M = self.matrices(D, Y)[2][np.ix_(order, order)]
+        draws = np.random.default_rng(seed).standard_normal((n_resamples, self.G))
+        return np.array([z @ M @ z / np.sqrt(2 * z**2 @ M**2 @ z**2) for z in draws])
+
+    def feature_pvalue(self, F, Y):
+        """A feature's own p-value, from the columns F that stand for it."""
+        F = F - self.Q @ (self.Q.T @ F)
+        U = np.hstack([self.C.T @ (F * e[:, None]) for e in self.residuals(Y).T])
+        M, c = U @ U.T, self.G / (self.G - self.b)
+        s = M.sum() - c * np.trace(M)
+        np.fill_diagonal(M, 0)
+        return naive.gamma_tail(
+            s, 2 * c**2 * (M**2).sum(), 8 * c**3 * np.trace(M @ M @ M)
+        )
+
+
+def ramps(x):
+    """The 16 ramps of a numeric feature with fewer than 360 rows."""
+    ordered = np.sort(x)
+    x = np.clip(x, ordered[1], ordered[-2]) - ordered[len(x) // 2]
+    others = np.sort(x[x != 0])
+    shares = (1 - np.cos(np.linspace(0, np.pi, 16))) / 2
+    knots = np.unique([0, *others[np.rint(shares * (len(others) - 1)).astype(int)]])
+    return np.clip(x[:, None], knots[:-1], knots[1:]) / np.sqrt(np.diff(knots))

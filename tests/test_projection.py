@@ -1,0 +1,200 @@
+"""Covariates, clusters and classes in the engine, against a naive projection."""
+
+import naive
+import naive_design
+import numpy as np
+import pytest
+from naive_design import Projection, distances
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from sklearn_mdd._engine.design import Design, make_response
+from sklearn_mdd._engine.each_set import make_problem, run_test
+from sklearn_mdd._engine.features import ColumnSets, make_features
+from sklearn_mdd._engine.settings import Settings
+
+N = 36
+RNG = np.random.default_rng(0)
+Z = RNG.normal(size=(N, 2))
+UNEVEN = RNG.permutation(np.repeat(np.arange(12), [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5, 9]))
+PAIRS, TRIPLES = RNG.permutation(N) // 2, RNG.permutation(N) // 3
+X = np.column_stack(
+    [
+        RNG.normal(size=N) + Z[:, 0],
+        RNG.lognormal(size=N),
+        RNG.normal(0, 3, size=N).round() * (RNG.random(N) < 0.4),
+        RNG.integers(4, size=N),
+        RNG.integers(14, size=N),
+    ]
+)
+CLASSES = np.array([False, False, False, True, True])
+Y = RNG.uniform(-1, 1, size=(N, 3)) + 0.2 * X[:, [0]]
+DESIGNS = {
+    "intercept": {},
+    "covariates": {"covariates": Z},
+    "redundant": {"covariates": np.column_stack([Z, Z @ [1, 2], np.arange(N) == 3])},
+    "clusters": {"clusters": UNEVEN},
+    "both": {"covariates": np.column_stack([Z, UNEVEN == 9]), "clusters": UNEVEN},
+    "pairs": {"clusters": PAIRS, "within": True},
+    "within": {"covariates": Z, "clusters": TRIPLES, "within": True},
+}
+every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+
+
+def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
+    """Return the outcome, each feature's MDD, and each feature's p-value."""
+    n = len(Y)
+    if design is None:
+        built = Design.plain(np.arange(n))
+    else:
+        clusters = design.get("clusters")
+        groups = clusters if design.get("within") else None
+        built = Design.adjusted(n, design.get("covariates"), clusters, groups)
+    values = np.reshape(Y, (n, -1)).T[:, built.rows]
+    response = make_response([built], [values], discrete=discrete, adjusted=True)
+    features = make_features(
+        X,
+        classes,
+        np.arange(0),
+        scale=None,
+        rows=np.arange(n),
+        designs=[built],
+        n_threads=1,
+    )
+    defaults = {"method": "moments", "alternative": "any", "algorithm": "exact"}
+    settings = Settings(
+        **defaults | {"n_resamples": 5, "seed": 0, "memory": 2**30} | options
+    )
+    problem = make_problem(features, response, settings, 1, whole=sets is None)
+    outcome = run_test(problem, sets or ColumnSets.of(np.arange(X.shape[1])))
+    return outcome, problem.scan.divergences(response), np.exp(problem.scan.log_pvalues)
+
+
+@every_design
+@pytest.mark.parametrize("y", [Y[:, 0], Y], ids=["one output", "three"])
+def test_sums(design, y):
+    naively, each = Projection(N, **design), list(map(distances, X.T, CLASSES))
+    D = sum(each)
+    outcome, mdd, _ = run(X, y, design)
+    assert_allclose(mdd, [naively.mdd(one, y) for one in each], 1e-8)
+    assert_allclose(outcome.statistic, naively.statistic(D, y), 1e-8)
+    assert_allclose(outcome.of_sum.pvalue, naively.moment_pvalue(D, y), 1e-8)
+    A, B, M = naively.matrices(D, y)
+    assert_allclose(
+        outcome.correlation, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8
+    )
+    drawn = run(X, y, design, method="bootstrap")[0].of_sum.replicates[0]
+    assert_allclose(drawn, naively.bootstrap(D, y, 0, 5), 1e-8)
+
+
+@every_design
+@pytest.mark.parametrize("y", [Y[:, 0], Y], ids=["one output", "three"])
+def test_each_features_pvalue(design, y):
+    naively = Projection(N, **design)
+    codes = [naive_design.ramps(x) for x in X.T[:3]]
+    for x in X.T[3:]:
+        F = naive_design.indicators(x)
+        codes.append(F[:, np.count_nonzero(naively.C.T @ F, axis=0) > 1])
+    expected = [naively.feature_pvalue(F, y) for F in codes]
+    assert_allclose(run(X, y, design)[2], expected, 1e-8)
+
+
+def test_an_intercept_alone_is_the_plain_test():
+    (adjusted, *_), (plain, *_) = run(X, Y, {}), run(X, Y, None)
+    assert_allclose(adjusted.statistic, plain.statistic, 1e-10)
+    assert_allclose(adjusted.of_sum.pvalue, plain.of_sum.pvalue, 1e-10)
+
+
+@pytest.mark.parametrize(
+    "y", [Y[:, 0], Y, 1.0 * (Y[:, 0] > 0.3)], ids=["one", "three", "0/1"]
+)
+def test_classes_are_half_their_one_hot_code(y):
+    discrete = len(np.unique(y)) == 2
+    _, mdd, pvalues = run(X, y, None, discrete=discrete)
+    for j in (3, 4):
+        code = naive_design.indicators(X[:, j]) / 2
+        assert_allclose(mdd[j], naive.mdd(code, y).sum(), 1e-9)
+        assert_allclose(
+            pvalues[j], naive.moment_pvalue(code, y, discrete=discrete), 1e-9
+        )
+
+
+def test_an_outlier_in_y_costs_classes_no_precision():
+    y = np.where(np.arange(N) == 5, 1e9, Y[:, 0])
+    outcome, _, pvalues = run(X[:, 3:4], y, None, CLASSES[3:4])
+    assert_allclose(pvalues, outcome.of_sum.pvalue, 1e-6)
+
+
+@every_design
+@pytest.mark.parametrize("method", ["moments", "bootstrap"])
+def test_small_blocks_and_sparse_input(design, method):
+    whole = run(X, Y, design, method=method)[0]
+    blocks = run(X, Y, design, method=method, memory=80 * 7**2)[0]
+    assert_allclose(blocks.of_sum.pvalue, whole.of_sum.pvalue, 1e-8)
+    assert_allclose(blocks.of_sum.replicates, whole.of_sum.replicates, 1e-8)
+    numbers, none = X * (np.abs(X) > 1.3), np.zeros(5, dtype=bool)
+    results = [run(c(numbers), Y, design, none) for c in (np.array, sparse.csr_array)]
+    assert_allclose(*(np.r_[o.statistic, mdd, p] for o, mdd, p in results), 1e-8)
+
+
+@pytest.mark.parametrize("design", [None, *DESIGNS.values()], ids=["plain", *DESIGNS])
+@pytest.mark.parametrize("algorithm", ["exact", "linear"])
+def test_weighted_sets(design, algorithm):
+    # Few distinct values all lie on knots, which makes the linear algorithm exact.
+    levels = np.column_stack([np.sign(X[:, :3].round()), X[:, 3:]])
+    members = [np.array([0, 2, 3]), np.array([1]), np.array([1, 4])]
+    weights = [np.array([2.0, 0.5, 3.0]), np.array([7.0]), np.array([1.0, 0.1])]
+    naively = Projection(N, **design or {})
+    expected = [
+        naively.moment_pvalue(
+            sum(
+                w * distances(levels[:, j], CLASSES[j]) for j, w in zip(*s, strict=True)
+            ),
+            Y,
+        )
+        for s in zip(members, weights, strict=True)
+    ]
+    batches = (
+        [slice(3)] if algorithm == "exact" else [slice(i, i + 1) for i in range(3)]
+    )
+    sets = [ColumnSets.of(*members[b], weights=weights[b]) for b in batches]
+    found = [run(levels, Y, design, sets=s, algorithm=algorithm)[0] for s in sets]
+    assert_allclose(np.concatenate([o.of_sum.pvalue for o in found]), expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("n_clusters", "rtol"), [(None, 0.02), (20, 0.02), (300, 0.02), (700, 0.05)]
+)
+def test_linear_is_close_to_exact(n_clusters, rtol):
+    rng, n = np.random.default_rng(0), 1500
+    clusters = n_clusters and rng.integers(n_clusters, size=n)
+    shared = rng.normal(size=(n, 4))[np.arange(n) if clusters is None else clusters]
+    z, noise = rng.normal(size=(n, 2)), rng.normal(size=(n, 4)) + shared
+    X = np.column_stack(
+        [noise[:, 0] + z[:, 0], np.exp(noise[:, 1]), rng.integers(200, size=n)]
+    )
+    data = X, noise[:, 3], {"covariates": z, "clusters": clusters}, CLASSES[1:4]
+    exact, linear = (run(*data, algorithm=name)[0] for name in ("exact", "linear"))
+    assert_allclose(linear.statistic, exact.statistic, rtol)
+    assert_allclose(linear.of_sum.pvalue, exact.of_sum.pvalue, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("design", "x", "classes"),
+    [
+        ("covariates", 1e6 + Z @ [3, -1], False),
+        ("covariates", Z[:, 0].astype(np.float32), False),
+        ("both", UNEVEN == 9, False),
+        ("both", np.arange(N), True),
+        ("clusters", UNEVEN, True),
+        ("pairs", np.sqrt(PAIRS), False),
+        ("pairs", (PAIRS < 5) | (np.arange(N) == PAIRS.argmax()), False),
+        ("within", TRIPLES % 3, True),
+    ],
+)
+def test_what_the_design_explains_counts_for_nothing(design, x, classes):
+    y = Z[:, 0] ** 2 + (UNEVEN == 9)
+    column = x[:, None].astype(float)
+    outcome, mdd, pvalues = run(column, y, DESIGNS[design], np.array([classes]))
+    assert_array_equal([outcome.statistic, outcome.pvalue, pvalues], [[0], [1], [1]])
+    assert_allclose(mdd, 0, atol=1e-14)
