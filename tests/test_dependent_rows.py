@@ -87,3 +87,11 @@ def test_ordinary_data_as_it_is_or_sorted(rng, name, recwarn):
         rows = np.lexsort((rng.random(len(y)), key))
         check(X[rows], y[rows])
     assert not recwarn.list
+
+
+def test_data_sorted_by_a_feature_and_then_by_y(recwarn):
+    X, y = datasets.load_iris(return_X_y=True)
+    for column in X.T:
+        rows = np.lexsort((y, column))
+        check(X[rows], y[rows])
+    assert not recwarn.list

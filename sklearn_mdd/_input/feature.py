@@ -226,6 +226,6 @@ def _days(values: Array) -> Floats:
     kind, missing = values.dtype.kind, np.isnat(values)
     if np.datetime_data(values.dtype)[0] in ("Y", "M", "W", "generic"):
         values = values.astype(f"{kind}8[s]")
-    per_day = _DAY // np.timedelta64(1, np.datetime_data(values.dtype))
+    per_day = _DAY // np.ones((), values.dtype.str.replace("M8", "m8"))
     whole, rest = np.divmod(values.astype(np.int64), per_day)
     return np.where(missing, np.nan, whole + rest / per_day)

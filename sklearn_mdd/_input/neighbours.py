@@ -37,7 +37,13 @@ def neighbours_are_alike(X: Matrix, residuals: Floats, rows: Indices) -> bool:
     if not sample.size:
         return False
 
-    rest = _detrend(_standard_ranks(sample), _cuts(sample, y, len(residuals)))
+    cuts = _cuts(sample, y, len(residuals))
+    rest = _detrend(_standard_ranks(sample), cuts)
+    # Rows in order of y within the ties of a sorted feature are alike only through y.
+    levels = np.unique(y)
+    terms = 1.0 * (y[:, np.newaxis] == levels) if len(levels) <= MOST_STEPS else ranks
+    terms = _detrend(terms, cuts)
+    rest -= terms @ np.linalg.lstsq(terms, rest, rcond=1e-8)[0]
     # The floor keeps the remains of a perfect trend from looking like a series.
     rest /= np.sqrt(np.mean(rest**2, axis=0) + 0.02)
     products = rest[pairs] * rest[pairs + 1]

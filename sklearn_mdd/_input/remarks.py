@@ -80,7 +80,8 @@ def _nearly_unique(table: Table) -> Indices:
             counts = counts[:-1]
         return np.count_nonzero(counts == 1) >= 0.8 * counts.sum()
 
-    return np.fromiter(filter(is_nearly_unique, np.flatnonzero(table.classes)), np.intp)
+    positions = np.flatnonzero(table.classes).tolist()
+    return np.array([j for j in positions if is_nearly_unique(j)], dtype=np.intp)
 
 
 def _names(table: Table, positions: Indices) -> str:

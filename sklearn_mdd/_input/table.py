@@ -166,10 +166,9 @@ def _frame_matrix(frame: Any) -> Any:
     narwhals would look at each column in turn, which is slow on thousands.
     """
     if not is_pandas(frame):
-        wrapped = _by_position(frame)
-        dtypes = set(wrapped.schema.dtypes())
-        is_plain = len(dtypes) == 1 and _is_number(dtypes.pop())
-        return wrapped.to_numpy() if is_plain else frame
+        native = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
+        is_plain = len(set(native)) == 1 and _is_number(frame_column(frame, 0).dtype)
+        return _by_position(frame).to_numpy() if is_plain else frame
     dtypes = set(frame.dtypes)
     if all(dtype.kind in "biuf" for dtype in dtypes):
         if all(isinstance(dtype, np.dtype) for dtype in dtypes):
