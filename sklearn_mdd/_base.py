@@ -3,24 +3,29 @@
 from typing import ClassVar, Self
 
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._engine.arrays import Matrix
-from ._input.columns import is_frame
 from ._input.data import check_data
-from ._input.features import check_features
+from ._input.dependent_rows import warn_of_dependent_rows
+from ._input.labels import check_columns, pass_through
 from ._input.parameters import (
     RandomState,
     count_threads,
     warn_of_too_few_resamples,
 )
+from ._input.remarks import warn_of_untested
+from ._input.study import Given
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
 from ._procedure import Procedure
-from ._report import TestRecord, record_fit, summarize_test
+from ._record import TestRecord, record_fit
 from ._storage import StorageMixin, fresh_fit
+from ._summary import summarize_test
+
+#: A design that is passed but not used would give a wrong p-value, so ask for it.
+DESIGN_REQUESTS = dict.fromkeys(Given._fields, True)
 
 
 class BaseMDDTest(
@@ -31,11 +36,10 @@ class BaseMDDTest(
 ):
     """Base class of the two tests."""
 
-    # A design that is passed but not used would give a wrong p-value, so ask for it.
-    __metadata_request__fit: ClassVar = {"strata": True}
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
     # Pipeline.score routes sample_weight even if it is None, and fails unless a step
     # knows the name. Actual weights are still refused.
-    __metadata_request__score: ClassVar = {"strata": True, "sample_weight": None}
+    __metadata_request__score: ClassVar = DESIGN_REQUESTS | {"sample_weight": None}
 
     def __init__(
         self,
@@ -43,6 +47,7 @@ class BaseMDDTest(
         method: str,
         alternative: str,
         scale: str | None,
+        adjust: str,
         alpha: float,
         on_no_signal: str,
         n_resamples: int,
@@ -53,6 +58,7 @@ class BaseMDDTest(
         self.method = method
         self.alternative = alternative
         self.scale = scale
+        self.adjust = adjust
         self.alpha = alpha
         self.on_no_signal = on_no_signal
         self.n_resamples = n_resamples
@@ -61,20 +67,38 @@ class BaseMDDTest(
         self.n_jobs = n_jobs
 
     @fresh_fit
-    def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
         """Run the test. It only reports, whatever the p-value.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The features.
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features: numbers, text, categories, dates or durations, with or
+            without missing values.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
         strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
 default=None
             A label for each row, or several factors, which are crossed. Only
             dependence within the cells counts. Cells of fewer than 4 rows are
-            left out, with a warning.
+            left out, with a warning. Beside `covariates` or `clusters` it is one
+            more covariate; with the same labels as `clusters`, it compares each
+            subject with itself, and pairs are enough.
+        covariates : {array-like, data frame} of shape (n_samples,) or \
+(n_samples, n_covariates), default=None
+            What is already known, as numbers, text, categories or dates. The test
+            then asks whether X adds anything. They act additively; see `adjust`.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row, such as its patient. Rows that share one may
+            depend on each other in any way.
 
         Returns
         -------
@@ -83,7 +107,8 @@ default=None
         """
         procedure = Procedure.of(self)
         target, settings = procedure.target, procedure.settings
-        data = check_data(X, y, strata, target, self)
+        check_columns(self, X, reset=True)
+        data = check_data(X, y, Given(strata, covariates, clusters), target)
         warn_of_too_few_resamples(settings, self.alpha)
         problem, outcome = procedure.run(data, count_threads(self.n_jobs))
         self.statistic_ = float(outcome.statistic[0])
@@ -93,30 +118,37 @@ default=None
         of_sum = outcome.of_sum
         self.null_distribution_ = of_sum.replicates[0] if settings.resampled else None
         self._report = TestRecord(
-            **record_fit(target, data, self.alpha),
-            response=target.kind,
-            quantiles=target.quantiles,
+            **record_fit(target, data, self.alpha, problem.scan.importances()),
             method=self.method,
             alternative=self.alternative,
-            names=None if data.labels is None else list(map(str, data.labels)),
-            importances=problem.scan.importances(),
             dense_pvalue=float(of_sum.pvalue[0]),
             null_deviation=float(of_sum.deviation[0]),
             null_skew=float(of_sum.skew[0]),
         )
+        if self.significant_:
+            warn_of_dependent_rows(data)
+        else:
+            warn_of_untested(data.table)
         return self
 
-    def score(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> float:
+    def score(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> float:
         """Return the statistic on the given data, and leave the fit as it is.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
             The features.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
-        strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
-default=None
+        strata, covariates, clusters : array-like, default=None
             As for `fit`.
 
         Returns
@@ -125,14 +157,17 @@ default=None
             The paper's statistic. Larger values are more evidence of dependence.
         """
         check_is_fitted(self)
-        if strata is None and self._report["n_cells"] > 1:
+        check_columns(self, X, reset=False)
+        given = Given(strata, covariates, clusters)
+        if lost := [k for k in self._report["given"] if getattr(given, k) is None]:
+            names = " and ".join(lost)
             warn(
-                "The test was fitted with strata but is scored without, so differences "
-                "between the cells count as dependence. Pass strata to score too; in "
+                f"The test was fitted with {names} but is scored without, so what they "
+                f"account for counts as dependence. Pass {names} to score too; in "
                 "cross-validation, that takes enable_metadata_routing=True."
             )
         procedure = Procedure.of(self, statistic_only=True)
-        data = check_data(X, y, strata, procedure.target, self, reset=False)
+        data = check_data(X, y, given, procedure.target)
         _, outcome = procedure.run(data, count_threads(self.n_jobs))
         return float(outcome.statistic[0])
 
@@ -155,7 +190,7 @@ default=None
             If the fit was not significant and ``on_no_signal="raise"``.
         """
         check_is_fitted(self)
-        checked = check_features(X, self, reset=False)
+        check_columns(self, X, reset=False)
         if not self.significant_ and self.on_no_signal != "ignore":
             message = (
                 f"Found no evidence that X bears on {self._report['subject']}: "
@@ -167,7 +202,7 @@ default=None
             if self.on_no_signal == "raise":
                 raise NoSignalError(message)
             warn(message, NoSignalWarning)
-        return X if is_frame(X) or sparse.issparse(X) else checked
+        return pass_through(X, self)
 
     def summary(self) -> str:
         """Describe the hypothesis, the verdict and the leading features.
@@ -190,6 +225,8 @@ default=None
 def describe_input(tags: Tags) -> Tags:
     """Set the tags of a transformer that runs a test."""
     tags.input_tags.sparse = True
+    tags.input_tags.allow_nan = True
+    tags.input_tags.string = True
     tags.target_tags.required = True
     tags.target_tags.multi_output = True
     tags.transformer_tags.preserves_dtype = ["float64", "float32"]

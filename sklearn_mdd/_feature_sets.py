@@ -12,32 +12,46 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseMDDTest, describe_input
-from ._batches import map_batches
+from ._base import DESIGN_REQUESTS, BaseMDDTest, describe_input
 from ._engine.arrays import Array, Floats, Indices, Matrix
-from ._engine.each_set import Problem, run_test, sets_per_batch
-from ._engine.features import ColumnSets
+from ._engine.direction import correlations_with, directions
+from ._engine.features import ColumnSets, Features
 from ._engine.pvalues.combination import CORRECTIONS, adjust
 from ._independence import MDDIndependenceTest, resolve_test
-from ._input.data import check_data
-from ._input.features import name_columns
+from ._input.containers import (
+    column_labels,
+    is_annotated,
+    is_frame,
+    is_numeric_frame,
+    take_columns,
+)
+from ._input.data import Data, check_data
+from ._input.dependent_rows import warn_of_dependent_rows
+from ._input.labels import check_columns, name_columns
 from ._input.parameters import (
+    RandomState,
     check_alpha,
     check_choice,
     check_count,
     count_threads,
+    draw_seed,
     warn_of_too_few_resamples,
 )
+from ._input.remarks import warn_of_untested
 from ._input.sets.matching import Match, check_labels, match_sets
+from ._input.study import Given
+from ._input.table import read_table
 from ._procedure import Procedure
-from ._report import (
+from ._record import (
     N_LEADING,
     SetRecord,
+    describe_direction,
     leading_positions,
     record_fit,
-    summarize_sets,
 )
+from ._set_results import SetRunner
 from ._storage import StorageMixin, fresh_fit
+from ._summary import summarize_sets
 
 FeatureSets = (
     Mapping[Any, Collection[Any]] | IntoDataFrame | str | os.PathLike[str] | None
@@ -71,6 +85,11 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         control the chance of any false discovery.
     alpha : float, default=0.05
         The level for the adjusted p-values.
+    n_random_sets : int, default=0
+        How many random sets of X's columns to draw for each size, for the
+        ``baseline``. Sets within a tenth of each other's size share them.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the random sets.
     n_jobs : int, default=None
         The number of joblib workers: threads, unless ``joblib.parallel_config``
         names another backend. -1 is all of them.
@@ -81,9 +100,18 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
     ----------
     results_ : dict of ndarray
         Columns with a row for each tested set, in the order given, ready for
-        ``pandas.DataFrame``: ``name``, ``size`` (members found), ``n_missing``,
-        ``statistic``, ``pvalue``, ``pvalue_adjusted``, ``significant`` and
-        ``top_features`` (a list of up to five members, the strongest first).
+        ``pandas.DataFrame``:
+
+        - ``name``, ``size`` (members found) and ``n_missing``.
+        - ``statistic``, ``pvalue``, ``pvalue_adjusted`` and ``significant``.
+        - ``top_features``: a list of up to five members, the strongest first.
+        - ``effect``: the squared martingale difference correlation, which has no
+          units. It is near 0 without dependence, and at most 1.
+        - ``direction``, unless y has several outputs or more than two classes: from
+          -1, if every member falls with y, to 1, if every member rises. For classes,
+          up is the later one in sorted order; for survival, a higher hazard.
+        - ``baseline``, with `n_random_sets`: the share of random sets of that size
+          whose statistic is as high. It is a comparison, not a p-value.
     skipped_ : dict
         The reason why each of the other sets was left out. They do not count in
         the correction.
@@ -105,11 +133,13 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
     >>> screen = MDDFeatureSetTest(sets).fit(X, y)
     >>> screen.results_["significant"]
     array([False,  True,  True])
+    >>> screen.results_["effect"][1:].round(2)
+    array([0.33, 0.24])
     >>> screen.transform(X).shape
     (442, 8)
     """
 
-    __metadata_request__fit: ClassVar = {"strata": True}
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
 
     def __init__(
         self,
@@ -120,6 +150,8 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         max_size: int | None = None,
         correction: str | None = "fdr_bh",
         alpha: float = 0.05,
+        n_random_sets: int = 0,
+        random_state: RandomState = None,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -129,23 +161,32 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         self.max_size = max_size
         self.correction = correction
         self.alpha = alpha
+        self.n_random_sets = n_random_sets
+        self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
 
     @fresh_fit
-    def fit(self, X: Matrix, y: ArrayLike, strata: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
         """Test every set.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The features; a data frame, to match members by label.
+        X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+            The features; a data frame or AnnData, to match members by label.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
-        strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
-default=None
-            A label for each row, or several factors, which are crossed. Only
-            dependence within the cells counts.
+        strata, covariates, clusters : array-like, default=None
+            The design of the study; see `MDDIndependenceTest.fit`.
 
         Returns
         -------
@@ -153,51 +194,89 @@ default=None
             The fitted estimator.
         """
         self._check_parameters()
-        n_threads = count_threads(self.n_jobs)
-        test = resolve_test(self.test, MDDIndependenceTest())
-        procedure = Procedure.of(test)
-        settings = procedure.settings
-        check_labels(X)
-        data = check_data(X, y, strata, procedure.target, self)
-        matches, skipped = self._select(
-            match_sets(self.feature_sets, X, data.labels, self.n_features_in_)
+        seed = draw_seed(self.random_state, needed=self.n_random_sets > 0)
+        procedure = Procedure.of(resolve_test(self.test, MDDIndependenceTest()))
+        target = procedure.target
+        matches, skipped = self._select(self._match(X))
+        warn_of_too_few_resamples(
+            procedure.settings, self.alpha, len(matches), self.correction
         )
-        warn_of_too_few_resamples(settings, self.alpha, len(matches), self.correction)
 
+        columns = [match.columns for match in matches]
+        sets = ColumnSets.of(*columns, weights=[match.weights for match in matches])
+        tested = np.flatnonzero(np.bincount(sets.columns))
+        members = np.arange(self.n_features_in_) if self.n_random_sets else tested
+        data = check_data(X, y, Given(strata, covariates, clusters), target, members)
         titled = {f"set {match.name!r}": match.columns for match in matches}
-        problem = procedure.prepare(data, n_threads, titled)
-        sets = [match.columns for match in matches]
-        batches = map_batches(
-            _test_batch,
-            problem,
-            sets,
-            batch_size=sets_per_batch(problem),
-            n_jobs=self.n_jobs,
-            progress="Testing feature sets" if self.verbose else None,
-        )
-        statistics, pvalues = np.hstack(batches)
+        problem = procedure.prepare(data, count_threads(self.n_jobs), titled, members)
+        runner = SetRunner(problem, self.n_jobs, self.verbose)
+        statistics, pvalues, effects = runner.test(matches)
+
         adjusted = adjust(pvalues, self.correction)
         significant = adjusted <= self.alpha
+        importances = problem.scan.importances()
         self.skipped_ = skipped
         self.results_ = {
             "name": _objects([match.name for match in matches]),
-            "size": np.array([len(columns) for columns in sets]),
+            "size": np.diff(sets.edges),
             "n_missing": np.array([match.n_missing for match in matches]),
             "statistic": statistics,
             "pvalue": pvalues,
             "pvalue_adjusted": adjusted,
             "significant": significant,
-            "top_features": _top_features(
-                matches, problem.scan.importances(), data.labels
-            ),
+            "top_features": _top_features(matches, importances, data.table.labels),
+            "effect": effects,
         }
+        upward, correlations = describe_direction(data), None
+        if upward is not None:
+            correlations = _correlations(problem.features, data, tested)
+            correlations *= -1 if target.quantiles else 1  # these mark a low y
+            self.results_["direction"] = directions(correlations, sets)
+        if self.n_random_sets:
+            self.results_["baseline"] = runner.baselines(
+                matches, statistics, self.n_random_sets, seed
+            )
         self._support = np.zeros(self.n_features_in_, dtype=bool)
-        for i in np.flatnonzero(significant):
-            self._support[sets[i]] = True
+        self._support[sets.columns[significant.repeat(self.results_["size"])]] = True
         self._report = SetRecord(
-            **record_fit(procedure.target, data, self.alpha), correction=self.correction
+            **record_fit(target, data, self.alpha, importances),
+            correction=self.correction,
+            upward=upward,
+            correlations=correlations,
+            members=(sets.columns, sets.edges, sets.weights),
+            mdd=problem.scan.divergences(data.response),
         )
+        if significant.any():
+            warn_of_dependent_rows(data)
+        else:
+            warn_of_untested(data.table)
         return self
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Keep the features of the significant sets.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        {ndarray, sparse matrix, data frame} of shape (n_samples, n_selected)
+            The selected columns. A frame that holds more than numbers stays a frame.
+        """
+        check_is_fitted(self)
+        is_numeric = is_numeric_frame(X)
+        is_usual = not (is_frame(X) or is_annotated(X)) or (
+            is_numeric and hasattr(X, "dtypes")
+        )
+        if not is_usual or hasattr(self, "_column_labels"):
+            check_columns(self, X, reset=False)
+        if is_usual:
+            return super().transform(X)
+        kept = take_columns(X, self.get_support(indices=True))
+        return np.asarray(kept) if is_numeric else kept
 
     def summary(self) -> str:
         """Describe the hypothesis, the verdict and the leading sets.
@@ -212,12 +291,20 @@ default=None
 
     def _check_parameters(self) -> None:
         check_count("min_size", self.min_size)
+        check_count("n_random_sets", self.n_random_sets, least=0)
         if self.max_size is not None:
             check_count("max_size", self.max_size, least=self.min_size)
         check_choice("correction", self.correction, CORRECTIONS)
         check_alpha(self.alpha)
         if not isinstance(self.verbose, int | np.integer | np.bool_):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+
+    def _match(self, X: Matrix) -> list[Match]:
+        check_labels(X)
+        check_columns(self, X, reset=True)
+        # Without columns X is no table, and the reader says why.
+        n_columns = getattr(self, "n_features_in_", 0) or read_table(X).shape[1]
+        return match_sets(self.feature_sets, X, column_labels(X), n_columns)
 
     def _select(self, matches: list[Match]) -> tuple[list[Match], dict[Any, str]]:
         """Split the sets into those to test and the reasons for skipping the rest."""
@@ -251,10 +338,10 @@ default=None
         return describe_input(super().__sklearn_tags__())
 
 
-def _test_batch(problem: Problem, sets: Sequence[Indices]) -> Floats:
-    """Return the statistics and the p-values of `sets`, as (2, n_sets)."""
-    outcome = run_test(problem, ColumnSets.of(*sets))
-    return np.array([outcome.statistic, outcome.pvalue])
+def _correlations(features: Features, data: Data, columns: Indices) -> Floats:
+    """Return each feature's correlation with the response; 0 if it has no order."""
+    correlations = correlations_with(features, data.response, data.study.rows, columns)
+    return correlations * [kind != "classes" for kind in data.table.kinds]
 
 
 def _top_features(

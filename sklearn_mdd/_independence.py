@@ -28,17 +28,21 @@ class MDDIndependenceTest(BaseMDDTest):
           features are few or correlated.
         - "bootstrap" is the paper's studentized wild bootstrap.
         - "permutation" shuffles y within strata. It is exact when y is
-          independent of X.
+          independent of X, and is not valid with covariates or clusters.
     alternative : {"dense", "sparse", "any"}, default="dense"
         The signal to look for: many weak features (the paper's sum), a few strong
         ones (Simes' rule over each feature's own moment p-value, which needs
         ``method="moments"``), or either (twice the smaller p-value of the two).
-    scale : {None, "std", "rank"}, default=None
-        Unscaled, the sum weighs features by their units. "std" divides each by its
+    scale : {"auto", None, "std", "rank"}, default="auto"
+        With None, the sum weighs features by their units. "std" divides each by its
         standard deviation; "rank" replaces it by its ranks over the number of rows.
-    response : {"auto", "numeric", "categorical"}, default="auto"
-        How to read y. "auto" takes text, booleans and pandas categoricals as
-        classes, and numbers, integers too, as numbers.
+        "auto" is None if every column is a number, and otherwise "std".
+    adjust : {"spline", "linear"}, default="spline"
+        How each continuous covariate may act on y: as a smooth curve, or a line.
+    response : {"auto", "numeric", "categorical", "survival"}, default="auto"
+        How to read y. "auto" takes text, booleans and categoricals as classes;
+        numbers, integers too, as numbers; and scikit-survival's structured array as
+        right-censored times. A table of events and times needs "survival".
     alpha : float, default=0.05
         The significance level.
     on_no_signal : {"warn", "raise", "ignore"}, default="warn"
@@ -66,7 +70,8 @@ class MDDIndependenceTest(BaseMDDTest):
         Whether ``pvalue_ <= alpha``.
     mdd_ : ndarray of shape (n_features,)
         Each feature's unbiased squared MDD, after `scale`. It can be negative.
-        With strata it is the mean over cells, weighted as in the statistic.
+        With strata it is the mean over cells, weighted as in the statistic. With
+        covariates it measures what the feature adds to them.
     null_distribution_ : ndarray of shape (n_resamples,) or None
         The replicates of the statistic, if the method resamples.
     n_features_in_ : int
@@ -102,7 +107,8 @@ class MDDIndependenceTest(BaseMDDTest):
         *,
         method: str = "moments",
         alternative: str = "dense",
-        scale: str | None = None,
+        scale: str | None = "auto",
+        adjust: str = "spline",
         response: str = "auto",
         alpha: float = 0.05,
         on_no_signal: str = "warn",
@@ -115,6 +121,7 @@ class MDDIndependenceTest(BaseMDDTest):
             method=method,
             alternative=alternative,
             scale=scale,
+            adjust=adjust,
             alpha=alpha,
             on_no_signal=on_no_signal,
             n_resamples=n_resamples,
@@ -142,8 +149,10 @@ class MDDQuantileTest(BaseMDDTest):
         How the p-value is found; see `MDDIndependenceTest`.
     alternative : {"dense", "sparse", "any"}, default="dense"
         Whether to look for many weak features, a few strong ones, or either.
-    scale : {None, "std", "rank"}, default=None
-        How to put the features on one scale.
+    scale : {"auto", None, "std", "rank"}, default="auto"
+        How to put the features on one scale; see `MDDIndependenceTest`.
+    adjust : {"spline", "linear"}, default="spline"
+        How each continuous covariate may act on the quantile.
     alpha : float, default=0.05
         The significance level.
     on_no_signal : {"warn", "raise", "ignore"}, default="warn"
@@ -199,7 +208,8 @@ class MDDQuantileTest(BaseMDDTest):
         *,
         method: str = "moments",
         alternative: str = "dense",
-        scale: str | None = None,
+        scale: str | None = "auto",
+        adjust: str = "spline",
         alpha: float = 0.05,
         on_no_signal: str = "warn",
         n_resamples: int = 9999,
@@ -211,6 +221,7 @@ class MDDQuantileTest(BaseMDDTest):
             method=method,
             alternative=alternative,
             scale=scale,
+            adjust=adjust,
             alpha=alpha,
             on_no_signal=on_no_signal,
             n_resamples=n_resamples,

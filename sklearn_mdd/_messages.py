@@ -64,6 +64,11 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {n_more} more" if n_more else shown
 
 
+def counted(number: int, noun: str) -> str:
+    """Return "1 row" or "1,000 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def pvalue_text(pvalue: float) -> str:
     """Return ``p = ...``, or a bound where the p-value has underflowed."""
     return f"p = {pvalue:.3g}" if pvalue >= 1e-300 else "p < 1e-300"

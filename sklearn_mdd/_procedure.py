@@ -4,7 +4,7 @@ The two tests, and the set test that wraps one, all work through a `Procedure`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from ._engine.features import ColumnSets, standard_deviations
 from ._engine.pvalues.laws import LAWS
 from ._engine.settings import MAX_EXACT_ROWS, RESAMPLING_METHODS, Settings
 from ._input.data import Data
-from ._input.features import scale_features
 from ._input.parameters import (
+    check_adjust,
     check_alpha,
     check_choice,
     check_count,
@@ -42,58 +42,90 @@ class Procedure:
         """Read and check the public parameters of either test."""
         settings = _read_settings(test, draw=not statistic_only)
         if statistic_only:
-            settings = replace(settings, method="normal", alternative="dense")
+            settings = settings.for_statistic()
         return cls(_read_target(test), test.scale, settings)
 
     def run(self, data: Data, n_threads: int) -> tuple[Problem, Outcome]:
         """Test all of X at once."""
         problem = self.prepare(data, n_threads)
-        everything = ColumnSets.of(np.arange(data.X.shape[1]))
+        everything = ColumnSets.of(np.arange(data.table.shape[1]))
         return problem, run_test(problem, everything, n_threads)
 
     def prepare(
-        self, data: Data, n_threads: int, sets: Mapping[str, Indices] | None = None
+        self,
+        data: Data,
+        n_threads: int,
+        sets: Mapping[str, Indices] | None = None,
+        members: Indices | None = None,
     ) -> Problem:
-        """Prepare to test all of X at once, or `sets` of columns, keyed by title."""
-        settings = self.settings
+        """Prepare to test all of X at once, or else any sets of these `members`.
+
+        Among those, the user's `sets` are keyed by their titles.
+        """
+        self._check_fit_for(data)
+        table, scale = data.table, self.scale
+        sets = sets or {"X": np.arange(table.shape[1])}
+        tested = np.flatnonzero(np.bincount(np.concatenate(list(sets.values()))))
+        if scale == "auto":
+            scale = None if table.has_only_numbers(tested) else "std"
+        features = data.features(scale, n_threads)
+        problem = make_problem(
+            features, data.response, self.settings, n_threads, members
+        )
+
+        varies = problem.scan.varies()
+        if data.response.cells and not varies[tested].any():
+            warn(_nothing_to_test(data))
+        if scale is None and self.settings.alternative != "sparse":
+            deviations = np.zeros(len(varies))
+            deviations[tested] = varies[tested] * standard_deviations(
+                table.values, data.study.rows, n_threads, tested
+            )
+            warn_of_lopsided_features(deviations, sets, table.labels)
+        return problem
+
+    def _check_fit_for(self, data: Data) -> None:
+        if self.settings.method == "permutation" and data.study.modelled:
+            raise ValueError(
+                "method='permutation' shuffles rows, which is not valid with "
+                "covariates or clusters. Use method='moments' or 'bootstrap'."
+            )
         largest = max((cell.n for cell in data.response.cells), default=0)
-        if settings.algorithm == "exact" and largest > MAX_EXACT_ROWS:
+        if self.settings.algorithm == "exact" and largest > MAX_EXACT_ROWS:
             raise ValueError(
                 "algorithm='exact' and the resampling methods compare every pair of "
                 f"rows, and take at most {MAX_EXACT_ROWS:,} rows in a cell; got "
                 f"{largest:,}. Use method='moments' with algorithm='linear' or 'auto'."
             )
-        features = scale_features(data.X, data.rows, self.scale, n_threads)
-        problem = make_problem(
-            features, data.response, settings, n_threads, whole=sets is None
-        )
-        sets = sets or {"X": np.arange(features.n_columns)}
-        varies = problem.scan.unit > 0
-        if data.response.cells and not any(varies[at].any() for at in sets.values()):
-            where = "" if data.n_cells == 1 else " within every cell where y varies"
-            warn(
-                f"Every tested column of X is constant{where}, or constant but for a "
-                "single odd value at either end, so there is nothing to test: the "
-                "statistic is 0 and the p-value 1."
-            )
-        if self.scale is None and settings.alternative != "sparse":
-            deviations = varies * standard_deviations(data.X, data.rows, n_threads)
-            warn_of_lopsided_features(deviations, sets, data.labels)
-        return problem
+
+
+def _nothing_to_test(data: Data) -> str:
+    where = " within every cell where y varies" * (len(data.study.designs) > 1)
+    causes = f"constant{where}, or constant but for a single odd value at either end"
+    if data.study.modelled:
+        causes += ", or determined by the covariates or strata"
+    if "id" in data.table.kinds:
+        causes += ", or text that differs in every row"
+    return (
+        f"Every tested column of X is {causes}, so there is nothing to test: the "
+        "statistic is 0 and the p-value 1."
+    )
 
 
 def _read_target(test: Any) -> Target:
+    adjust = check_adjust(test.adjust)
     if hasattr(test, "quantile"):
-        return Target("strictly numeric", check_quantiles(test.quantile))
-    check_choice("response", test.response, ("auto", "numeric", "categorical"))
-    return Target(test.response)
+        return Target("strictly numeric", check_quantiles(test.quantile), adjust)
+    kinds = "auto", "numeric", "categorical", "survival"
+    check_choice("response", test.response, kinds)
+    return Target(test.response, adjust=adjust)
 
 
 def _read_settings(test: Any, *, draw: bool) -> Settings:
     """Return what the engine needs. Unless `draw`, a generator is left as it is."""
     check_choice("method", test.method, tuple(LAWS))
     check_choice("alternative", test.alternative, ("dense", "sparse", "any"))
-    check_choice("scale", test.scale, (None, "std", "rank"))
+    check_choice("scale", test.scale, ("auto", None, "std", "rank"))
     check_choice("on_no_signal", test.on_no_signal, ("warn", "raise", "ignore"))
     check_choice("algorithm", test.algorithm, ("auto", "exact", "linear"))
     check_alpha(test.alpha)

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._engine.arrays import Floats, Matrix
-from ._engine.design import Response
 from ._engine.each_feature import correlations, scan_features
-from ._engine.features import Features
 from ._input.data import check_data
-from ._input.features import scale_features
-from ._input.parameters import count_threads
+from ._input.parameters import check_adjust, check_choice, count_threads
 from ._input.response import Target, check_quantiles
+from ._input.study import Given
 
 
 def mdd(X: Matrix, y: ArrayLike) -> Floats:
@@ -20,11 +17,12 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
 
     The divergence is zero exactly when the mean of y does not depend on the
     feature. This estimate is unbiased, so it can be negative. Its units are those
-    of the feature times those of y squared.
+    of the feature times those of y squared. Dates and durations count in days, and
+    two different classes are 1 apart.
 
     Parameters
     ----------
-    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The response. Text, booleans and pandas categoricals are classes: two
@@ -43,8 +41,9 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
     >>> mdd(X[:, :3], y).round(2)
     array([ 6.02, -0.12, 57.69])
     """
-    features, response = _prepare(X, y, None, Target("auto"))
-    return scan_features(features, response).divergences(response)
+    data = check_data(X, y, Given(), Target("auto"))
+    scan = scan_features(data.features(None, 1), data.response)
+    return scan.divergences(data.response)
 
 
 def mdc(X: Matrix, y: ArrayLike) -> Floats:
@@ -55,7 +54,7 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
 
     Parameters
     ----------
-    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The response, read as by `mdd`.
@@ -73,7 +72,8 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     >>> int(mdc(X, y).argmax())
     8
     """
-    return correlations(*_prepare(X, y, None, Target("auto")))
+    data = check_data(X, y, Given(), Target("auto"))
+    return correlations(data.features(None, 1), data.response)
 
 
 def mdd_regression(
@@ -81,25 +81,39 @@ def mdd_regression(
     y: ArrayLike,
     *,
     quantile: float | Sequence[float] | None = None,
+    response: str = "auto",
     strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    adjust: str = "spline",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
     """Test each feature on its own against a numeric response.
 
     A score function for ``SelectKBest``, ``SelectFdr`` and their kin that, unlike
     ``f_regression``, sees nonlinear effects. Each p-value is that of the default
-    test on that column alone. The time is O(n p log n).
+    test on that column alone, or with covariates, clusters or gaps, close to it. The
+    time is O(n p log n).
 
     Parameters
     ----------
-    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The response.
     quantile : float or sequence of float, default=None
         Test these conditional quantiles in place of the mean.
+    response : {"auto", "survival"}, default="auto"
+        "auto" takes numbers, or scikit-survival's structured array. A table of events
+        and times needs "survival".
     strata : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
         Count only dependence within the cells of these factors.
+    covariates : {array-like, data frame} of n_samples rows, default=None
+        What is already known. Each feature is tested for what it adds to that.
+    clusters : array-like of shape (n_samples,), default=None
+        A label that dependent rows share. See `MDDIndependenceTest.fit`.
+    adjust : {"spline", "linear"}, default="spline"
+        How each continuous covariate may act on y: as a smooth curve, or a line.
     n_jobs : int, default=None
         The number of threads; -1 is all cores.
 
@@ -123,7 +137,10 @@ def mdd_regression(
     array([7])
     """
     quantiles = None if quantile is None else check_quantiles(quantile)
-    return _test_each(X, y, strata, Target("strictly numeric", quantiles), n_jobs)
+    check_choice("response", response, ("auto", "survival"))
+    kind = "strictly numeric" if response == "auto" else response
+    target = Target(kind, quantiles, check_adjust(adjust))
+    return _test_each(X, y, Given(strata, covariates, clusters), target, n_jobs)
 
 
 def mdd_classif(
@@ -131,6 +148,9 @@ def mdd_classif(
     y: ArrayLike,
     *,
     strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    adjust: str = "spline",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
     """Test each feature on its own against class labels.
@@ -140,12 +160,18 @@ def mdd_classif(
 
     Parameters
     ----------
-    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
         The features.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The class labels, of any type.
     strata : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
         Count only dependence within the cells of these factors.
+    covariates : {array-like, data frame} of n_samples rows, default=None
+        What is already known. Each feature is tested for what it adds to that.
+    clusters : array-like of shape (n_samples,), default=None
+        A label that dependent rows share. See `MDDIndependenceTest.fit`.
+    adjust : {"spline", "linear"}, default="spline"
+        How each continuous covariate may act on y: as a smooth curve, or a line.
     n_jobs : int, default=None
         The number of threads; -1 is all cores.
 
@@ -165,25 +191,16 @@ def mdd_classif(
     >>> SelectKBest(mdd_classif, k=2).fit(X, y).get_support(indices=True)
     array([2, 3])
     """
-    return _test_each(X, y, strata, Target("categorical"), n_jobs)
-
-
-def _prepare(
-    X: Matrix, y: ArrayLike, strata: ArrayLike | None, target: Target
-) -> tuple[Features, Response]:
-    data = check_data(X, y, strata, target)
-    return scale_features(data.X, data.rows, None, 1), data.response
+    target = Target("categorical", adjust=check_adjust(adjust))
+    return _test_each(X, y, Given(strata, covariates, clusters), target, n_jobs)
 
 
 def _test_each(
-    X: Matrix,
-    y: ArrayLike,
-    strata: ArrayLike | None,
-    target: Target,
-    n_jobs: int | None,
+    X: Matrix, y: ArrayLike, given: Given, target: Target, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     n_threads = count_threads(n_jobs)
-    features, response = _prepare(X, y, strata, target)
-    scan = scan_features(features, response, pvalues=True, n_threads=n_threads)
-    assert scan.log_pvalues is not None
-    return scan.importances(), np.exp(scan.log_pvalues)
+    data = check_data(X, y, given, target)
+    features = data.features(None, n_threads)
+    scan = scan_features(features, data.response, pvalues=True, n_threads=n_threads)
+    scores = scan.importances()
+    return scores, 10.0**-scores

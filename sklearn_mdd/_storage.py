@@ -20,7 +20,9 @@ from importlib import import_module
 from types import ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from ._report import Record, SetRecord, TestRecord
+import numpy as np
+
+from ._record import Record, SetRecord, TestRecord
 
 #: Version 0.1.0 wrote no number; its format is 1.
 FORMAT = 2
@@ -145,21 +147,35 @@ def _upgrade_report(old: Any) -> TestRecord | SetRecord:
     """
     shared = Record(
         subject=old.subject,
+        response="auto",
+        quantiles=None,
+        adjust="spline",
         alpha=float(old.alpha),
         n_rows=old.n_rows,
         n_cells=old.n_cells,
+        given=["strata"] if old.n_cells > 1 else [],
+        design="",
+        reading="",
+        names=None,
+        importances=np.empty(0),
     )
     if "correction" in vars(old):
-        return SetRecord(**shared, correction=old.correction)
+        return SetRecord(
+            **shared,
+            correction=old.correction,
+            upward=None,
+            correlations=None,
+            members=None,
+            mdd=None,
+        )
     target, settings, outcome = map(vars, (old.target, old.settings, old.outcome))
+    shared["response"], shared["quantiles"] = target["kind"], target["quantiles"]
+    shared["names"] = None if old.labels is None else list(map(str, old.labels))
+    shared["importances"] = old.importances
     return TestRecord(
         **shared,
-        response=target["kind"],
-        quantiles=target["quantiles"],
         method=settings["method"],
         alternative=settings["alternative"],
-        names=None if old.labels is None else [str(label) for label in old.labels],
-        importances=old.importances,
         dense_pvalue=float(outcome["dense_pvalue"][0]),
         null_deviation=float(outcome["null_deviation"][0]),
         null_skew=float(outcome["null_skew"][0]),

@@ -16,11 +16,13 @@ from ._engine.arrays import Array, Floats, Indices, Matrix
 from ._engine.pvalues.tails import SMALLEST_SKEW
 from ._feature_sets import MDDFeatureSetTest
 from ._input.data import read_outputs
-from ._input.features import check_features
+from ._input.labels import check_columns
 from ._input.parameters import check_count
-from ._input.response import Output, Target
+from ._input.response import Target
+from ._input.table import read_table
 from ._messages import pvalue_text
-from ._report import leading_features, leading_sets
+from ._null_model.outputs import Output
+from ._record import leading_features, leading_sets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,7 +180,8 @@ def plot_dependence(
     """
     _check_test(test, BaseMDDTest)
     report = test._report
-    data = check_features(X, test, reset=False)
+    check_columns(test, X, reset=False)
+    data = read_table(X).values
     target = Target(report["response"], report["quantiles"])
     outputs = read_outputs(y, target, data.shape)
     if ax is None:

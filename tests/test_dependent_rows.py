@@ -1,13 +1,17 @@
 """The warnings about rows that are copies, or that follow their neighbours."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
 
+from sklearn_mdd._input.data import check_data
 from sklearn_mdd._input.dependent_rows import warn_of_dependent_rows
-from sklearn_mdd._input.table import read_table
+from sklearn_mdd._input.response import Target
+from sklearn_mdd._input.study import Given
 
 
 @pytest.fixture
@@ -16,11 +20,14 @@ def rng():
 
 
 def check(X, y, rows=None):
-    rows = np.arange(len(y)) if rows is None else rows
-    y = y[rows]
-    outputs = (y == np.unique(y)[:, None]) if y.dtype.kind in "bi" else y[None]
-    residuals = outputs - outputs.mean(axis=1, keepdims=True)
-    warn_of_dependent_rows(read_table(X), residuals, rows)
+    """Look for dependent rows as a significant fit does, in `rows` alone if given."""
+    strata = None
+    if rows is not None:  # the other rows are strata of one, which are left out
+        strata = np.where(np.isin(np.arange(len(y)), rows), -1, np.arange(len(y)))
+    target = Target("categorical" if y.dtype.kind in "bi" else "numeric")
+    with warnings.catch_warnings(action="ignore"):
+        data = check_data(X, y, Given(strata), target)
+    warn_of_dependent_rows(data)
 
 
 @pytest.mark.parametrize("container", [np.asarray, np.float32, sparse.csr_array])

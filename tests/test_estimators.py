@@ -44,6 +44,14 @@ def noise(diabetes):
     return X, np.random.default_rng(0).permutation(y)
 
 
+def known_failures(estimator):
+    if not isinstance(estimator, GatedRegressor | GatedClassifier):
+        return {}
+    reason = "A weight counts a row once, whereas its copies would open the gate."
+    name = "check_sample_weight_equivalence_on_{}_data"
+    return {name.format(kind): reason for kind in ("dense", "sparse")}
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
     [
@@ -54,7 +62,8 @@ def noise(diabetes):
         MDDFeatureSetTest(),
         GatedRegressor(Ridge()),
         GatedClassifier(LogisticRegression()),
-    ]
+    ],
+    expected_failed_checks=known_failures,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

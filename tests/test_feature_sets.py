@@ -93,7 +93,8 @@ def test_results_and_skipped():
     screen = MDDFeatureSetTest(sets, min_size=2, max_size=8, correction="bonferroni")
     table = pd.DataFrame(screen.fit(X, Y).results_)
     assert " ".join(table) == (
-        "name size n_missing statistic pvalue pvalue_adjusted significant top_features"
+        "name size n_missing statistic pvalue pvalue_adjusted significant top_features "
+        "effect direction"
     )
     assert table[["name", "size", "n_missing", "significant"]].to_numpy().tolist() == [
         ["hit", 3, 0, True],

@@ -160,8 +160,7 @@ def test_set_output_leaves_the_callers_frame_alone(output):
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_a_raw_table_passes_through_as_it_is(container):
     X = container({"a": [1, None], "b": ["x", "y"]})
-    assert pass_through(X).equals(X)
-    assert pass_through(X) is not X
+    assert Passer().fit_transform(X) is X
 
 
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")

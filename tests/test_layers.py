@@ -1,4 +1,4 @@
-"""Imports point one way: estimators, then input, then the engine."""
+"""Imports point one way: estimators, then input, the null model and the engine."""
 
 import ast
 from importlib.util import resolve_name
@@ -26,7 +26,8 @@ def imports(layer):
     ("layer", "allowed"),
     [
         ("_engine", {"_engine"}),
-        ("_input", {"_engine", "_input", "_messages"}),
+        ("_null_model", {"_engine", "_null_model", "_messages"}),
+        ("_input", {"_engine", "_null_model", "_input", "_messages"}),
     ],
 )
 def test_layers_import_only_from_below(layer, allowed):

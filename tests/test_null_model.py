@@ -146,7 +146,7 @@ def test_tied_rows_share_their_rank_score_in_any_order(rng, monkeypatch, few_row
     for order in (np.arange(900), rng.permutation(900)):
         scores = rank_scores(y[order], basis[order], levels)
         assert_allclose(scores, expected[:, order], atol=1e-6)
-    assert_allclose(rank_scores(y, np.empty((900, 0)), levels, factor), expected)
+    assert_allclose(rank_scores(y, np.ones((900, 1)), levels, factor), expected)
 
 
 def test_rank_scores_without_covariates(rng):
@@ -159,7 +159,7 @@ def test_rank_scores_of_pairs_are_signs_after_a_median_regression(rng):
     z, y = rng.normal(size=(2, 31))
     slope = min(y / z, key=lambda b: np.abs(y - b * z).sum())
     signs = np.sign(np.round(y - slope * z, 9))
-    basis = np.r_[z, -z][:, None] / np.sqrt(z @ z / 31)
+    basis = np.c_[np.ones(62), np.r_[z, -z] / np.sqrt(z @ z / 31)]
     scores = rank_scores(np.r_[y, -y], basis, (0.5,), np.tile(np.arange(31), 2))
     assert_allclose(scores[0], np.r_[-signs, signs] / 2, atol=1e-12)
 

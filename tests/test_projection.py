@@ -65,7 +65,9 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     settings = Settings(
         **defaults | {"n_resamples": 5, "seed": 0, "memory": 2**30} | options
     )
-    problem = make_problem(features, response, settings, 1, whole=sets is None)
+    problem = make_problem(
+        features, response, settings, 1, sets and np.unique(sets.columns)
+    )
     outcome = run_test(problem, sets or ColumnSets.of(np.arange(X.shape[1])))
     return outcome, problem.scan.divergences(response), np.exp(problem.scan.log_pvalues)
 

@@ -77,8 +77,8 @@ def test_labels_of_any_type_are_remembered_as_text():
 def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     (old,), (new,) = fitted_tests(load(name)), fitted_tests(fit(name))
     assert old._report.keys() == new._report.keys()
-    for key, value in new._report.items():
-        assert type(old._report[key]) is type(value), key
+    for key, value in old._report.items():
+        assert value is None or type(new._report[key]) is type(value), key
     assert old.summary().splitlines()[:2] == new.summary().splitlines()[:2]
 
 
@@ -150,7 +150,7 @@ def test_a_refit_that_fails_leaves_no_fit(estimator, fault):
     estimator.set_params(alpha=2 if fault == "parameter" else 0.05)
     with pytest.raises(ValueError, match=r"alpha|y has shape|strata"):
         estimator.fit(
-            X[:, :5],
+            X[:, ::-1],
             STRONG[:-1] if fault == "y" else STRONG,
             [0, 1] if fault == "strata" else None,
         )

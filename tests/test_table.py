@@ -196,7 +196,7 @@ def test_gaps_get_the_median_and_a_column(container):
     assert_array_equal(values, np.c_[np.where(missing, medians, X), missing[:, gaps]])
     assert_array_equal(table.gaps, gaps)
     assert table.kinds[5] == "empty"
-    assert table.all_numbers
+    assert table.has_only_numbers()
     assert_array_equal(X, gappy())
     assert_array_equal(read_feature(given, 7).values, X[:, 7])
 

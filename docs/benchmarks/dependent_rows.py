@@ -11,8 +11,10 @@ from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
 
+from sklearn_mdd._input.data import check_data
 from sklearn_mdd._input.dependent_rows import warn_of_dependent_rows
-from sklearn_mdd._input.table import read_table
+from sklearn_mdd._input.response import Target
+from sklearn_mdd._input.study import Given
 
 SIZES = (60, 200, 2000)
 RUNS = 100
@@ -20,11 +22,11 @@ RUNS = 100
 
 def fires(X, y):
     """Tell whether there is a warning; an integer y is classes."""
-    outputs = (y == np.unique(y)[:, None]) if y.dtype.kind in "bi" else y[None]
-    residuals = outputs - outputs.mean(axis=1, keepdims=True)
+    target = Target("categorical" if y.dtype.kind in "bi" else "numeric")
+    data = check_data(X, y, Given(), target)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_of_dependent_rows(read_table(X), residuals, np.arange(len(y)))
+        warn_of_dependent_rows(data)
     return bool(caught)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Floats, ratio
+from .arrays import Array, Floats, Indices, ratio
 from .design import Cell, Response, make_response
 from .features import Features
 from .per_column import column_sums
@@ -46,6 +46,10 @@ class Scan:
             )
             return pooled * response.unit * response.unit
 
+    def varies(self) -> Array:
+        """Tell which features have an A that is not zero."""
+        return self.features.by_feature(np.logical_or, self.unit > 0)
+
     def importances(self) -> Floats:
         """Return what ranks the features: -log10(p) if known, else scaled MDD."""
         if self.log_pvalues is None:
@@ -58,19 +62,23 @@ def scan_features(
     features: Features,
     response: Response,
     *,
+    columns: Indices | None = None,
     pvalues: bool = False,
     products: Callable[[Cell], bool] = lambda cell: False,
     n_threads: int = 1,
 ) -> Scan:
-    """Sort every column in every cell, and pool the cells' sums.
+    """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
 
     `products` picks the cells for which to keep D times Q.
     """
+    columns = np.arange(features.n_columns) if columns is None else columns
     total, unit = np.zeros((2, features.n_columns))
     pooled = Moments(*np.zeros((4, features.n_columns)))
     cells = []
     for cell in response.cells:
-        scan, moments = _scan_cell(features, cell, pvalues, products(cell), n_threads)
+        scan, moments = _scan_cell(
+            features, columns, cell, pvalues, products(cell), n_threads
+        )
         previous, unit = unit, np.maximum(unit, scan.unit)
         old, new = ratio(previous, unit), ratio(scan.unit, unit)
         total = old * total + new * cell.design.weight * scan.total
@@ -91,7 +99,12 @@ def _feature_pvalues(features: Features, log_p: Floats, varies: Array) -> Floats
 
 
 def _scan_cell(
-    features: Features, cell: Cell, pvalues: bool, products: bool, n_threads: int
+    features: Features,
+    columns: Indices,
+    cell: Cell,
+    pvalues: bool,
+    products: bool,
+    n_threads: int,
 ) -> tuple[CellScan, Moments]:
     p = features.n_columns
     total, unit, bounds = np.zeros(p), np.zeros(p), np.zeros((2, p))
@@ -105,7 +118,7 @@ def _scan_cell(
             moments[:, at] = list(vars(law.describe(sums)).values())
         return sums.basis_products(tile.unit) if products else 0.0
 
-    summed = sum(map_sorted(fill, features, np.arange(p), cell, n_threads))
+    summed = sum(map_sorted(fill, features, columns, cell, n_threads))
     kept = np.asarray(summed) if products else None
     return CellScan(total, unit, bounds, kept), Moments(*moments)
 

@@ -1,10 +1,10 @@
 """The test itself, for all the columns of X or for a batch of column sets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats, ratio
+from .arrays import Floats, Indices, ratio
 from .design import Cell, Response
 from .each_feature import CellScan, Scan, scan_features
 from .features import ColumnSets, Features
@@ -14,7 +14,7 @@ from .per_pair.distances import Distances
 from .per_pair.exact import Blocks, block_side
 from .per_pair.sampled import Samples, SingleColumn
 from .pvalues.combination import simes
-from .pvalues.laws import LAWS, Null, NullLaw
+from .pvalues.laws import LAWS, Normal, Null, NullLaw
 from .pvalues.tails import Verdict
 from .settings import Settings
 
@@ -45,13 +45,14 @@ def make_problem(
     response: Response,
     settings: Settings,
     n_threads: int,
-    *,
-    whole: bool,
+    members: Indices | None = None,
 ) -> Problem:
-    """Do the work that every set shares. A `whole` problem has one set: all of X."""
+    """Do the work shared by any sets of these `members`, or else by all X as one."""
+    whole = members is None
     scan = scan_features(
         features,
         response,
+        columns=None if members is None else features.with_marks(members),
         pvalues=settings.alternative != "dense",
         products=lambda cell: whole and settings.is_piecewise(cell),
         n_threads=n_threads,
@@ -59,6 +60,16 @@ def make_problem(
     make_law = LAWS[settings.method]
     laws = tuple(make_law(cell, settings.n_resamples) for cell in response.cells)
     return Problem(features, response, settings, scan, laws)
+
+
+def statistic_only(problem: Problem) -> Problem:
+    """Return the problem with the same statistics, and the cheapest p-values."""
+    return replace(
+        problem,
+        settings=problem.settings.for_statistic(),
+        scan=replace(problem.scan, log_pvalues=None),
+        laws=tuple(Normal() for _ in problem.laws),
+    )
 
 
 def sets_per_batch(problem: Problem) -> int:

@@ -1,6 +1,6 @@
 """How to test, and the sizes at which the algorithm changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .design import Cell
 from .per_pair.exact import block_side
@@ -26,6 +26,10 @@ class Settings:
     @property
     def resampled(self) -> bool:
         return self.method in RESAMPLING_METHODS
+
+    def for_statistic(self) -> "Settings":
+        """Return the cheapest settings that give the same statistic."""
+        return replace(self, method="normal", alternative="dense")
 
     def is_linear(self, cell: Cell) -> bool:
         if self.algorithm == "auto":

@@ -15,7 +15,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import column_or_1d
 
-from .._engine.arrays import Array, Floats, Matrix
+from .._engine.arrays import Array, Matrix
 from .base import BaseGate, estimator_has
 from .boosters import booster_output
 from .nesting import children
@@ -85,7 +85,7 @@ class GatedRegressor(RegressorMixin, BaseGate):
     # Set by a fit that needs them; the pickles of version 0.1.0 lack them too.
     _is_survival = False
     _is_column = False
-    _spread: Floats | float = 0.0
+    _spread: list[float] | float = 0.0
 
     def predict(self, X: Matrix, **params: Any) -> Any:
         """Predict with the model that was fitted.
@@ -220,7 +220,7 @@ class GatedRegressor(RegressorMixin, BaseGate):
             values = values.ravel()
             y = values[:, np.newaxis] if _keeps_a_column(call.model) else values
         centred = values - np.average(values, axis=0, weights=weights)
-        self._spread = np.sqrt(np.average(centred**2, axis=0, weights=weights))
+        self._spread = np.sqrt(np.average(centred**2, axis=0, weights=weights)).tolist()
         return call.run(X, y)
 
     def __sklearn_tags__(self) -> Tags:

@@ -17,11 +17,12 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
+from .._input.study import Given
 from .._messages import warn
 from .nesting import accepts, last_step, leaves, routing_enabled
 
 #: The arguments of ``fit`` that describe the study. They always travel together.
-DESIGN = ("strata", "covariates", "clusters")
+DESIGN = Given._fields
 
 _PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 

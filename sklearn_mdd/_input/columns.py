@@ -31,11 +31,6 @@ class Column:
     declared_categorical: bool = False
 
 
-def is_categorical(dtype: object) -> bool:
-    """Tell whether a pandas or polars dtype declares categories."""
-    return str(dtype).lower().startswith(("categor", "enum"))
-
-
 def read_columns(data: Any, name: str) -> list[Column]:
     """Split a one- or two-dimensional argument into its columns."""
     if is_frame(data):

@@ -6,7 +6,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals import dependencies
 
-from .._engine.arrays import Array
+from .._engine.arrays import Array, Indices
 
 
 def is_frame(data: object) -> bool:
@@ -48,6 +48,25 @@ def column_labels(X: Any) -> list[Any] | None:
     else:
         return None
     return labels.tolist() if hasattr(labels, "tolist") else list(labels)
+
+
+def is_numeric_frame(X: Any) -> bool:
+    """Tell whether X is a data frame whose dtypes are all numbers or booleans."""
+    if is_pandas(X):
+        return all(dtype.kind in "biuf" for dtype in set(X.dtypes))
+    return is_frame(X) and all(
+        dtype.is_numeric() or dtype == nw.Boolean
+        for dtype in nw.from_native(X).schema.dtypes()
+    )
+
+
+def take_columns(X: Any, positions: Indices) -> Any:
+    """Return some columns of a frame, or of the matrix of an AnnData object."""
+    if is_annotated(X):
+        return annotated_matrix(X, "X")[:, positions]
+    if is_pandas(X):
+        return X.iloc[:, positions]
+    return nw.from_native(X, eager_only=True)[:, positions.tolist()].to_native()
 
 
 def row_labels(data: Any) -> Any:

@@ -1,66 +1,92 @@
-"""X, y and strata, checked together."""
+"""X, y and the study's design, checked together."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from .._engine.arrays import Indices, Matrix
+from .._engine.arrays import Floats, Indices
 from .._engine.design import Response
+from .._engine.features import Features, make_features, standard_deviations
+from .._null_model.outputs import Output
+from .._null_model.response import modelled_response, plain_response
 from .columns import read_columns, warn_if_misaligned
-from .features import check_features, column_labels
-from .response import Output, Target, build_response, read_output
-from .strata import MIN_ROWS, find_cells, is_list_of_factors
+from .response import Target, read_output
+from .strata import MIN_ROWS
+from .study import Given, Study, check_study
+from .survival import read_survival, structured_fields, warn_if_survival
+from .table import Table, read_table
+from .units import warn_of_lopsided_outputs
 
 
 @dataclass(frozen=True)
 class Data:
     """Input that has passed every check."""
 
-    X: Matrix
-    labels: list[Any] | None  # of the columns
-    rows: Indices  # those in a cell that is large enough
-    n_cells: int
+    table: Table
+    outputs: list[Output]
+    study: Study
     response: Response
-    has_classes: bool
+
+    def features(self, scale: str | None, n_threads: int) -> Features:
+        """Return X for the engine."""
+        return make_features(
+            self.table.values,
+            self.table.classes,
+            self.table.gaps,
+            scale=scale,
+            rows=self.study.rows,
+            designs=self.study.designs,
+            n_threads=n_threads,
+        )
 
 
 def check_data(
-    X: Any,
-    y: Any,
-    strata: Any,
-    target: Target,
-    estimator: BaseEstimator | None = None,
-    *,
-    reset: bool = True,
+    X: Any, y: Any, given: Given, target: Target, columns: Indices | None = None
 ) -> Data:
-    """Check the input; `estimator` and `reset` are as for `check_features`."""
-    matrix = check_features(X, estimator, reset=reset)
-    outputs = read_outputs(y, target, matrix.shape)
-    cells = find_cells(strata, matrix.shape[0])
+    """Check the input, and fit the null model; `columns` is as for `read_table`."""
+    table = read_table(X, columns=columns)
+    outputs = read_outputs(y, target, table.shape)
     warn_if_misaligned(X, y, "y")
-    for factor in strata if is_list_of_factors(strata, matrix.shape[0]) else [strata]:
-        warn_if_misaligned(X, factor, "strata")
-    rows = cells[0] if len(cells) == 1 else np.sort(np.concatenate(cells))
-    return Data(
-        X=matrix,
-        labels=column_labels(X),
-        rows=rows,
-        n_cells=len(cells),
-        response=build_response(outputs, cells, rows, target.quantiles),
-        has_classes=all(output.classes is not None for output in outputs),
-    )
+    study = check_study(X, table.shape[0], given, target.adjust)
+    discrete = all(output.take(study.rows).is_discrete() for output in outputs)
+    if target.quantiles is None and len(outputs) > 1 and not discrete:
+        warn_of_lopsided_outputs(
+            _spreads(outputs, study.rows), [output.title for output in outputs]
+        )
+    if study.modelled:
+        (design,) = study.designs
+        response = modelled_response(outputs, design, target.quantiles, study.numbers)
+    else:
+        response = plain_response(
+            outputs, study.designs, target.quantiles, discrete=discrete
+        )
+    return Data(table, outputs, study, response)
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:
-    """Return the columns of y, after checking that they go with an X of `x_shape`."""
+    """Return the outputs of y, after checking that they go with an X of `x_shape`."""
     if y is None:
         raise ValueError("The test requires y to be passed, but the target y is None.")
-    columns = read_columns(y, "y")
+    fields = structured_fields(y)
+    columns = fields or read_columns(y, "y")
     n = len(columns[0].values)
     _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,))
-    return [read_output(column, target.kind) for column in columns]
+    if fields or target.kind == "survival":
+        if target.quantiles or target.kind in ("numeric", "categorical"):
+            raise ValueError(
+                "y is a survival outcome, whose censored times have no mean, quantile "
+                "or class. Use MDDIndependenceTest(response='survival'), or "
+                "mdd_regression without a quantile."
+            )
+        return [read_survival(columns)]
+    outputs = [read_output(column, target.kind) for column in columns]
+    warn_if_survival(outputs)
+    return outputs
+
+
+def _spreads(outputs: list[Output], rows: Indices) -> Floats:
+    return np.array([standard_deviations(o.matrix().T, rows, 1).max() for o in outputs])
 
 
 def _check_shapes(x_shape: tuple[int, int], y_shape: tuple[int, ...]) -> None:

@@ -1,18 +1,24 @@
 """Warn of rows that are not independent: the commonest way to a false discovery."""
 
-from .._engine.arrays import Floats, Indices
+import numpy as np
+
+from .._engine.arrays import Array
+from .._engine.design import Response
 from .._messages import warn
+from .data import Data
 from .neighbours import neighbours_are_alike
 from .repeats import count_copies
-from .table import Table
 
 
-def warn_of_dependent_rows(table: Table, residuals: Floats, rows: Indices) -> None:
+def warn_of_dependent_rows(data: Data) -> None:
     """Warn if rows are copies of each other, or else if they follow their neighbours.
 
-    `residuals`, of shape (n_outputs, len(rows)), is the centred response at the
-    ascending positions `rows` of X.
+    A user who has named clusters knows already.
     """
+    if "clusters" in data.study.used:
+        return
+    table, rows = data.table, data.study.rows
+    residuals = _by_row(data.response, table.shape[0]).take(rows, axis=1)
     doubt = "The test takes rows to be independent, so this result may be false."
     if copies := count_copies(table.values, residuals, rows):
         warn(
@@ -26,3 +32,12 @@ def warn_of_dependent_rows(table: Table, residuals: Floats, rows: Indices) -> No
             f"repeated measurements. {doubt} Pass clusters, with one label for each "
             "subject or for each long block of time."
         )
+
+
+def _by_row(response: Response, n: int) -> Array:
+    """Return the centred response as (n_outputs, n), in the order of X's rows."""
+    parts = [cell.values for cell in response.cells]
+    out = np.zeros((max(map(len, parts)), n), parts[0].dtype)
+    for cell, values in zip(response.cells, parts, strict=True):
+        out[: len(values), cell.design.rows] = values
+    return out

@@ -34,7 +34,7 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
         record = {
             "n_features_in_": count,
             "feature_names_in_": None if names is None else np.array(names, object),
-            "_column_labels": labels if names is None else None,
+            "_column_labels": _storable(labels) if names is None else None,
         }
         for attribute, value in record.items():
             vars(estimator).pop(attribute, None)
@@ -53,15 +53,17 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
                 "to a table with a row for each sample."
             )
         raise ValueError(f"X has {count} features, but {expecting}.")
-    _compare_order(getattr(estimator, "_column_labels", None), labels)
+    if hasattr(estimator, "_column_labels"):
+        _compare_order(estimator._column_labels, _storable(labels))
 
 
-def pass_through(X: Any, estimator: BaseEstimator | None = None) -> Any:
+def pass_through(X: Any, estimator: BaseEstimator) -> Any:
     """Return X for the next step of a pipeline, with its values and dtypes.
 
-    A frame comes back as a new object on the same data, because `set_output`
-    renames in place the frame that ``transform`` returns. If `estimator` was fitted
-    on an array, so were the next steps, and they are given an array again.
+    `set_output` renames in place the frame that ``transform`` returns, so a frame
+    whose labels that would change comes back as a new object on the same data. If
+    `estimator` was fitted on an array, so were the next steps, and they are given an
+    array again.
     """
     if is_annotated(X):
         X = annotated_matrix(X, "X")
@@ -69,12 +71,13 @@ def pass_through(X: Any, estimator: BaseEstimator | None = None) -> Any:
         return X
     if not is_frame(X):
         return as_array(X)
-    if estimator is not None and not (
-        hasattr(estimator, "feature_names_in_")
-        or _feature_names(column_labels(X)) is None
-    ):
+    has_names = _feature_names(column_labels(X)) is not None
+    if has_names and not hasattr(estimator, "feature_names_in_"):
         return np.asarray(X)
-    return X.copy(deep=False) if is_pandas(X) else X[:]
+    if not is_pandas(X):
+        return X
+    is_safe = has_names and X.columns.name is None and X.columns.dtype != "category"
+    return X if is_safe else X.copy(deep=False)
 
 
 def _count_columns(X: Any) -> int | None:
@@ -107,6 +110,11 @@ def _feature_names(labels: list[Any] | None) -> list[str] | None:
     return None
 
 
+def _storable(labels: list[Any] | None) -> list[Any] | None:
+    """Return labels as plain data: numbers as they are, and anything else as text."""
+    return labels and [x if type(x) in (int, float) else str(x) for x in labels]
+
+
 def _compare_names(fitted: Any, names: list[str] | None, owner: str) -> None:
     if fitted is None:
         if names is not None:
@@ -135,8 +143,8 @@ def _compare_names(fitted: Any, names: list[str] | None, owner: str) -> None:
         )
 
 
-def _compare_order(fitted: list[Any] | None, labels: list[Any] | None) -> None:
-    if fitted is None or labels is None or fitted == labels:
+def _compare_order(fitted: list[Any], labels: list[Any] | None) -> None:
+    if labels is None or fitted == labels:
         return
     known = set(fitted)
     pairs = zip(fitted, labels, strict=True)

@@ -22,6 +22,12 @@ def check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None
         raise ValueError(f"{name} must be one of {listing(choices, 9)}; got {value!r}.")
 
 
+def check_adjust(adjust: Any) -> str:
+    """Return the form in which covariates may act."""
+    check_choice("adjust", adjust, ("spline", "linear"))
+    return adjust
+
+
 def check_count(name: str, value: Any, least: int = 1) -> int:
     """Return a whole number of at least `least`."""
     if not _is_integer(value) or value < least:

@@ -50,7 +50,8 @@ def response_key(residuals: Floats) -> Floats:
     """Return one number a row, equal where all the residuals are, up to round-off."""
     sizes = np.maximum(residuals.max(axis=1), -residuals.min(axis=1))
     weights = np.random.default_rng(0).uniform(1, 2, len(residuals))
-    return np.round((weights / np.where(sizes > 0, sizes, 1)) @ residuals, 10)
+    weights /= np.where(sizes > 0, sizes, 1)
+    return np.round(sum(map(np.multiply, weights, residuals)), 10)
 
 
 def _column(X: Matrix, j: int, rows: Indices) -> Floats:

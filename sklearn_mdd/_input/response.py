@@ -1,6 +1,5 @@
-"""Turn y into a response matrix: the one step in which the tests differ."""
+"""Read the columns of y as numbers or as classes."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
@@ -9,13 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import Array, Floats, Indices
-from .._engine.design import Design, Response, make_response
-from .._engine.features import standard_deviations
-from .._messages import listing, warn
-from .columns import Column, check_complete, factorize
-from .features import LARGEST_VALUE
-from .units import warn_of_lopsided_outputs
+from .._messages import listing
+from .._null_model.outputs import Output
+from .columns import LARGEST_VALUE, Column, check_complete, factorize
 
 #: Time and memory grow with the number of classes.
 MAX_CLASSES = 1_000
@@ -23,7 +18,7 @@ MAX_CLASSES = 1_000
 
 @dataclass(frozen=True)
 class Target:
-    """What about y is tested.
+    """What about y is tested, and how covariates may act on it.
 
     `kind` is a value of the ``response`` parameter, or "strictly numeric" where
     the user has no such parameter with which to say that text holds numbers.
@@ -31,29 +26,7 @@ class Target:
 
     kind: str
     quantiles: tuple[float, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Output:
-    """One column of y: its numbers, or each row's place among its `classes`."""
-
-    title: str
-    values: Array
-    classes: Array | None = None
-
-    def matrix(self) -> Array:
-        """Return the numbers, or an indicator for each class (one for two classes)."""
-        if self.classes is None:
-            return self.values[np.newaxis]
-        first = 1 if len(self.classes) == 2 else 0
-        places = np.arange(first, len(self.classes))
-        return (places[:, np.newaxis] == self.values).view(np.int8)
-
-    def is_discrete(self, rows: Indices) -> bool:
-        """Tell whether `rows` hold classes, or numbers with two values at most."""
-        values = self.values[rows]
-        two_valued = (values == values.min()) | (values == values.max())
-        return self.classes is not None or bool(two_valued.all())
+    adjust: str = "spline"
 
 
 def check_quantiles(quantile: Any) -> tuple[float, ...]:
@@ -146,63 +119,3 @@ def _as_classes(column: Column) -> Output:
             f"can be one for every two rows, and {MAX_CLASSES} in all."
         )
     return Output(column.title, codes, classes)
-
-
-def build_response(
-    outputs: Sequence[Output],
-    cells: Sequence[Indices],
-    rows: Indices,
-    quantiles: tuple[float, ...] | None,
-) -> Response:
-    """Return the response in `cells`, whose union is `rows`; warn if it is void."""
-    matrix = np.concatenate([output.matrix() for output in outputs])
-    values = [matrix.take(cell, axis=1) for cell in cells]
-    discrete = quantiles is not None or all(o.is_discrete(rows) for o in outputs)
-    if quantiles is None and len(outputs) > 1 and not discrete:
-        spreads = [standard_deviations(o.matrix().T, rows, 1).max() for o in outputs]
-        warn_of_lopsided_outputs(np.array(spreads), [o.title for o in outputs])
-    if quantiles is not None:
-        values = [_indicators(y, quantiles) for y in values]
-    # The paper's quantile statistic has no c_n, but sums over small cells need it.
-    adjusted = quantiles is None or len(cells) > 1
-    response = make_response(
-        [Design.plain(cell) for cell in cells],
-        values,
-        discrete=discrete,
-        adjusted=adjusted,
-    )
-
-    where = "" if len(cells) == 1 else " within every cell"
-    outcome = "the statistic is 0 and the p-value 1"
-    if quantiles is None:
-        if not response.cells:
-            warn(
-                f"y is constant{where}, or constant but for a single odd value, so "
-                f"there is nothing to test: {outcome}."
-            )
-    elif empty := _empty_levels(values, quantiles):
-        outcome = "the other levels are tested" if response.cells else outcome
-        warn(
-            f"The quantile indicator at level {listing(empty)} is constant{where}, "
-            f"or constant but for a single row, so {outcome}. Either y is constant or "
-            "has many ties there, or the level is too extreme for so few rows: choose "
-            "another level."
-        )
-    return response
-
-
-def _indicators(y: Floats, levels: tuple[float, ...]) -> Floats:
-    """Return ``y <= Q``, as (n_levels * n_outputs, n), weighted if levels are many."""
-    tau = np.array(levels)
-    cuts = np.quantile(y, tau, axis=1, method="inverted_cdf", keepdims=True)
-    weights = 1 / np.sqrt(tau * (1 - tau)) if len(tau) > 1 else np.ones(1)
-    return ((y <= cuts) * weights[:, np.newaxis, np.newaxis]).reshape(-1, y.shape[1])
-
-
-def _empty_levels(values: Sequence[Floats], levels: tuple[float, ...]) -> list[float]:
-    """Return the levels that have two rows on each side in no cell and no output."""
-    usable = np.zeros(len(levels), dtype=bool)
-    for indicators in values:
-        below = np.count_nonzero(indicators, axis=1).reshape(len(levels), -1)
-        usable |= ((below > 1) & (below < indicators.shape[1] - 1)).any(axis=1)
-    return [level for level, ok in zip(levels, usable, strict=True) if not ok]

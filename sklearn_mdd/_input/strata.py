@@ -16,18 +16,15 @@ def find_cells(strata: Any, n: int) -> list[Indices]:
     """Return the rows of each cell that is large enough; factors are crossed."""
     if strata is None:
         return [np.arange(n)]
-    factors = _read_factors(strata, n)
-    cell_of_row = np.zeros(n, dtype=np.intp)
-    for factor in factors:
-        check_complete(factor)
-        levels, codes = factorize(factor.values)
-        _, cell_of_row = factorize(cell_of_row * len(levels) + codes)
+    factors = read_factors(strata, n, "strata")
+    cell_of_row = cross(factors)
     sizes = np.bincount(cell_of_row)
     if sizes.max() < MIN_ROWS:
         raise ValueError(
             f"Every cell of strata has fewer than {MIN_ROWS} rows: there are "
             f"{len(sizes)} cells for {n} rows. Use fewer factors, merge levels, or "
-            "cut a continuous variable into bins."
+            "cut a continuous variable into bins. For pairs, pass the same labels as "
+            "clusters too."
         )
     cells = np.split(np.argsort(cell_of_row, kind="stable"), np.cumsum(sizes)[:-1])
     if small := [rows for rows in cells if len(rows) < MIN_ROWS]:
@@ -40,20 +37,33 @@ def find_cells(strata: Any, n: int) -> list[Indices]:
     return [rows for rows in cells if len(rows) >= MIN_ROWS]
 
 
-def _read_factors(strata: Any, n: int) -> list[Column]:
-    if is_list_of_factors(strata, n):
+def read_factors(labels: Any, n: int, name: str) -> list[Column]:
+    """Read one label for each of `n` rows, or a table or list of such factors."""
+    if is_list_of_factors(labels, n):
         return [
             column
-            for j, factor in enumerate(strata)
-            for column in read_columns(factor, f"factor {j} of strata")
+            for j, factor in enumerate(labels)
+            for column in read_columns(factor, f"factor {j} of {name}")
         ]
-    factors = read_columns(strata, "strata")
+    factors = read_columns(labels, name)
     if len(factors[0].values) != n:
         raise ValueError(
-            f"strata has {len(factors[0].values)} rows but X has {n}. Give a label "
+            f"{name} has {len(factors[0].values)} rows but X has {n}. Give a label "
             "for each row of X, or a data frame with a column for each factor."
         )
     return factors
+
+
+def cross(factors: list[Column]) -> Indices:
+    """Number the combinations of labels that occur, and return each row's."""
+    crossed = None
+    for factor in factors:
+        check_complete(factor)
+        levels, codes = factorize(factor.values)
+        if crossed is not None:
+            _, codes = factorize(crossed * len(levels) + codes)
+        crossed = codes
+    return codes
 
 
 def is_list_of_factors(strata: Any, n: int) -> bool:

@@ -67,10 +67,10 @@ class Table:
         """The shape of the user's X."""
         return self.values.shape[0], len(self.kinds)
 
-    @property
-    def all_numbers(self) -> bool:
-        """Whether every column that holds anything holds numbers, gaps or not."""
-        return set(self.kinds) <= {"number", "empty"}
+    def has_only_numbers(self, columns: Indices | None = None) -> bool:
+        """Tell whether the `columns`, by default all, hold numbers or nothing."""
+        kinds = self.kinds if columns is None else (self.kinds[j] for j in columns)
+        return set(kinds) <= {"number", "empty"}
 
 
 def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> Table:

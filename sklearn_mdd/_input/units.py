@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.arrays import Floats, Indices
 from .._messages import listing, warn
-from .features import name_columns
+from .labels import name_columns
 
 
 def warn_of_lopsided_features(

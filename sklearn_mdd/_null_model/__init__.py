@@ -1,5 +1,5 @@
 """The null model: y and covariates in, residuals and a basis out.
 
-A basis Z is (n, q), with ``Z'Z = n I``. It spans the intercept, unless the rows are
-in groups whose means are absorbed.
+A basis Z is (n, q), with ``Z'Z = n I``. Its first column is ones. If the rows are in
+groups whose means are absorbed, the other columns are centred within them.
 """

@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from .._engine.arrays import Floats, Indices
+from .._engine.arrays import Array, Floats, Indices
 from .quantile_regression import TIED, fit_quantile
+
+
+def indicators(y: Floats, levels: tuple[float, ...]) -> Array:
+    """Return the paper's ``y <= Q`` for an (n_outputs, n) y, with the levels first."""
+    return y <= np.quantile(y, levels, axis=1, method="inverted_cdf", keepdims=True)
 
 
 def rank_scores(
@@ -18,14 +23,11 @@ def rank_scores(
     the covariates out, and each group then has its own quantile. For pairs that
     leaves the sign of the difference.
     """
-    if groups is not None:
-        if not basis.shape[1]:
-            return _scores_within(y, groups, levels, 0)
-        intercept = np.ones(len(y))
-        residuals, _ = fit_quantile(y, np.column_stack([intercept, basis]), 0.5)
-        return _scores_within(residuals, groups, levels, TIED)
     if basis.shape[1] == 1:
-        return _scores_within(y, np.zeros(len(y), np.intp), levels, 0)
+        groups = np.zeros(len(y), np.intp) if groups is None else groups
+        return _scores_within(y, groups, levels, 0)
+    if groups is not None:
+        return _scores_within(fit_quantile(y, basis, 0.5)[0], groups, levels, TIED)
     y = y - np.median(y)
     return np.array([1 - tau - fit_quantile(y, basis, tau)[1] for tau in levels])
 

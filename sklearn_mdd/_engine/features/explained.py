@@ -1,11 +1,10 @@
 """Find the columns of X that a design's covariates or groups determine."""
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, Floats, Matrix
 from ..design import Design
-from .matrix import column_tiles, read
+from .matrix import products_with
 
 #: A column is explained if its residual is below this share of its deviation.
 EXPLAINED = 1e-6
@@ -26,13 +25,7 @@ def explained_columns(
     probes[:, design.rows] = design.residuals(
         np.random.default_rng(0).standard_normal(probes.shape) / np.sqrt(n)
     )
-    if sparse.issparse(data):
-        products = probes @ data
-    else:
-        products = np.empty((N_PROBES, p))
-        for columns in column_tiles(np.arange(p), n):
-            tile = read(data, np.arange(n), columns)
-            products[:, columns] = probes @ (tile - tile[0].astype(np.float64))
+    products = products_with(probes, data, np.arange(p))
     explained = np.abs(products).max(axis=0) <= EXPLAINED * deviations
     for j in np.flatnonzero(classes):
         by_class = np.bincount(data[:, j].astype(np.intp), probes[0])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks
 
@@ -36,6 +37,11 @@ class Features:
         out[self.gaps] = operation(out[self.gaps], per_column[self.n_features :])
         return out
 
+    def with_marks(self, features: Indices) -> Indices:
+        """Return the columns of some features, those that mark gaps last."""
+        marks = self.n_features + np.flatnonzero(np.isin(self.gaps, features))
+        return np.concatenate([features, marks])
+
     def columns_of(self, sets: "ColumnSets") -> "ColumnSets":
         """Return sets of features as sets of columns."""
         if not len(self.gaps):
@@ -54,7 +60,7 @@ class ColumnSets:
 
     columns: Indices
     edges: Indices
-    weights: Floats  # what each member's distance is multiplied by; not negative
+    weights: Floats  # what each member's distance is multiplied by
 
     @classmethod
     def of(
@@ -85,6 +91,16 @@ def read(data: Array, rows: Indices, columns: Indices) -> Array:
     if isinstance(row_key, slice) or isinstance(column_key, slice):
         return data[row_key, column_key]
     return data[np.ix_(rows, columns)]
+
+
+def products_with(vectors: Floats, data: Matrix, columns: Indices) -> Floats:
+    """Return ``vectors @ data[:, columns]``, for (k, n) vectors of sum zero."""
+    if sparse.issparse(data):
+        return (vectors @ data)[:, columns]
+    rows = np.arange(len(data))
+    tiles = (read(data, rows, tile) for tile in column_tiles(columns, len(rows)))
+    # A large offset would blur the products.
+    return np.hstack([vectors @ (tile - tile[0].astype(np.float64)) for tile in tiles])
 
 
 def as_slice(index: Indices) -> Indices | slice:

@@ -63,9 +63,12 @@ def _class_scale(codes: Array, scale: str) -> float:
     return float(np.sqrt(v) / g * (np.sqrt(g / 2) if scale == "std" else 2))
 
 
-def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
-    """Return each column's standard deviation over `rows`, whatever its magnitude."""
+def standard_deviations(
+    data: Matrix, rows: Indices, n_threads: int, columns: Indices | None = None
+) -> Floats:
+    """Return the columns' standard deviations over `rows`, whatever their magnitude."""
     n, p = len(rows), data.shape[1]
+    columns = np.arange(p) if columns is None else columns
     if sparse.issparse(data):
         kept = data[rows]
         column, values = kept.indices, kept.data.astype(np.float64)
@@ -76,7 +79,7 @@ def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
         mean = np.bincount(column, values, p) / n
         squares = np.bincount(column, (values - mean[column]) ** 2, p)
         n_zeros = n - np.bincount(column, minlength=p)
-        return np.sqrt((squares + n_zeros * mean**2) / n) * unit
+        return (np.sqrt((squares + n_zeros * mean**2) / n) * unit)[columns]
 
     def deviations(columns: Indices) -> Floats:
         tile = read(data, rows, columns).astype(np.float64)
@@ -86,7 +89,7 @@ def standard_deviations(data: Matrix, rows: Indices, n_threads: int) -> Floats:
         tile -= tile.mean(axis=0)
         return np.sqrt(np.einsum("ij,ij->j", tile, tile) / n) * unit
 
-    tiles = column_tiles(np.arange(p), n)
+    tiles = column_tiles(columns, n)
     return np.concatenate(list(thread_map(deviations, tiles, n_threads)))
 
 

@@ -1,0 +1,120 @@
+"""What a fitted test remembers for its summary and its plots."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from ._engine.arrays import Array, Floats, Indices
+from ._input.data import Data
+from ._input.remarks import describe_table
+from ._input.response import Target
+from ._messages import plain
+
+#: How many features or sets are named as leading.
+N_LEADING = 5
+
+
+class Record(TypedDict):
+    """The facts of one fit, which later calls to ``set_params`` do not change.
+
+    An estimator keeps them as ``_report``. They are pickled, so values are plain
+    data, and `_storage` gives each new key a value for the fits of older versions.
+    """
+
+    subject: str  # what about y was tested, in words
+    response: str  # with the next two, the fields of the `Target`
+    quantiles: tuple[float, ...] | None
+    adjust: str
+    alpha: float
+    n_rows: int
+    n_cells: int
+    given: list[str]  # which of strata, covariates and clusters had an effect
+    design: str  # the covariates and clusters, in words
+    reading: str  # how the columns were read, unless all are numbers without gaps
+    names: list[str] | None  # of the features
+    importances: Floats  # what ranks the features
+
+
+class TestRecord(Record):
+    """The facts of one test of all the features."""
+
+    method: str
+    alternative: str
+    dense_pvalue: float  # of the sum, whatever the alternative
+    null_deviation: float  # of the statistic, under the fitted null law
+    null_skew: float
+
+
+class SetRecord(Record):
+    """The facts of one fit over feature sets. Version 0.1.0 kept only the first."""
+
+    correction: str | None
+    upward: str | None  # what a positive direction means, if y has one
+    correlations: Floats | None  # of each feature with y, if y has a direction
+    members: tuple[Indices, Indices, Floats] | None  # the fields of `ColumnSets`
+    mdd: Floats | None  # of each feature
+
+
+def record_fit(target: Target, data: Data, alpha: float, importances: Floats) -> Record:
+    """Return the facts that every kind of fit has."""
+    study, labels = data.study, data.table.labels
+    return Record(
+        subject=_describe_subject(target, data),
+        response=target.kind,
+        quantiles=target.quantiles,
+        adjust=target.adjust,
+        alpha=float(alpha),
+        n_rows=len(study.rows),
+        n_cells=len(study.designs),
+        given=study.used,
+        design=study.description,
+        reading=describe_table(data.table) or "",
+        names=None if labels is None else list(map(str, labels)),
+        importances=importances,
+    )
+
+
+def describe_direction(data: Data) -> str | None:
+    """Say in words which way is up for y; None if no way is."""
+    output, *others = data.outputs
+    if others or (output.classes is not None and len(output.classes) > 2):
+        return None
+    if output.classes is not None:
+        return f"class {plain(output.classes[-1])!r}"
+    return "y" if output.event is None else "the hazard"
+
+
+def feature_names(report: Record, positions: Indices) -> list[str]:
+    """Return the names of some features, made up if X had none."""
+    names = report["names"]
+    return [f"x{j}" if names is None else names[j] for j in positions]
+
+
+def leading_features(report: Record, count: int) -> tuple[Indices, list[str]]:
+    """Return the positions and names of the `count` leading features."""
+    positions = leading_positions(report["importances"], count)
+    return positions, feature_names(report, positions)
+
+
+def leading_positions(importances: Floats, count: int) -> Indices:
+    """Return where the `count` largest importances are, the first of equals first."""
+    return np.argsort(-importances, kind="stable")[:count]
+
+
+def leading_sets(results: dict[str, Array], count: int) -> Indices:
+    """Return the rows with the smallest p-values; the statistic settles ties."""
+    return np.lexsort((-results["statistic"], results["pvalue"]))[:count]
+
+
+def _describe_subject(target: Target, data: Data) -> str:
+    """Say in words what about y was tested."""
+    if target.quantiles is not None:
+        levels = ", ".join(f"{level:g}" for level in target.quantiles)
+        subject = f"the {levels} quantile{'s' * (len(target.quantiles) > 1)} of y"
+    elif data.outputs[0].event is not None:
+        subject = "the hazard of the event"
+    elif all(output.classes is not None for output in data.outputs):
+        subject = "the class probabilities of y"
+    else:
+        subject = "the mean of y"
+    return subject + ", given the covariates" * ("covariates" in data.study.used)

@@ -1,0 +1,95 @@
+"""The summaries of fitted tests, in plain words."""
+
+import numpy as np
+
+from ._engine.arrays import Array
+from ._messages import counted, pvalue_text
+from ._record import (
+    N_LEADING,
+    Record,
+    SetRecord,
+    TestRecord,
+    leading_features,
+    leading_sets,
+)
+
+_NO_PROOF = "That does not show independence: an effect may be too weak to detect."
+#: Fewer sets than this are no screen, and that most are significant says little.
+_MANY_SETS = 5
+
+
+def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
+    """Return the lines of a test's ``summary``."""
+    lines = [
+        f"Null hypothesis: no single feature bears on {report['subject']}.",
+        *_describe_data(report, counted(len(report["importances"]), "feature")),
+        f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)} "
+        f"(method={report['method']!r}, "
+        f"alternative={report['alternative']!r}).",
+    ]
+    positions, names = leading_features(report, N_LEADING)
+    names = names[: np.count_nonzero(report["importances"][positions] > 0)]
+    if pvalue <= report["alpha"]:
+        lines.append(f"Verdict: dependence found at level {report['alpha']:g}.")
+        lines.append(f"Leading features: {', '.join(names) or 'none'}.")
+    else:
+        lines.append(f"Verdict: no dependence found at level {report['alpha']:g}.")
+        lines.append(_NO_PROOF)
+        lines.append(
+            f"Leading features, perhaps by chance: {', '.join(names) or 'none'}."
+        )
+    return "\n".join(lines)
+
+
+def summarize_sets(report: SetRecord, results: dict[str, Array], n_skipped: int) -> str:
+    """Return the lines of a feature-set test's ``summary``."""
+    n_sets, n_significant = len(results["name"]), results["significant"].sum()
+    tested = f"{counted(n_sets, 'set')} tested, {n_skipped:,} skipped"
+    lines = [
+        f"Null hypothesis for each set: no single member bears on {report['subject']}.",
+        *_describe_data(report, tested),
+        f"Verdict: dependence found in {counted(n_significant, 'set')} at level "
+        f"{report['alpha']:g} (correction={report['correction']!r}).",
+    ]
+    if not n_significant:
+        lines.append(_NO_PROOF)
+    elif n_sets >= _MANY_SETS and 2 * n_significant > n_sets:
+        check = "see baseline" if "baseline" in results else "set n_random_sets=1000"
+        lines.append(
+            "Most sets are significant, and random ones may be too. To find those that "
+            f"stand out, compare their effects, and {check}."
+        )
+    if report["upward"]:
+        lines.append(
+            f"A direction of +1 means all members rise with {report['upward']}."
+        )
+    if "baseline" in results:
+        lines.append(
+            "The baseline is the share of random sets of that size that score as high: "
+            "a comparison, not a p-value."
+        )
+    lines.append(
+        "Leading sets:" if n_significant else "Leading sets, perhaps by chance:"
+    )
+    lines += [
+        _describe_set({key: column[i] for key, column in results.items()}, report)
+        for i in leading_sets(results, N_LEADING)
+    ]
+    return "\n".join(lines)
+
+
+def _describe_set(row: dict[str, Array], report: SetRecord) -> str:
+    adjusted = "adjusted " if report["correction"] else ""
+    facts = [adjusted + pvalue_text(float(row["pvalue_adjusted"]))]
+    formats = {"effect": ".3f", "direction": "+.2f", "baseline": ".3f"}
+    facts += [f"{k} {row[k]:{form}}" for k, form in formats.items() if k in row]
+    size = counted(int(row["size"]), "feature")
+    return f"  {row['name']} ({size}): {', '.join(facts)}"
+
+
+def _describe_data(report: Record, tested: str) -> list[str]:
+    rows = counted(report["n_rows"], "row")
+    if report["n_cells"] > 1:
+        rows += f" compared within {report['n_cells']:,} cells"
+    design = report["design"] and f"Design: {report['design']}."
+    return list(filter(None, [f"Data: {rows}, {tested}.", design, report["reading"]]))
