@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog, minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 from scipy.stats import rankdata
 from sklearn.preprocessing import SplineTransformer
 
 from sklearn_mdd._null_model import classes, quantile_regression
-from sklearn_mdd._null_model.basis import choose_freedom, covariate_basis
+from sklearn_mdd._null_model.basis import Budget, covariate_basis
 from sklearn_mdd._null_model.classes import PENALTY, logistic_residuals
 from sklearn_mdd._null_model.quantiles import rank_scores
 from sklearn_mdd._null_model.survival import martingale_residuals
@@ -65,14 +65,15 @@ def test_classes_and_few_values_are_indicators_and_constants_are_nothing():
     [(30, 1, 3), (24, 3, 2), (100, 3, 4), (100, 10, 3), (100, 30, 1), (5000, 3, 5)],
 )
 def test_curves_get_the_freedom_that_the_rows_afford(rng, n, k, freedom):
-    assert choose_freedom(list(rng.normal(size=(k, n))), [], n) == freedom
+    assert Budget.of(list(rng.normal(size=(k, n))), [], n).first_freedom(n) == freedom
 
 
 def test_only_what_varies_between_clusters_uses_them_up(rng):
     clusters = np.repeat(np.arange(12), 50)
-    assert choose_freedom(list(rng.normal(size=(2, 600))), [], 600, clusters) == 5
+    within = list(rng.normal(size=(2, 600)))
+    assert Budget.of(within, [], 600, clusters).first_freedom(600) == 5
     between = list(rng.normal(size=(2, 12))[:, clusters])
-    assert choose_freedom(between, [], 600, clusters) == 2
+    assert Budget.of(between, [], 600, clusters).first_freedom(600) == 2
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
@@ -97,6 +98,20 @@ def test_logistic_residuals_match_the_penalised_likelihood(rng, monkeypatch, n_c
     beta = minimize(loss, np.zeros(3 if n_classes == 2 else 12)).x
     expected = onehot - softmax(logits(beta), axis=1)
     assert_allclose(logistic_residuals(codes, basis), expected.T, atol=1e-5)
+
+
+def test_classes_in_pairs_get_the_conditional_logistic_regression(rng):
+    z = rng.normal(size=(400, 2))
+    codes = 1 * (z[:, 0] + rng.normal(size=200).repeat(2) > rng.logistic(size=400))
+    dz, dy = z[1::2] - z[::2], codes[1::2] - codes[::2]
+
+    def loss(beta):
+        return np.logaddexp(0, -dy * (dz @ beta)).sum()
+
+    expected = dy * expit(-dy * (dz @ minimize(loss, np.zeros(2)).x))
+    basis = orthonormal(np.kron(dz, [[-1], [1]]))
+    residuals = logistic_residuals(codes, basis, np.arange(400) // 2)
+    assert_allclose(residuals[1], np.kron(expected, [-1, 1]), atol=1e-4)
 
 
 def test_a_separated_class_leaves_the_others_alone(rng):

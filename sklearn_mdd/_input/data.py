@@ -55,13 +55,24 @@ def check_data(
             _spreads(outputs, study.rows), [output.title for output in outputs]
         )
     if study.modelled:
-        (design,) = study.designs
-        response = modelled_response(outputs, design, target.quantiles, study.numbers)
+        study, response = _fit_null_model(outputs, study, target.quantiles)
     else:
         response = plain_response(
             outputs, study.designs, target.quantiles, discrete=discrete
         )
     return Data(table, outputs, study, response)
+
+
+def _fit_null_model(
+    outputs: list[Output], study: Study, quantiles: tuple[float, ...] | None
+) -> tuple[Study, Response]:
+    """Fit y to the covariates, with finer curves for as long as it needs them."""
+    while True:
+        (design,) = study.designs
+        response = modelled_response(outputs, design, quantiles, study.numbers)
+        if (finer := study.refined(response)) is None:
+            return study, response
+        study = finer
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:

@@ -1,14 +1,14 @@
 """Strata, covariates and clusters, checked together and made into designs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
-from .._engine.design import Design
+from .._engine.design import Design, Response
 from .._messages import counted, warn
-from .._null_model.basis import choose_freedom, covariate_basis
+from .._null_model.basis import Budget, best_freedom, covariate_basis
 from .columns import warn_if_misaligned
 from .covariates import Covariates, read_covariates
 from .strata import MIN_ROWS, cross, find_cells, is_list_of_factors, read_factors
@@ -29,6 +29,35 @@ class Given(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Terms:
+    """What a design with covariates or clusters is made from."""
+
+    n: int
+    known: Covariates
+    units: Indices | None  # each row's cluster
+    groups: Indices | None  # its stratum, if strata lie within clusters
+    freedoms: Indices  # of each numeric covariate's curve
+    budget: Budget | None = None  # for finer curves, if they are wanted
+
+    @property
+    def width(self) -> int:
+        """The most columns that the covariates take."""
+        levels = sum(int(codes.max()) for codes in self.known.factors.values())
+        return int(self.freedoms.sum()) + levels
+
+    def fits_in_memory(self) -> bool:
+        return self.width <= min(MAX_BASIS_COLUMNS, MAX_BASIS_VALUES / self.n)
+
+    def design(self) -> Design | None:
+        """Return the design, unless the covariates leave no room for a test."""
+        numbers, factors = self.known.numbers, list(self.known.factors.values())
+        basis = covariate_basis(numbers, factors, self.n, self.freedoms)
+        design = Design.adjusted(self.n, basis, self.units, self.groups)
+        rows_left = _free_rows(self.n, self.groups) - design.basis.shape[1]
+        return design if design.shrinkage > 0 and rows_left >= MIN_ROWS - 1 else None
+
+
+@dataclass(frozen=True)
 class Study:
     """How the rows are compared.
 
@@ -41,10 +70,36 @@ class Study:
     used: list[str]  # the arguments that have an effect
     description: str = ""  # of the covariates and clusters
     numbers: list[Floats] = field(default_factory=list)  # the numeric covariates
+    terms: Terms | None = None
 
     @property
     def modelled(self) -> bool:
         return "covariates" in self.used or "clusters" in self.used
+
+    def refined(self, response: Response) -> "Study | None":
+        """Return the study with finer curves, if the residuals still follow one.
+
+        What a spline misses would be credited to X, and the more so the more rows
+        there are. Looking at y costs no level, since X has no say in it.
+        """
+        if not (self.terms and self.terms.budget and response.cells):
+            return None
+        terms, budget, (cell,) = self.terms, self.terms.budget, response.cells
+        rows, units, freedoms = (
+            cell.design.rows,
+            cell.design.units,
+            terms.freedoms.copy(),
+        )
+        for j, z in enumerate(self.numbers):
+            if finer := budget.finer_freedoms(freedoms, j, terms.n):
+                choices = [freedoms[j], *finer]
+                freedoms[j] = best_freedom(z[rows], cell.values, units, choices)
+        grown = replace(terms, freedoms=freedoms)
+        if grown.width == terms.width or not grown.fits_in_memory():
+            return None
+        if (design := grown.design()) is None:
+            return None
+        return replace(self, designs=[design], terms=grown)
 
 
 def check_study(X: Any, n: int, given: Given, adjust: str) -> Study:
@@ -70,8 +125,10 @@ def check_study(X: Any, n: int, given: Given, adjust: str) -> Study:
         known.factors["strata"] = levels
     if units is not None:
         _check_clusters(units, groups)
-    freedom = _freedom(known, n, units, groups) if adjust == "spline" else 1
-    design = _make_design(known, freedom, n, units, groups)
+    budget = _budget(known, n, units, groups) if adjust == "spline" else None
+    freedom = budget.first_freedom(_free_rows(n, groups)) if budget else 1
+    terms = Terms(n, known, units, groups, np.full(len(known.numbers), freedom), budget)
+    design = _checked_design(terms)
     if adjust == "spline" and freedom == 1 and any(map(_can_bend, known.numbers)):
         warn(
             f"There are too few {'rows' if units is None else 'rows or clusters'} for "
@@ -80,7 +137,7 @@ def check_study(X: Any, n: int, given: Given, adjust: str) -> Study:
             "adjust='linear'."
         )
     description = _describe(n_covariates, known, freedom, units, levels, groups)
-    return Study([design], np.arange(n), used, description, known.numbers)
+    return Study([design], np.arange(n), used, description, known.numbers, terms)
 
 
 def _read_clusters(clusters: Any, n: int) -> Indices:
@@ -126,29 +183,28 @@ def _check_clusters(units: Indices, groups: Indices | None) -> None:
         )
 
 
-def _freedom(
+def _free_rows(n: int, groups: Indices | None) -> int:
+    """Count the rows, less those that the groups' means take beyond an intercept."""
+    return n if groups is None else n - int(groups.max())
+
+
+def _budget(
     known: Covariates, n: int, units: Indices | None, groups: Indices | None
-) -> int:
-    factors = list(known.factors.values())
-    if groups is None:
-        return choose_freedom(known.numbers, factors, n, units)
-    return choose_freedom(known.numbers, factors, n - int(groups.max()))
+) -> Budget:
+    factors, between = list(known.factors.values()), units if groups is None else None
+    return Budget.of(known.numbers, factors, _free_rows(n, groups), between)
 
 
 def _can_bend(z: Floats) -> bool:
     return bool(np.any((z > z.min()) & (z < z.max())))
 
 
-def _make_design(
-    known: Covariates,
-    freedom: int,
-    n: int,
-    units: Indices | None,
-    groups: Indices | None,
-) -> Design:
-    """Return the design, unless the covariates leave no room for a test."""
-    sizes = {title: int(codes.max()) + 1 for title, codes in known.factors.items()}
-    width = freedom * len(known.numbers) + sum(sizes.values()) - len(sizes)
+def _checked_design(terms: Terms) -> Design:
+    """Return the design, or say why there can be none."""
+    n, width = terms.n, terms.width
+    sizes = {
+        title: int(codes.max()) + 1 for title, codes in terms.known.factors.items()
+    }
     cure = "Use fewer covariates, or their leading principal components."
     if sizes and 2 * max(sizes.values()) > width:
         title = max(sizes, key=sizes.__getitem__)
@@ -156,18 +212,15 @@ def _make_design(
             f"There are {sizes[title]:,} levels in {title}. Merge them; or, to compare "
             "rows within each level, pass those labels as both strata and clusters."
         )
-    if width > MAX_BASIS_COLUMNS or n * width > MAX_BASIS_VALUES:
+    if not terms.fits_in_memory():
         raise ValueError(
             f"The covariates take {width:,} columns of {n:,} rows, which is too large "
             f"to fit in memory. {cure}"
         )
-    basis = covariate_basis(known.numbers, list(known.factors.values()), n, freedom)
-    design = Design.adjusted(n, basis, units, groups)
-    rows_left = n - design.basis.shape[1] - (0 if groups is None else groups.max())
-    if design.shrinkage <= 0 or rows_left < MIN_ROWS - 1:
+    if (design := terms.design()) is None:
         room = counted(n, "row")
-        if units is not None:
-            room += f" in {counted(design.n_units, 'cluster')}"
+        if terms.units is not None:
+            room += f" in {counted(int(terms.units.max()) + 1, 'cluster')}"
         raise ValueError(
             f"There are too many covariates for {room}: they take "
             f"{counted(width, 'column')}, and leave nothing to test. {cure}"
@@ -188,7 +241,7 @@ def _describe(
     if units is not None:
         parts.append(counted(int(units.max()) + 1, "independent cluster"))
     if n_covariates:
-        shape = {1: "lines", 2: "parabolas"}.get(freedom, "splines")
+        shape = "lines" if freedom == 1 else "curves"
         how = f" (numbers as {shape})" if any(map(_can_bend, known.numbers)) else ""
         adjustments.append(counted(n_covariates, "covariate") + how)
     if levels is not None:

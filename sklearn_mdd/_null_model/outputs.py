@@ -54,9 +54,8 @@ class Output:
         basis, groups = design.basis, design.groups
         if self.event is not None:
             return martingale_residuals(self.event, self.values, basis, groups)[None]
-        # A logistic model with a level for each small group would be inconsistent.
-        if groups is not None or basis.shape[1] == 1 or not self.is_discrete():
+        if basis.shape[1] == 1 or not self.is_discrete():
             return design.residuals(self.matrix().astype(np.float64))
         levels, codes = np.unique(self.values, return_inverse=True)
-        residuals = logistic_residuals(codes, basis)
+        residuals = logistic_residuals(codes, basis, groups)
         return residuals[1:] * np.ptp(levels) if len(levels) == 2 else residuals
