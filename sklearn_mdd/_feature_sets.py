@@ -18,16 +18,10 @@ from ._engine.direction import correlations_with, directions
 from ._engine.features import ColumnSets, Features
 from ._engine.pvalues.combination import CORRECTIONS, adjust
 from ._independence import MDDIndependenceTest, resolve_test
-from ._input.containers import (
-    column_labels,
-    is_annotated,
-    is_frame,
-    is_numeric_frame,
-    take_columns,
-)
+from ._input.containers import as_array, column_labels, suits_selectors
 from ._input.data import Data, check_data
 from ._input.dependent_rows import warn_of_dependent_rows
-from ._input.labels import check_columns, name_columns
+from ._input.labels import check_columns, name_columns, pass_columns
 from ._input.parameters import (
     RandomState,
     check_alpha,
@@ -267,16 +261,14 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
             The selected columns. A frame that holds more than numbers stays a frame.
         """
         check_is_fitted(self)
-        is_numeric = is_numeric_frame(X)
-        is_usual = not (is_frame(X) or is_annotated(X)) or (
-            is_numeric and hasattr(X, "dtypes")
-        )
+        if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
+            X = as_array(X)
+        is_usual = suits_selectors(X)
         if not is_usual or hasattr(self, "_column_labels"):
             check_columns(self, X, reset=False)
         if is_usual:
             return super().transform(X)
-        kept = take_columns(X, self.get_support(indices=True))
-        return np.asarray(kept) if is_numeric else kept
+        return pass_columns(X, self.get_support(indices=True), self)
 
     def summary(self) -> str:
         """Describe the hypothesis, the verdict and the leading sets.

@@ -3,11 +3,19 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.signal import lfilter
-from sklearn import datasets
+from sklearn import clone, datasets
+from sklearn.dummy import DummyRegressor
 
+from sklearn_mdd import (
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+)
 from sklearn_mdd._input.data import check_data
 from sklearn_mdd._input.dependent_rows import warn_of_dependent_rows
 from sklearn_mdd._input.response import Target
@@ -101,4 +109,41 @@ def test_data_sorted_by_a_feature_and_then_by_y(recwarn):
     for column in X.T:
         rows = np.lexsort((y, column))
         check(X[rows], y[rows])
+    assert not recwarn.list
+
+
+each_estimator = pytest.mark.parametrize(
+    "estimator",
+    [
+        MDDIndependenceTest(),
+        MDDQuantileTest(),
+        MDDFeatureSetTest(),
+        GatedRegressor(DummyRegressor()),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
+)
+
+
+@each_estimator
+def test_a_fit_warns_of_an_oversampled_table_until_it_has_clusters(estimator, rng):
+    X = pd.DataFrame(rng.normal(size=(60, 4))).mask(rng.random((60, 4)) < 0.1)
+    X[4] = rng.choice(list("abc"), 60)
+    rows = rng.integers(60, size=300)
+    X, y = X.iloc[rows], rng.normal(size=60)[rows]
+    with pytest.warns(UserWarning, match="of 300 rows repeat") as caught:
+        clone(estimator).fit(X, y)
+    assert [warning.filename for warning in caught] == [__file__]
+    clone(estimator).fit(X, y + X[0].fillna(0) * 9, clusters=rows)
+
+
+@each_estimator
+def test_a_fit_warns_of_random_walks(estimator, rng):
+    walks = rng.normal(size=(200, 4)).cumsum(axis=0)
+    with pytest.warns(UserWarning, match="Neighbouring rows"):
+        clone(estimator).fit(walks[:, 1:], walks[:, 0])
+
+
+def test_a_fit_that_finds_nothing_has_nothing_to_doubt(rng, recwarn):
+    X, y = rng.normal(size=(50, 3)).repeat(2, axis=0), rng.normal(size=50).repeat(2)
+    assert not MDDIndependenceTest(alpha=1e-9).fit(X, y).significant_
     assert not recwarn.list

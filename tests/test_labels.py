@@ -1,35 +1,55 @@
 """Columns of y, the labels of rows and columns, and what a transform hands on."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn import clone, config_context
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils import estimator_checks
 
+from sklearn_mdd import (
+    GatedClassifier,
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+)
 from sklearn_mdd._input.columns import check_complete, read_columns, warn_if_misaligned
-from sklearn_mdd._input.labels import check_columns, pass_through
+
+RNG = np.random.default_rng(0)
+Y = RNG.normal(size=40)
+NUMBERS = pd.DataFrame(Y[:, None] + RNG.normal(size=(40, 3)) / 9, columns=list("abc"))
+GAPS = NUMBERS.mask(np.eye(40, 3, dtype=bool))
+RAW = GAPS.assign(b=pd.Categorical(np.where(Y > 0, "up", "down")))
+TRANSFORMERS = [MDDIndependenceTest(), MDDQuantileTest(), MDDFeatureSetTest()]
 
 
-class Passer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    def fit(self, X, y=None):
-        check_columns(self, X, reset=True)
-        return self
-
-    def transform(self, X):
-        check_columns(self, X, reset=False)
-        return pass_through(X, self)
+def each(*estimators):
+    return pytest.mark.parametrize("estimator", estimators, ids=repr)
 
 
-def annotated(data):
-    frame = pd.DataFrame(data)
-    return SimpleNamespace(
-        X=frame.to_numpy(), var_names=frame.columns, obs_names=frame.index
+each_transformer = each(*TRANSFORMERS)
+each_estimator = each(*TRANSFORMERS, GatedRegressor(DummyRegressor()))
+
+
+def use(estimator, X):
+    return (
+        estimator.predict(X)
+        if hasattr(estimator, "predict")
+        else estimator.transform(X)
     )
+
+
+class Annotated:
+    """What the package reads of an AnnData object."""
+
+    def __init__(self, frame):
+        self.X, self.shape = frame.to_numpy(), frame.shape
+        self.var_names, self.obs_names = frame.columns, frame.index
 
 
 def dictionary(values):
@@ -107,67 +127,113 @@ def test_unrelated_or_reset_indexes_get_none(ours, theirs, recwarn):
 def test_the_rows_of_anndata_are_compared_too():
     X, y, name = pair(list("abcd"), list("badc"))
     with pytest.warns(UserWarning, match="obs_names"):
-        warn_if_misaligned(annotated(X), y, name)
+        warn_if_misaligned(Annotated(X), y, name)
 
 
-@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, pa.table, annotated])
-def test_names_are_recorded_and_checked(container):
-    passer = Passer().fit(container({"a": [1], "b": ["x"]}))
-    assert passer.feature_names_in_.tolist() == ["a", "b"]
-    assert passer.transform(container({"a": [1], "b": [None]})).shape == (1, 2)
+@each_estimator
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table, Annotated])
+@pytest.mark.parametrize("X", [NUMBERS, RAW], ids=["numbers", "raw"])
+def test_names_are_recorded_and_checked(estimator, convert, X):
+    fitted = clone(estimator).fit(convert(X), Y)
+    assert fitted.feature_names_in_.tolist() == ["a", "b", "c"]
+    assert len(use(fitted, convert(X[:5]))) == 5
     with pytest.raises(ValueError, match="same order"):
-        passer.transform(container({"b": ["x"], "a": [1]}))
+        use(fitted, convert(X[["b", "a", "c"]]))
 
 
+@each_estimator
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array, np.ndarray.tolist])
-def test_columns_are_counted(container):
-    passer = Passer().fit(pd.DataFrame({"a": [1]})).fit(container(np.eye(3)))
-    assert vars(passer) == {"n_features_in_": 3}
-    with pytest.raises(ValueError, match="X has 2 features, but Passer is expecting 3"):
-        passer.transform(container(np.eye(2)))
+def test_columns_are_counted(estimator, container):
+    fitted = clone(estimator).fit(RAW, Y).fit(container(NUMBERS.to_numpy()), Y)
+    assert not hasattr(fitted, "feature_names_in_")
+    with pytest.raises(ValueError, match=r"X has 2 features, but \w+ is expecting 3"):
+        use(fitted, container(np.eye(2)))
     with pytest.raises(ValueError, match="Reshape your data"):
-        passer.transform(np.ones(3))
+        use(fitted, np.ones(3))
 
 
-@pytest.mark.parametrize("X", [["a b", "c"], [{"a": 1}], [["a"], ["b", "c"]]])
-def test_documents_have_no_columns(X):
-    assert vars(Passer().fit(np.eye(2)).fit(X)) == {}
-
-
-def test_integer_labels_may_not_move():
-    X = pd.DataFrame(np.eye(3), columns=[10, 20, 30])
-    passer = Passer().fit(X)
+@each_estimator
+@pytest.mark.parametrize("X", [NUMBERS, RAW], ids=["numbers", "raw"])
+def test_integer_labels_may_not_move(estimator, X):
+    X = X.set_axis([10, 20, 30], axis=1)
+    fitted = clone(estimator).fit(X, Y)
     with pytest.raises(ValueError, match="labelled 30, 20 are not where"):
-        passer.transform(X[[10, 30, 20]])
-    del passer._column_labels  # as in an estimator pickled by an earlier version
-    assert passer.transform(X).equals(X)
+        use(fitted, X[[10, 30, 20]])
+    del fitted._column_labels  # as in an estimator pickled by an earlier version
+    assert len(use(fitted, X)) == 40
 
 
+@each_estimator
 @pytest.mark.parametrize("labels", [["a", np.nan], ["a", None], [1, np.nan]])
-def test_a_missing_label_is_named(labels):
+def test_a_missing_label_is_named(estimator, labels):
     with pytest.raises(ValueError, match="label of column 1 of X is missing"):
-        Passer().fit(pd.DataFrame(np.eye(2), columns=labels))
+        clone(estimator).fit(NUMBERS[["a", "b"]].set_axis(labels, axis=1), Y)
 
 
+@each_transformer
 @pytest.mark.parametrize("output", ["pandas", "polars"])
-def test_set_output_leaves_the_callers_frame_alone(output):
-    X = pd.DataFrame(np.eye(2), columns=[10, 20])
-    passed = Passer().set_output(transform=output).fit_transform(X)
-    assert list(passed.columns) == ["x0", "x1"]
-    assert list(X.columns) == [10, 20]
+@pytest.mark.parametrize("X", [NUMBERS, RAW], ids=["numbers", "raw"])
+def test_set_output_leaves_the_callers_frame_alone(estimator, output, X):
+    X = X.set_axis([10, 20, 30], axis=1)
+    passed = clone(estimator).set_output(transform=output).fit_transform(X, Y)
+    assert list(passed.columns) == ["x0", "x1", "x2"]
+    assert list(X.columns) == [10, 20, 30]
 
 
-@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame, pa.table])
-def test_a_raw_table_passes_through_as_it_is(container):
-    X = container({"a": [1, None], "b": ["x", "y"]})
-    assert Passer().fit_transform(X) is X
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_a_raw_table_stays_in_its_library(convert):
+    X = convert(RAW)
+    assert MDDIndependenceTest().fit_transform(X, Y) is X
+    kept = MDDFeatureSetTest({"set": ["a", "b"]}).fit_transform(X, Y)
+    assert kept.equals(convert(RAW[["a", "b"]]))
 
 
-@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@each_transformer
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.table])
+@pytest.mark.parametrize("X", [GAPS, RAW], ids=["numbers", "raw"])
+def test_pandas_output_keeps_the_dtypes_of_other_libraries(estimator, convert, X):
+    passed = (
+        clone(estimator).set_output(transform="pandas").fit_transform(convert(X), Y)
+    )
+    pd.testing.assert_frame_equal(passed, X, check_categorical=False)
+    with config_context(transform_output="pandas"):
+        assert clone(estimator).fit_transform(convert(X), Y).equals(passed)
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        np.ma.masked_array(NUMBERS, GAPS.isna()),
+        RAW.to_numpy().tolist(),
+        GAPS.convert_dtypes(),
+        GAPS.astype(pd.SparseDtype(float)),
+        GAPS.astype(pd.SparseDtype(float, 1.0)),
+        pa.table(GAPS),
+        Annotated(GAPS),
+    ],
+    ids=["masked", "lists", "nullable", "sparse", "sparse ones", "pyarrow", "anndata"],
+)
+def test_selected_columns_keep_their_values_and_gaps(X):
+    members = [0, 2] if isinstance(X, list | np.ndarray) else ["a", "c"]
+    kept = MDDFeatureSetTest({"set": members}).fit_transform(X, Y)
+    assert kept.dtype == (object if isinstance(X, list) else float)
+    np.testing.assert_array_equal(kept.astype(float), GAPS[["a", "c"]])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@each(*TRANSFORMERS, GatedRegressor(Ridge()), GatedClassifier(LogisticRegression()))
+def test_scikit_learns_check_of_names(estimator):
+    name = type(estimator).__name__
+    estimator_checks.check_dataframe_column_names_consistency(name, estimator)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@each(*TRANSFORMERS, MDDFeatureSetTest(alpha=0.9999))
 @pytest.mark.parametrize(
     "check",
     [
-        estimator_checks.check_dataframe_column_names_consistency,
+        estimator_checks.check_transformer_get_feature_names_out,
+        estimator_checks.check_transformer_get_feature_names_out_pandas,
         estimator_checks.check_set_output_transform,
         estimator_checks.check_set_output_transform_pandas,
         estimator_checks.check_set_output_transform_polars,
@@ -175,5 +241,5 @@ def test_a_raw_table_passes_through_as_it_is(container):
         estimator_checks.check_global_set_output_transform_polars,
     ],
 )
-def test_scikit_learns_checks_of_names_and_output(check):
-    check("Passer", Passer())
+def test_scikit_learns_checks_of_output(estimator, check):
+    check(type(estimator).__name__, estimator)

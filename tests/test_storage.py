@@ -17,10 +17,17 @@ from release.calls import FRAME, MODELS, SETS, STRONG, X, describe, fitted_tests
 from sklearn import clone
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression, Ridge
 from test_release import RECORDS, load
 
 import sklearn_mdd
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDQuantileTest
+from sklearn_mdd import (
+    GatedClassifier,
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+)
 from sklearn_mdd._storage import FORMAT, StorageMixin
 
 each_estimator = pytest.mark.parametrize(
@@ -159,7 +166,31 @@ def test_a_refit_that_fails_leaves_no_fit(estimator, fault):
         estimator.transform(X)
 
 
-@pytest.mark.parametrize("name", ["mean", "quantile", "sets"])
+@pytest.mark.parametrize(
+    "gate", [GatedRegressor(Ridge()), GatedClassifier(LogisticRegression())], ids=repr
+)
+@pytest.mark.parametrize(
+    ("params", "strata", "message"),
+    [
+        ({"test": MDDIndependenceTest(alpha=2)}, None, "alpha"),
+        ({}, [0, 1], "strata"),
+        ({"estimator__tol": -1}, None, "tol"),
+    ],
+    ids=["test", "strata", "model"],
+)
+def test_a_refit_that_fails_leaves_no_gate(gate, params, strata, message):
+    y = 1 * (np.median(STRONG) < STRONG)
+    gate = clone(gate).fit(FRAME, y).set_params(**params)
+    with pytest.raises(ValueError, match=message):
+        gate.fit(X, y, strata=strata)
+    assert vars(gate).keys() == vars(clone(gate)).keys()
+    with pytest.raises(NotFittedError):
+        gate.predict(X)
+
+
+@pytest.mark.parametrize(
+    "name", ["mean", "quantile", "sets", "regressor_open", "regressor_shut"]
+)
 def test_a_refit_that_fails_leaves_nothing_of_an_old_pickle(name):
     estimator = load(name)
     with pytest.raises(ValueError, match="y has shape"):

@@ -252,6 +252,9 @@ def test_faults_in_a_sparse_matrix():
         (pd.DataFrame({"a": [1j]}), ValueError, "Complex data not supported.* 'a'"),
         (np.ones(3), ValueError, "Reshape your data"),
         (pd.DataFrame(index=[0]), ValueError, r"0 feature\(s\)"),
+        ({"a": [1]}, ValueError, "Pass pandas.DataFrame"),
+        ([{"a": 1}], ValueError, "Pass pandas.DataFrame"),
+        (np.zeros(2, "f8, U1"), ValueError, "Pass pandas.DataFrame"),
         (pl.LazyFrame({"a": [1]}), ValueError, "collect"),
     ],
 )

@@ -7,6 +7,7 @@ if every result were significant, so a fit raises false alarms less often still.
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
@@ -31,7 +32,7 @@ def fires(X, y):
 
 
 def take(X, y, rows):
-    return X[rows], y[rows]
+    return X.iloc[rows] if hasattr(X, "iloc") else X[rows], y[rows]
 
 
 def sort_by(X, y, column=None):
@@ -62,6 +63,15 @@ def rounded(rng, n):
 def counts(rng, n):
     X = rng.poisson(1 / np.arange(1, 101), size=(n, 100))
     return sparse.csr_array(X), X[:, 0] > 0
+
+
+def table(rng, n):
+    X, y = signal(rng, n)
+    frame = pd.DataFrame(X).mask(rng.random(X.shape) < 0.1)
+    for j, levels in enumerate((2, 5, 30)):
+        labels = rng.permutation(levels)[pd.qcut(X[:, j], levels, labels=False)]
+        frame[j] = pd.Categorical(labels)
+    return frame, y
 
 
 def generated(rng, n):
@@ -113,6 +123,7 @@ INDEPENDENT = {
     "the same, sorted by y": lambda *a: sort_by(*discrete(*a)),
     "rounded X that determines y": rounded,
     "sparse counts": counts,
+    "classes and gaps, sorted by y": lambda *a: sort_by(*table(*a)),
     "seven `make_*` generators": generated,
     "those, sorted by y": lambda *a: sort_by(*generated(*a)),
     "those, sorted by a feature": lambda *a: sort_by(*generated(*a), 0),

@@ -191,6 +191,9 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         return method != "decision_function" or len(set(map(scores_pairs, models))) == 1
 
     def _as_labels(self, labels: Any) -> Any:
+        classes = self.classes_ if self._n_outputs is None else self._output_classes[0]
+        if np.asarray(classes).dtype == object:  # which DummyClassifier turns into text
+            labels = np.asarray(labels, dtype=object)
         if self._n_outputs is None:
             return labels
         labels = labels.reshape(-1, self._n_outputs)

@@ -60,12 +60,24 @@ def is_numeric_frame(X: Any) -> bool:
     )
 
 
+def suits_selectors(X: Any) -> bool:
+    """Tell whether scikit-learn's selectors keep the names and the values of X."""
+    if is_pandas(X):
+        fills = (getattr(dtype, "fill_value", 0) for dtype in set(X.dtypes))
+        return is_numeric_frame(X) and all(fill in (0,) for fill in fills)
+    if dependencies.is_polars_dataframe(X):
+        return is_numeric_frame(X)
+    return not (is_frame(X) or is_annotated(X))
+
+
 def take_columns(X: Any, positions: Indices) -> Any:
     """Return some columns of a frame, or of the matrix of an AnnData object."""
     if is_annotated(X):
         return annotated_matrix(X, "X")[:, positions]
     if is_pandas(X):
         return X.iloc[:, positions]
+    if not len(positions):  # these libraries would lose the number of rows
+        return np.empty((X.shape[0], 0))
     return nw.from_native(X, eager_only=True)[:, positions.tolist()].to_native()
 
 

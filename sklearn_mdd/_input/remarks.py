@@ -21,7 +21,7 @@ _READ_AS = {
 def describe_table(table: Table) -> str | None:
     """Say how the columns were read; None if all are numbers without gaps."""
     counts = Counter(table.kinds)
-    if set(counts) == {"number"} and not len(table.incomplete):
+    if set(counts) <= {"number", "unread"} and not len(table.incomplete):
         return None
     sentences = []
     if read := [

@@ -52,7 +52,7 @@ class Table:
         Of the user's columns.
     kinds : list of str
         For each of them "number", "date", "duration", "ordered", "classes", "id" or
-        "empty".
+        "empty"; or "unread", if it was not asked for.
     """
 
     values: Matrix
@@ -70,14 +70,14 @@ class Table:
     def has_only_numbers(self, columns: Indices | None = None) -> bool:
         """Tell whether the `columns`, by default all, hold numbers or nothing."""
         kinds = self.kinds if columns is None else (self.kinds[j] for j in columns)
-        return set(kinds) <= {"number", "empty"}
+        return set(kinds) <= {"number", "empty", "unread"}
 
 
 def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> Table:
     """Read X, without copying it if it is an array of finite numbers.
 
-    If the positions `columns` are given, only those will be tested: the others count
-    as numbers, whatever they hold, and may be replaced by zeros.
+    If the positions `columns` are given, only those will be tested: the others may
+    hold anything, and may be replaced by zeros.
     """
     labels, data = column_labels(X), _unwrap(X, name)
     p = data.shape[1]
@@ -113,6 +113,8 @@ def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> 
         warn_of_disguises(disguises, labels, name)
         values, gaps, empty = fill_dense(table)
 
+    for j in np.flatnonzero(~wanted).tolist():
+        kinds[j] = "unread"
     for j in empty.tolist():
         kinds[j] = "empty"
     incomplete = np.union1d(gaps, np.array(classes_with_gaps, dtype=np.intp))
@@ -142,6 +144,11 @@ def _unwrap(X: Any, name: str) -> Any:
             return X
     elif isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
         X = as_array(X)
+    if _is_records(X):
+        raise ValueError(
+            f"{name} is a dict or a sequence of records, and the test needs a table. "
+            f"Pass pandas.DataFrame({name})."
+        )
     data = check_array(
         X,
         accept_sparse="csr",
@@ -158,6 +165,12 @@ def _unwrap(X: Any, name: str) -> Any:
     elif data.dtype == object and are_numbers(data):
         data = data.astype(np.float64)
     return data
+
+
+def _is_records(X: Any) -> bool:
+    if isinstance(X, np.ndarray) and X.ndim == 1 and len(X):
+        return X.dtype.names is not None or isinstance(X[0], dict)
+    return isinstance(X, dict) and not sparse.issparse(X)
 
 
 def _frame_matrix(frame: Any) -> Any:
