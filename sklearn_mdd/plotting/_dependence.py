@@ -1,0 +1,285 @@
+"""Plots of y against the leading features, and against a pair of them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from importlib import import_module
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import BaseMDDTest
+from .._engine.arrays import Array, Indices, Matrix
+from .._input.labels import check_columns
+from .._input.parameters import check_count
+from .._input.study import Given
+from .._input.table import read_feature
+from .._messages import listing
+from .._record import feature_names
+from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
+from ._curves import draw_curve, draw_rows, draw_rug, finish
+from ._features import choose_features
+from ._response import Curve, Curves, read_curves
+from ._scale import Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: How many classes of a feature get a place along an axis, or a line of their own.
+_MOST_SLOTS, _MOST_LINES = 8, 5
+
+
+def plot_dependence(
+    test: BaseMDDTest,
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    n_features: int = 3,
+    strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Array:
+    """Plot y against the leading features, with what was tested drawn in.
+
+    Lines join the mean of y, its tested quantiles, the share of each class, or the
+    excess of events, over bins of about equal size, each with a 95% interval. The
+    intervals do not allow for the features having been chosen as the best.
+
+    Parameters
+    ----------
+    test : MDDIndependenceTest or MDDQuantileTest
+        The fitted test.
+    X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+        The features, of any kind that `fit` takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response.
+    n_features : int, default=3
+        How many features to show, if `ax` is None.
+    strata, covariates, clusters : array-like, default=None
+        As for `fit`. The plot then shows what strata and covariates leave of y, and
+        its intervals allow for clusters. If the fit had one that is not passed here,
+        the plot says so.
+    ax : matplotlib Axes or sequence of them, default=None
+        Where to draw, one feature on each; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes or ndarray of them
+        `ax` if it is a single one, and otherwise an array of the axes.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDQuantileTest, plotting
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> axes = plotting.plot_dependence(MDDQuantileTest(0.9).fit(X, y), X, y)
+    >>> len(axes)
+    3
+    """
+    check_test(test, BaseMDDTest)
+    count = check_count("n_features", n_features) if ax is None else _count(ax)
+    positions = choose_features(test, count)
+    given = Given(strata, covariates, clusters)
+    response, scales = _read(test, X, y, given, positions, [_MOST_SLOTS] * count)
+    canvas = Canvas.of(ax, 3.4, 3.2, len(scales))
+    axes, curves = list(canvas.axes[: len(scales)]), response.curves
+    rows = np.arange(len(response.rows))
+    for panel, scale in zip(axes, scales, strict=True):
+        for i, curve in enumerate(curves):
+            style: dict[str, Any] = {"color": PALETTE[i], "place": (i, len(curves))}
+            draw_curve(
+                panel, scale, curve, rows, response.units, name=curve.name, **style
+            )
+        _draw_all_rows(panel, scale, curves)
+        scale.draw(panel)
+    meanings = {curve.axis for curve in curves}
+    for panel in axes[:: 3 if canvas.is_new else len(axes)]:
+        panel.set_ylabel(_axis_label(min(meanings) if len(meanings) == 1 else "y"))
+    finish(canvas, response, axes)
+    return _as_given(canvas, ax)
+
+
+def plot_interaction(
+    test: BaseMDDTest,
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    pair: tuple[Any, Any] | None = None,
+    n_groups: int = 3,
+    strata: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Axes | Array:
+    """Plot y against one feature of a pair, with a line for each level of the other.
+
+    The lines are those of `plot_dependence`. If they are parallel, the two effects
+    merely add up; if they cross or fan out, the features interact. Several classes,
+    quantiles or outputs get a panel each.
+
+    Parameters
+    ----------
+    test : MDDIndependenceTest or MDDQuantileTest
+        The fitted test.
+    X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+        The features, of any kind that `fit` takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response.
+    pair : tuple of two labels or positions, default=None
+        The feature along the axis, and the one that makes the lines. By default
+        they are the first of ``top_pairs_``, which needs a fit with `interactions`.
+    n_groups : int, default=3
+        Into how many groups of about equal size to cut the second feature, if it is
+        a number or a date; from 2 to 6.
+    strata, covariates, clusters : array-like, default=None
+        As for `plot_dependence`.
+    ax : matplotlib Axes or sequence of them, default=None
+        Where to draw, one panel on each; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes or ndarray of them
+        `ax` if it is a single one, and otherwise an array of the axes.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDIndependenceTest, plotting
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> test = MDDIndependenceTest().fit(X, y)
+    >>> (ax,) = plotting.plot_interaction(test, X, y, pair=("bmi", "bp"))
+    """
+    check_test(test, BaseMDDTest)
+    if check_count("n_groups", n_groups, least=2) >= len(PALETTE):
+        raise ValueError(
+            f"n_groups must be at most {len(PALETTE) - 1}; got {n_groups}."
+        )
+    positions = _leading_pair(test) if pair is None else _find_pair(test, pair)
+    given = Given(strata, covariates, clusters)
+    most = [_MOST_SLOTS, _MOST_LINES]
+    response, (along, across) = _read(test, X, y, given, positions, most)
+    groups, curves = across.groups(n_groups), response.curves
+    canvas = Canvas.of(ax, 3.4, 3.4, len(curves))
+    axes, colors = list(canvas.axes[: len(curves)]), _group_colors(across, len(groups))
+    for panel, curve in zip(axes, curves, strict=False):
+        for i, (name, rows) in enumerate(groups):
+            style: dict[str, Any] = {"color": colors[i], "place": (i, len(groups))}
+            draw_curve(
+                panel,
+                along,
+                curve,
+                rows,
+                response.units,
+                name=name,
+                joined=True,
+                **style,
+            )
+            if curve.marks == "dots":
+                draw_rows(panel, along, curve, rows, **style)
+        along.draw(panel)
+        panel.set_ylabel(_axis_label(curve.axis))
+        if len(curves) > 1 or test._report["quantiles"]:
+            panel.set_title(label(curve.name, 36), fontsize="medium")
+    finish(canvas, response, axes, label(across.name))
+    return _as_given(canvas, ax)
+
+
+def _read(
+    test: BaseMDDTest,
+    X: Matrix,
+    y: ArrayLike,
+    given: Given,
+    positions: Indices,
+    most: list[int],
+) -> tuple[Curves, list[Scale]]:
+    """Read y, and the features at `positions`, each with at `most` so many slots."""
+    check_columns(test, X, reset=False)
+    features = [read_feature(X, j) for j in positions]
+    shape = len(features[0].values), test.n_features_in_
+    response = read_curves(test._report, X, y, given, shape)
+    names = feature_names(test._report, positions)
+    return response, [
+        Scale.of(name, feature, response.rows, count)
+        for name, feature, count in zip(names, features, most, strict=False)
+    ]
+
+
+def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve]) -> None:
+    """Mark the rows behind the curves, and tell the legend how."""
+    rows, first = np.arange(len(scale.positions)), curves[0]
+    is_shared = all(curve.values is first.values for curve in curves)
+    for i, curve in enumerate(curves[:1] if is_shared else curves):
+        if curve.marks == "dots":
+            draw_rows(ax, scale, curve, rows, color=GREY if is_shared else PALETTE[i])
+        elif curve.marks == "rug" and is_shared:
+            draw_rug(ax, scale, rows[curve.values == 1], 0, PALETTE[0])
+            draw_rug(ax, scale, rows[curve.values == 0], 1, INK)
+        elif curve.marks == "rug":
+            draw_rug(ax, scale, rows[curve.values == 1], i + 1, PALETTE[i])
+    if first.marks == "dots":
+        ax.plot([], [], "o", color=GREY, markersize=4, label="One row")
+    elif first.marks == "rug" and is_shared:
+        ax.plot([], [], "|", color=PALETTE[0], label="Row in that class")
+        ax.plot([], [], "|", color=INK, label="Other row")
+    elif first.marks == "rug":
+        ax.plot([], [], "|", color=INK, label="One row, in its class's colour")
+
+
+def _axis_label(text: str) -> str:
+    """Wrap the meaning of y, with any adjustment on a line of its own."""
+    parts = re.split("(?<=,) (?=adjusted)", text) if len(text) > 38 else [text]
+    return "\n".join(label(part, 38, 2) for part in parts)
+
+
+def _group_colors(scale: Scale, count: int) -> list[Any]:
+    """Shade the ranges of a number from dark to light; classes have no order."""
+    if scale.in_slot.all():
+        return list(PALETTE)
+    shades = np.linspace(0.05, 0.7, count - len(scale.slots))
+    return [*map(tuple, import_module("matplotlib").colormaps["viridis"](shades)), RED]
+
+
+def _count(ax: Axes | Sequence[Axes]) -> int:
+    return np.asarray(ax, dtype=object).size
+
+
+def _as_given(canvas: Canvas, ax: Axes | Sequence[Axes] | None) -> Axes | Array:
+    is_single = ax is not None and np.asarray(ax, dtype=object).ndim == 0
+    return canvas.ax if is_single else canvas.axes
+
+
+def _leading_pair(test: BaseMDDTest) -> Indices:
+    pairs: Any = test._report.get("pairs")
+    if pairs is None or not len(pairs):
+        raise ValueError(
+            "This fit has no leading pair. Fit the test again with interactions=True, "
+            "or name two features, as in pair=('age', 'dose')."
+        )
+    return pairs[0]
+
+
+def _find_pair(test: BaseMDDTest, pair: Any) -> Indices:
+    """Return the positions of two features; a label goes before a position."""
+    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+        raise ValueError(f"pair must be two labels or positions; got {pair!r}.")
+    everything = np.arange(test.n_features_in_)
+    names, positions = feature_names(test._report, everything), []
+    for feature in pair:
+        if str(feature) in names:
+            positions.append(names.index(str(feature)))
+        elif isinstance(feature, Integral) and feature in everything:
+            positions.append(int(feature))
+        else:
+            raise ValueError(
+                f"X has no feature {feature!r}. Give a position below {len(names):,}, "
+                f"or one of {listing(names)}."
+            )
+    if positions[0] == positions[1]:
+        raise ValueError(f"pair must be two different features; got {pair!r}.")
+    return np.array(positions)
