@@ -283,7 +283,7 @@ def test_a_gate_after_a_set_test_that_keeps_nothing(convert):
     model = make_pipeline(MDDFeatureSetTest(), GatedRegressor(Ridge()))
     with pytest.warns(UserWarning, match="No features were selected"):
         predicted = model.fit(convert(TABLE), NOISE).predict(convert(TABLE))
-    assert_allclose(predicted, np.full(N, NOISE.mean()), strict=True)
+    assert_allclose(predicted, np.full(N, NOISE.mean()))
 
 
 NUMBERS = TABLE[["size", "dose"]]

@@ -50,7 +50,7 @@ class GatedRegressor(RegressorMixin, BaseGate):
         The model to fit if the test is significant. Otherwise it is never fitted.
     test : MDDIndependenceTest or MDDQuantileTest, default=None
         Run on the training data; its `on_no_signal` has no effect here. None is
-        ``MDDIndependenceTest(alternative="any", scale="std")``.
+        ``MDDIndependenceTest(alternative="any", scale="std", interactions="auto")``.
     fallback : regressor, default=None
         The model to fit otherwise. None is a ``DummyRegressor``, which predicts
         the mean, or for a survival response a risk of 0.
