@@ -5,6 +5,7 @@ nav:
   - Which tool: index.md
   - Gating a model: gating.md
   - Feature sets: feature-sets.md
+  - Plots: plots.md
   - Input: input.md
   - Limits: limits.md
   - Method: method.md

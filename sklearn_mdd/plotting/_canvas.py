@@ -79,8 +79,8 @@ class Canvas:
         """The first of the axes."""
         return self.axes[0]
 
-    def legend(self, title: str = "") -> None:
-        """Explain what has a label: under a new figure, or in the first axes."""
+    def legend(self, title: str = "", loc: Any = "best") -> None:
+        """Explain what has a label: under a new figure, or at `loc` in the axes."""
         entries = {
             text: handle
             for ax in self.axes
@@ -91,7 +91,7 @@ class Canvas:
         content = list(entries.values()), list(entries)
         style: dict[str, Any] = {"title": title or None, "title_fontsize": "small"}
         if not self.is_new:
-            self.ax.legend(*content, fontsize="x-small", **style)
+            self.ax.legend(*content, loc=loc, fontsize="x-small", **style)
             return
         figure = self.axes[0].figure
         style |= {"loc": "outside lower center", "fontsize": "small", "frameon": False}
@@ -104,7 +104,7 @@ class Canvas:
 
 def label(name: object, width: int = 42, n_lines: int = 3) -> str:
     """Wrap a name, keeping both ends of a very long one, and keep ``$`` as text."""
-    text = " ".join(str(name).split())
+    text = " ".join(str(name).split()) or "(blank)"
     lines = textwrap.wrap(text, width)
     if len(lines) > n_lines:
         rest = " ".join(lines[n_lines - 1 :])

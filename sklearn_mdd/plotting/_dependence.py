@@ -201,8 +201,7 @@ def _read(
     """Read y, and the features at `positions`, each with at `most` so many slots."""
     check_columns(test, X, reset=False)
     features = [read_feature(X, j) for j in positions]
-    shape = len(features[0].values), test.n_features_in_
-    response = read_curves(test._report, X, y, given, shape)
+    response = read_curves(test._report, X, y, given, positions)
     names = feature_names(test._report, positions)
     return response, [
         Scale.of(name, feature, response.rows, count)

@@ -73,7 +73,7 @@ def plot_features(
         title += f"\n{found.sum():,} of {everything} significant alone"
     canvas.ax.set_xlabel(f"Part of the test statistic (total {test.statistic_:.2f})")
     set_title(canvas.ax, title, report)
-    canvas.legend()
+    canvas.legend(loc="center right")
     return canvas.ax
 
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Design
-from .._input.columns import warn_if_misaligned
 from .._input.containers import as_series, column_labels
-from .._input.data import read_outputs
+from .._input.data import check_data
 from .._input.response import Target
-from .._input.study import Given, check_study
+from .._input.study import Given
 from .._null_model.outputs import Output
 from .._null_model.quantiles import rank_scores
 from .._record import Record
@@ -54,13 +53,15 @@ class Curves:
 
 
 def read_curves(
-    report: Record, X: Any, y: Any, given: Given, shape: tuple[int, int]
+    report: Record, X: Any, y: Any, given: Given, columns: Indices
 ) -> Curves:
-    """Read y as the fit did, and take out what strata and covariates predict."""
+    """Read y as the fit did, and take out what strata and covariates predict.
+
+    Of X, only the `columns` are looked at.
+    """
     target = Target(report["response"], report["quantiles"], report["adjust"])
-    outputs = read_outputs(y, target, shape)
-    warn_if_misaligned(X, y, "y")
-    study = check_study(X, shape[0], given, target.adjust)
+    data = check_data(X, y, given, target, columns)
+    outputs, study = data.outputs, data.study
     rows = np.concatenate([design.rows for design in study.designs])
     known = join([name for name in study.used if name != "clusters"])
 

@@ -102,29 +102,32 @@ class Scale:
 
     def _tick_line(self, ax: Axes, low: float, high: float) -> None:
         """Tick the line between its ends, and so leave the slot clear."""
-        kind = self.feature.kind
-        if kind == "date":
-            dates = import_module("matplotlib.dates")
-            locator = dates.AutoDateLocator(minticks=2, maxticks=6)
-            ends = dates.num2date([low, high if high > low else low + 1])
-            ticks = locator.tick_values(*ends)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        else:
-            line = self.positions[~self.in_slot]
-            is_tight = self.slots or not 0.1 < max(-low, high) < 1e4
-            locator = import_module("matplotlib.ticker").MaxNLocator(
-                4 if is_tight else 6,
-                steps=[1, 2, 2.5, 5, 10],
-                integer=bool(np.all(line % 1 == 0)),
-            )
-            ticks = locator.tick_values(low, high)
-        margin = self.step / 5
-        ticks = ticks[(ticks >= low - margin) & (ticks <= high + margin)]
-        if kind != "ordered":
-            ax.set_xticks(ticks)
+        if self.feature.kind == "date":
+            self._tick_dates(ax, low, high)
             return
-        ticks = ticks[(ticks >= low) & (ticks <= high)]
-        _name_ticks(ax, ticks.tolist(), self._write(ticks))
+        is_whole = bool(np.all(self.positions[~self.in_slot] % 1 == 0))
+        is_tight = self.slots or not 0.1 < max(-low, high) < 1e4
+        locator = import_module("matplotlib.ticker").MaxNLocator(
+            4 if is_tight else 6, steps=[1, 2, 2.5, 5, 10], integer=is_whole
+        )
+        ticks = locator.tick_values(low, high)
+        if self.feature.kind == "ordered":
+            ticks = _within(ticks, low, high)
+            _name_ticks(ax, ticks.tolist(), self._write(ticks))
+        else:
+            ax.set_xticks(_within(ticks, low - self.step / 5, high + self.step / 5))
+
+    def _tick_dates(self, ax: Axes, low: float, high: float) -> None:
+        """Days since 1970 are matplotlib's own measure of dates."""
+        dates = import_module("matplotlib.dates")
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+        ends = dates.num2date([low, high if high > low else low + 3])
+        ticks = _within(locator.tick_values(*ends), low, high)
+        # What the ticks share, such as the year, would run into the axis's label.
+        formatter = dates.ConciseDateFormatter(locator)
+        ax.set_xticks(ticks, formatter.format_ticks(ticks))
+        if shared := formatter.get_offset():
+            ax.set_xlabel(label(f"{self.name} ({shared})", 36))
 
     def _write(self, values: Floats) -> list[str]:
         """Put places on the line into words, as briefly as keeps them apart."""
@@ -139,6 +142,11 @@ class Scale:
             if len(set(texts)) == len(set(values)):
                 break
         return texts
+
+
+def _within(ticks: Floats, low: float, high: float) -> Floats:
+    inside = ticks[(ticks >= low) & (ticks <= high)]
+    return inside if len(inside) else np.array([low])
 
 
 def _round(value: float, digits: int) -> str:

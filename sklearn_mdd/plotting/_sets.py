@@ -93,7 +93,7 @@ def plot_feature_sets(
     divide(ax, found, f"{p.lower()} ≤ {report['alpha']:g}")
     ax.set_xlabel("Effect (0 to 1)" if measure == "effect" else "Test statistic")
     set_title(ax, _count_significant(test), test._report)
-    canvas.legend()
+    canvas.legend(loc="lower right")
     return ax
 
 
@@ -170,7 +170,7 @@ def plot_set_members(
     verdict = adjusted + pvalue_text(results["pvalue_adjusted"][i])
     ax.set_xlabel(f"Part of the set's effect (total {effect:.3f})")
     set_title(ax, f"{label(name)}\n{members}; {verdict}", report)
-    canvas.legend()
+    canvas.legend(loc="lower right")
     return ax
 
 
