@@ -14,7 +14,7 @@ from .._messages import counted, pvalue_text
 from .._record import feature_names, leading_positions
 from ._bars import contributions, divide, draw_bars, leading_rows
 from ._canvas import BLUE, CUTOFF, INK, check_test, set_title, short_pvalue
-from ._null import find_cutoff
+from ._null import describe_pvalues, find_cutoff
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,20 +60,21 @@ def plot_features(
     rows = choose_features(test, check_count("n_features", n_features))
     names, parts = feature_names(report, rows), _parts(test)[rows]
     everything = counted(len(test.mdd_), "feature")
-    title = f"Leading features ({pvalue_text(test.pvalue_)})"
     if report["alternative"] == "dense":
         values, colors = np.append(parts, test.statistic_), [BLUE] * len(rows) + [INK]
         canvas = draw_bars(ax, [*names, f"Total of {everything}"], values, colors, {})
         _mark_cutoff(canvas.ax, test, parts)
+        title, loc = f"Leading features\n{describe_pvalues(test)}", "center right"
     else:
         pvalues, found = _own_pvalues(test)
         table = {"p alone": list(map(short_pvalue, pvalues[rows]))}
         canvas = draw_bars(ax, names, parts, BLUE, table, found[rows])
         divide(canvas.ax, found[rows], f"FDR {report['alpha']:g}")
+        title, loc = f"Leading features ({pvalue_text(test.pvalue_)})", "lower right"
         title += f"\n{found.sum():,} of {everything} significant alone"
     canvas.ax.set_xlabel(f"Part of the test statistic (total {test.statistic_:.2f})")
     set_title(canvas.ax, title, report)
-    canvas.legend(loc="center right")
+    canvas.legend(loc=loc)
     return canvas.ax
 
 

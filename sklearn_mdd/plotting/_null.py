@@ -48,7 +48,7 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     canvas = Canvas.of(ax, 6, 3.2)
     ax, statistic = canvas.ax, test.statistic_
     ax.set(xlabel="Test statistic", ylabel="Density")
-    set_title(ax, _describe_pvalues(test), test._report)
+    set_title(ax, describe_pvalues(test), test._report)
     observed = f"Observed ({statistic:.2f})"
     if test._report["null_deviation"] == 0:
         ax.axvline(statistic, color=RED, label=observed)
@@ -83,10 +83,10 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _describe_pvalues(test: BaseMDDTest) -> str:
+def describe_pvalues(test: BaseMDDTest) -> str:
     """Give the test's p-value, and that of the sum if it is another."""
     overall, of_sum = map(pvalue_text, (test.pvalue_, test._report["dense_pvalue"]))
-    return overall if overall == of_sum else f"Sum alone: {of_sum}; overall: {overall}"
+    return overall if overall == of_sum else f"{overall} overall; {of_sum} for the sum"
 
 
 def find_cutoff(test: BaseMDDTest) -> float:

@@ -152,7 +152,7 @@ def plot_set_members(
     if report["upward"] and report["correlations"] is not None:
         correlations = report["correlations"][columns[rows]]
         table["Correlation"] = [f"{r:+z.2f}" for r in correlations]
-        noise = report["n_rows"] ** -0.5  # the usual size for an unrelated column
+        noise = 2 / report["n_rows"] ** 0.5  # what unrelated columns stay within
         colors = [
             RED if r > noise else BLUE if r < -noise else GREY for r in correlations
         ]
