@@ -1,16 +1,18 @@
 """What the mean test and the quantile test share: all but their response."""
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._engine.arrays import Matrix
+from ._engine.arrays import Array, Matrix
+from ._engine.interactions import PairOutcome
 from ._input.data import check_data
 from ._input.dependent_rows import warn_of_dependent_rows
-from ._input.labels import check_columns, pass_through
+from ._input.labels import check_columns, name_columns, pass_through
 from ._input.parameters import (
     RandomState,
     count_threads,
@@ -20,7 +22,7 @@ from ._input.remarks import warn_of_untested
 from ._input.study import Given
 from ._messages import NoSignalError, NoSignalWarning, pvalue_text, warn
 from ._procedure import Procedure
-from ._record import TestRecord, record_fit
+from ._record import TestRecord, objects, record_fit
 from ._storage import StorageMixin, fresh_fit
 from ._summary import summarize_test
 
@@ -47,6 +49,7 @@ class BaseMDDTest(
         method: str,
         alternative: str,
         scale: str | None,
+        interactions: bool | str,
         adjust: str,
         alpha: float,
         on_no_signal: str,
@@ -58,6 +61,7 @@ class BaseMDDTest(
         self.method = method
         self.alternative = alternative
         self.scale = scale
+        self.interactions = interactions
         self.adjust = adjust
         self.alpha = alpha
         self.on_no_signal = on_no_signal
@@ -117,13 +121,20 @@ default=None
         self.mdd_ = problem.scan.divergences(data.response)
         of_sum = outcome.of_sum
         self.null_distribution_ = of_sum.replicates[0] if settings.resampled else None
+        (pairs,) = outcome.of_pairs
+        self.top_pairs_ = None
+        if problem.pairs is not None:
+            self.top_pairs_ = _tabulate(pairs, data.table.labels)
         self._report = TestRecord(
             **record_fit(target, data, self.alpha, problem.scan.importances()),
             method=self.method,
             alternative=self.alternative,
             dense_pvalue=float(of_sum.pvalue[0]),
+            null_mean=float(np.sum(of_sum.mean)),
             null_deviation=float(of_sum.deviation[0]),
             null_skew=float(of_sum.skew[0]),
+            pairs=pairs.leading if pairs else None,
+            pairs_decided=bool(pairs and pairs.decide(self.pvalue_)),
         )
         if self.significant_:
             warn_of_dependent_rows(data)
@@ -220,6 +231,12 @@ default=None
 
     def __sklearn_tags__(self) -> Tags:
         return describe_input(super().__sklearn_tags__())
+
+
+def _tabulate(pairs: PairOutcome | None, labels: list[Any] | None) -> dict[str, Array]:
+    pairs = pairs or PairOutcome(1.0, np.empty((0, 2), np.intp), np.empty(0))
+    first, second = (objects(name_columns(labels, side)) for side in pairs.leading.T)
+    return {"feature_a": first, "feature_b": second, "pvalue": pairs.pvalues}
 
 
 def describe_input(tags: Tags) -> Tags:

@@ -1,7 +1,7 @@
 """One test for each of many sets of features, corrected for their number."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -41,6 +41,7 @@ from ._record import (
     SetRecord,
     describe_direction,
     leading_positions,
+    objects,
     record_fit,
 )
 from ._set_results import SetRunner
@@ -55,8 +56,9 @@ FeatureSets = (
 class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
     """Test each of many sets of features, and correct for their number.
 
-    Each set gets the result of `test` on its columns alone. In a pipeline this is
-    a selector that keeps the features of the significant sets.
+    Each set gets the result of `test` on its columns alone, except that
+    ``scale="auto"`` makes one choice for all sets. In a pipeline this is a selector
+    that keeps the features of the significant sets.
 
     Parameters
     ----------
@@ -106,6 +108,8 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
           up is the later one in sorted order; for survival, a higher hazard.
         - ``baseline``, with `n_random_sets`: the share of random sets of that size
           whose statistic is as high. It is a comparison, not a p-value.
+        - ``top_pair``, if the test has `interactions`: a list of the two leading
+          members if pairs gave the p-value, and otherwise an empty one.
     skipped_ : dict
         The reason why each of the other sets was left out. They do not count in
         the correction.
@@ -204,14 +208,14 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         titled = {f"set {match.name!r}": match.columns for match in matches}
         problem = procedure.prepare(data, count_threads(self.n_jobs), titled, members)
         runner = SetRunner(problem, self.n_jobs, self.verbose)
-        statistics, pvalues, effects = runner.test(matches)
+        statistics, pvalues, effects, pairs = runner.test(matches)
 
         adjusted = adjust(pvalues, self.correction)
         significant = adjusted <= self.alpha
         importances = problem.scan.importances()
         self.skipped_ = skipped
         self.results_ = {
-            "name": _objects([match.name for match in matches]),
+            "name": objects([match.name for match in matches]),
             "size": np.diff(sets.edges),
             "n_missing": np.array([match.n_missing for match in matches]),
             "statistic": statistics,
@@ -230,6 +234,9 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
             self.results_["baseline"] = runner.baselines(
                 matches, statistics, self.n_random_sets, seed
             )
+        if procedure.settings.interactions:
+            named = (name_columns(data.table.labels, ab[ab >= 0]) for ab in pairs)
+            self.results_["top_pair"] = objects(list(named))
         self._support = np.zeros(self.n_features_in_, dtype=bool)
         self._support[sets.columns[significant.repeat(self.results_["size"])]] = True
         self._report = SetRecord(
@@ -343,9 +350,4 @@ def _top_features(
         match.columns[leading_positions(importances[match.columns], N_LEADING)]
         for match in matches
     )
-    return _objects([name_columns(labels, columns) for columns in leading])
-
-
-def _objects(items: Sequence[Any]) -> Array:
-    """Return a one-dimensional array even of lists or tuples."""
-    return np.fromiter(items, dtype=object, count=len(items))
+    return objects([name_columns(labels, columns) for columns in leading])

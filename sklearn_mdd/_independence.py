@@ -13,9 +13,9 @@ class MDDIndependenceTest(BaseMDDTest):
 
     The null hypothesis is ``E[y | x_j] = E[y]`` for every feature j. The test
     assumes no model and sees nonlinear effects, and there may be far more
-    features than rows. It does not see pure interactions, needs independent
-    rows, and rejects too often if the noise is skewed and its spread depends on X.
-    In a pipeline it passes X through, and warns or stops if it found no dependence.
+    features than rows. Pure interactions need `interactions`, and rows that depend on
+    each other need ``clusters`` in `fit`. In a pipeline it passes X through, and
+    warns or stops if it found no dependence.
 
     Parameters
     ----------
@@ -37,6 +37,10 @@ class MDDIndependenceTest(BaseMDDTest):
         With None, the sum weighs features by their units. "std" divides each by its
         standard deviation; "rank" replaces it by its ranks over the number of rows.
         "auto" is None if every column is a number, and otherwise "std".
+    interactions : bool or "auto", default=False
+        Whether to test pairs of features too, for the same `alternative` and with a
+        fifth of the level. True takes up to 10,000 features; "auto" tests pairs where
+        that is cheap, up to 1,000. Their p-values come from moments, whatever `method`.
     adjust : {"spline", "linear"}, default="spline"
         How each continuous covariate may act on y: as a smooth curve, or a line.
     response : {"auto", "numeric", "categorical", "survival"}, default="auto"
@@ -74,6 +78,10 @@ class MDDIndependenceTest(BaseMDDTest):
         covariates it measures what the feature adds to them.
     null_distribution_ : ndarray of shape (n_resamples,) or None
         The replicates of the statistic, if the method resamples.
+    top_pairs_ : dict of ndarray or None
+        Up to ten leading pairs, as the columns ``feature_a``, ``feature_b`` and
+        ``pvalue``, which is not adjusted for the number of pairs. None unless pairs
+        were tested.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -108,6 +116,7 @@ class MDDIndependenceTest(BaseMDDTest):
         method: str = "moments",
         alternative: str = "dense",
         scale: str | None = "auto",
+        interactions: bool | str = False,
         adjust: str = "spline",
         response: str = "auto",
         alpha: float = 0.05,
@@ -121,6 +130,7 @@ class MDDIndependenceTest(BaseMDDTest):
             method=method,
             alternative=alternative,
             scale=scale,
+            interactions=interactions,
             adjust=adjust,
             alpha=alpha,
             on_no_signal=on_no_signal,
@@ -137,8 +147,7 @@ class MDDQuantileTest(BaseMDDTest):
 
     This is `MDDIndependenceTest` on the indicator that y is at or below its
     quantile. It needs no moments of y, and away from the median it sees features
-    that change only the spread. At the median it rejects too often if the
-    features change the spread strongly.
+    that change only the spread.
 
     Parameters
     ----------
@@ -151,6 +160,8 @@ class MDDQuantileTest(BaseMDDTest):
         Whether to look for many weak features, a few strong ones, or either.
     scale : {"auto", None, "std", "rank"}, default="auto"
         How to put the features on one scale; see `MDDIndependenceTest`.
+    interactions : bool or "auto", default=False
+        Whether to test pairs of features too; see `MDDIndependenceTest`.
     adjust : {"spline", "linear"}, default="spline"
         How each continuous covariate may act on the quantile.
     alpha : float, default=0.05
@@ -179,6 +190,10 @@ class MDDQuantileTest(BaseMDDTest):
         it is the sum, each term divided by ``level * (1 - level)``.
     null_distribution_ : ndarray of shape (n_resamples,) or None
         The replicates of the statistic, if the method resamples.
+    top_pairs_ : dict of ndarray or None
+        Up to ten leading pairs, as the columns ``feature_a``, ``feature_b`` and
+        ``pvalue``, which is not adjusted for the number of pairs. None unless pairs
+        were tested.
     n_features_in_ : int
         The number of features seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -209,6 +224,7 @@ class MDDQuantileTest(BaseMDDTest):
         method: str = "moments",
         alternative: str = "dense",
         scale: str | None = "auto",
+        interactions: bool | str = False,
         adjust: str = "spline",
         alpha: float = 0.05,
         on_no_signal: str = "warn",
@@ -221,6 +237,7 @@ class MDDQuantileTest(BaseMDDTest):
             method=method,
             alternative=alternative,
             scale=scale,
+            interactions=interactions,
             adjust=adjust,
             alpha=alpha,
             on_no_signal=on_no_signal,

@@ -13,6 +13,7 @@ from sklearn import get_config
 from ._engine.arrays import Indices
 from ._engine.each_set import Outcome, Problem, make_problem, run_test
 from ._engine.features import ColumnSets, standard_deviations
+from ._engine.interactions import MAX_FEATURES
 from ._engine.pvalues.laws import LAWS
 from ._engine.settings import MAX_EXACT_ROWS, RESAMPLING_METHODS, Settings
 from ._input.data import Data
@@ -62,9 +63,9 @@ class Procedure:
 
         Among those, the user's `sets` are keyed by their titles.
         """
-        self._check_fit_for(data)
         table, scale = data.table, self.scale
         sets = sets or {"X": np.arange(table.shape[1])}
+        self._check_fit_for(data, sets)
         tested = np.flatnonzero(np.bincount(np.concatenate(list(sets.values()))))
         if scale == "auto":
             scale = None if table.has_only_numbers(tested) else "std"
@@ -78,13 +79,22 @@ class Procedure:
             warn(_nothing_to_test(data))
         if scale is None and self.settings.alternative != "sparse":
             deviations = np.zeros(len(varies))
-            deviations[tested] = varies[tested] * standard_deviations(
+            deviations[tested] = standard_deviations(
                 table.values, data.study.rows, n_threads, tested
             )
-            warn_of_lopsided_features(deviations, sets, table.labels)
+            deviations[table.classes[: len(varies)]] = 0.5  # as of a 0/1 column
+            warn_of_lopsided_features(varies * deviations, sets, table.labels)
         return problem
 
-    def _check_fit_for(self, data: Data) -> None:
+    def _check_fit_for(self, data: Data, sets: Mapping[str, Indices]) -> None:
+        title = max(sets, key=lambda title: len(sets[title]))
+        if self.settings.interactions is True and len(sets[title]) > MAX_FEATURES:
+            raise ValueError(
+                f"interactions=True takes up to {MAX_FEATURES:,} features, but "
+                f"{title} has {len(sets[title]):,}. Keep fewer, chosen without y "
+                "(the most variable, say), test smaller sets with MDDFeatureSetTest, "
+                "or use interactions='auto' to skip the pairs where they are too many."
+            )
         if self.settings.method == "permutation" and data.study.modelled:
             raise ValueError(
                 "method='permutation' shuffles rows, which is not valid with "
@@ -128,6 +138,13 @@ def _read_settings(test: Any, *, draw: bool) -> Settings:
     check_choice("scale", test.scale, ("auto", None, "std", "rank"))
     check_choice("on_no_signal", test.on_no_signal, ("warn", "raise", "ignore"))
     check_choice("algorithm", test.algorithm, ("auto", "exact", "linear"))
+    interactions = test.interactions
+    if isinstance(interactions, bool | np.bool_):
+        interactions = bool(interactions)
+    elif not (isinstance(interactions, str) and interactions == "auto"):
+        raise ValueError(
+            f"interactions must be True, False or 'auto'; got {interactions!r}."
+        )
     check_alpha(test.alpha)
     count_threads(test.n_jobs)
     resampled = test.method in RESAMPLING_METHODS
@@ -148,4 +165,5 @@ def _read_settings(test: Any, *, draw: bool) -> Settings:
         n_resamples=check_count("n_resamples", test.n_resamples),
         seed=draw_seed(test.random_state, needed=resampled and draw),
         memory=get_config()["working_memory"] * 2**20,
+        interactions=interactions,
     )

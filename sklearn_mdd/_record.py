@@ -1,6 +1,7 @@
 """What a fitted test remembers for its summary and its plots."""
 
-from typing import TypedDict
+from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -41,8 +42,11 @@ class TestRecord(Record):
     method: str
     alternative: str
     dense_pvalue: float  # of the sum, whatever the alternative
-    null_deviation: float  # of the statistic, under the fitted null law
+    null_mean: float  # of the statistic, under the fitted null law
+    null_deviation: float
     null_skew: float
+    pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
+    pairs_decided: bool  # whether the p-value is theirs
 
 
 class SetRecord(Record):
@@ -104,6 +108,11 @@ def leading_positions(importances: Floats, count: int) -> Indices:
 def leading_sets(results: dict[str, Array], count: int) -> Indices:
     """Return the rows with the smallest p-values; the statistic settles ties."""
     return np.lexsort((-results["statistic"], results["pvalue"]))[:count]
+
+
+def objects(items: Sequence[Any]) -> Array:
+    """Return a one-dimensional array even of lists or tuples."""
+    return np.fromiter(items, dtype=object, count=len(items))
 
 
 def _describe_subject(target: Target, data: Data) -> str:

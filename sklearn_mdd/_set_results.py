@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ LIKE_SIZE = 1.1
 _Members = tuple[Indices, Floats]
 
 
+class SetScores(NamedTuple):
+    """An entry for each set."""
+
+    statistics: Floats
+    pvalues: Floats
+    effects: Floats
+    pairs: Indices  # (n_sets, 2): the leading pair if pairs decided, or else -1
+
+
 @dataclass(frozen=True)
 class SetRunner:
     """Test sets of one problem's features, in batches on joblib's workers."""
@@ -26,8 +36,8 @@ class SetRunner:
     n_jobs: int | None
     verbose: bool
 
-    def test(self, matches: Sequence[Match]) -> Floats:
-        """Return the sets' statistics, p-values and effects, as (3, n_sets)."""
+    def test(self, matches: Sequence[Match]) -> SetScores:
+        """Test the user's sets."""
         sets = [(match.columns, np.abs(match.weights)) for match in matches]
         return self._run(sets, "Testing feature sets")
 
@@ -47,11 +57,11 @@ class SetRunner:
         for like, weights in _like_sets(own_weights):
             rng = np.random.default_rng([seed, size := len(weights)])
             sets = [(rng.choice(pool, size, False), weights) for _ in range(count)]
-            drawn = quick._run(sets, f"Random sets of {size}")[0]
+            drawn = quick._run(sets, f"Random sets of {size}").statistics
             shares[like] = np.mean(drawn >= bars[like, np.newaxis], axis=1)
         return shares
 
-    def _run(self, sets: Sequence[_Members], title: str) -> Floats:
+    def _run(self, sets: Sequence[_Members], title: str) -> SetScores:
         batches = map_batches(
             _test_batch,
             self.problem,
@@ -60,13 +70,17 @@ class SetRunner:
             n_jobs=self.n_jobs,
             progress=title if self.verbose else None,
         )
-        return np.hstack(batches)
+        return SetScores(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-def _test_batch(problem: Problem, sets: Sequence[_Members]) -> Floats:
+def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
     columns, weights = zip(*sets, strict=True)
     outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
-    return np.array([outcome.statistic, outcome.pvalue, outcome.correlation])
+    leading = np.full((len(sets), 2), -1)
+    for i, pairs in enumerate(outcome.of_pairs):
+        if pairs and pairs.decide(outcome.pvalue[i]):
+            leading[i] = pairs.leading[0]
+    return SetScores(outcome.statistic, outcome.pvalue, outcome.correlation, leading)
 
 
 def _like_sets(weights: Sequence[Floats]) -> Iterator[tuple[Indices, Floats]]:

@@ -44,6 +44,7 @@ _FORMAT_1_NAMES = {
 _FORMAT_1_FITTED = {
     *("n_features_in_", "feature_names_in_", "_report"),
     *("statistic_", "pvalue_", "significant_", "mdd_", "null_distribution_"),
+    "top_pairs_",  # added by the upgrade
     *("results_", "skipped_", "_support"),
     *("test_", "passed_", "estimator_"),
 }
@@ -136,6 +137,8 @@ def _upgrade_format_1(state: dict[str, Any]) -> None:
     """Rewrite in place the state of any estimator of version 0.1.0."""
     if "_report" in state:
         state["_report"] = _upgrade_report(state["_report"])
+    if "pvalue_" in state:
+        state["top_pairs_"] = None
     if fitted := sorted(state.keys() & _FORMAT_1_FITTED):
         state["_set_by_fit"] = fitted
 
@@ -177,6 +180,9 @@ def _upgrade_report(old: Any) -> TestRecord | SetRecord:
         method=settings["method"],
         alternative=settings["alternative"],
         dense_pvalue=float(outcome["dense_pvalue"][0]),
+        null_mean=0.0,
         null_deviation=float(outcome["null_deviation"][0]),
         null_skew=float(outcome["null_skew"][0]),
+        pairs=None,
+        pairs_decided=False,
     )

@@ -9,6 +9,7 @@ from ._record import (
     Record,
     SetRecord,
     TestRecord,
+    feature_names,
     leading_features,
     leading_sets,
 )
@@ -20,8 +21,10 @@ _MANY_SETS = 5
 
 def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
     """Return the lines of a test's ``summary``."""
+    pairs = report["pairs"]
+    who = "no single feature" if pairs is None else "no feature, and no pair of them,"
     lines = [
-        f"Null hypothesis: no single feature bears on {report['subject']}.",
+        f"Null hypothesis: {who} bears on {report['subject']}.",
         *_describe_data(report, counted(len(report["importances"]), "feature")),
         f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)} "
         f"(method={report['method']!r}, "
@@ -31,7 +34,11 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
     names = names[: np.count_nonzero(report["importances"][positions] > 0)]
     if pvalue <= report["alpha"]:
         lines.append(f"Verdict: dependence found at level {report['alpha']:g}.")
-        lines.append(f"Leading features: {', '.join(names) or 'none'}.")
+        if report["pairs_decided"] and pairs is not None:
+            first, second = feature_names(report, pairs[0])
+            lines.append(f"Pairs decided. Leading pair: {first} and {second}.")
+        else:
+            lines.append(f"Leading features: {', '.join(names) or 'none'}.")
     else:
         lines.append(f"Verdict: no dependence found at level {report['alpha']:g}.")
         lines.append(_NO_PROOF)
@@ -45,8 +52,9 @@ def summarize_sets(report: SetRecord, results: dict[str, Array], n_skipped: int)
     """Return the lines of a feature-set test's ``summary``."""
     n_sets, n_significant = len(results["name"]), results["significant"].sum()
     tested = f"{counted(n_sets, 'set')} tested, {n_skipped:,} skipped"
+    who = "no member, and no pair," if "top_pair" in results else "no single member"
     lines = [
-        f"Null hypothesis for each set: no single member bears on {report['subject']}.",
+        f"Null hypothesis for each set: {who} bears on {report['subject']}.",
         *_describe_data(report, tested),
         f"Verdict: dependence found in {counted(n_significant, 'set')} at level "
         f"{report['alpha']:g} (correction={report['correction']!r}).",
@@ -83,6 +91,8 @@ def _describe_set(row: dict[str, Array], report: SetRecord) -> str:
     facts = [adjusted + pvalue_text(float(row["pvalue_adjusted"]))]
     formats = {"effect": ".3f", "direction": "+.2f", "baseline": ".3f"}
     facts += [f"{k} {row[k]:{form}}" for k, form in formats.items() if k in row]
+    if len(row.get("top_pair", ())):
+        facts.append("decided by pairs, led by {} and {}".format(*row["top_pair"]))
     size = counted(int(row["size"]), "feature")
     return f"  {row['name']} ({size}): {', '.join(facts)}"
 

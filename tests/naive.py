@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import naive_guards
 import numpy as np
 from scipy import stats
 
@@ -137,16 +138,33 @@ def permutation_moments(A, B):
 
 
 def moment_pvalue(X, Y, strata=None, quantile=None, discrete=False):
+    """With the quantile guard; the skew guard has tests of its own."""
     s = v = k3 = 0
-    for n, A, B in cells(X, Y, strata, quantile):
-        M = A.sum(axis=0) * B
+    labels = np.zeros(len(X)) if strata is None else strata
+    for label, (n, A, B) in zip(
+        np.unique(labels), cells(X, Y, strata, quantile), strict=True
+    ):
+        A = A.sum(axis=0)
+        M = A * B
+        total, factor = M.sum(), 1
         if discrete or quantile is not None:
-            variance, third = permutation_moments(A.sum(axis=0), B)
+            variance, third = permutation_moments(A, B)
         else:
             r = (n - 3) / (n - 1)
             variance, third = 2 * (M**2).sum() / r, 8 * np.trace(M @ M @ M) / r**1.5
+        if quantile is not None:
+            y = Y[labels == label]
+            e = (indicators(y, quantile).mean(axis=0) - indicators(y, quantile)).T
+            levels = np.atleast_1d(quantile)
+            f = [
+                naive_guards.densities(y, *pair) for pair in zip(levels, e, strict=True)
+            ]
+            total -= 0 if strata is None else naive_guards.quantile_bias(A, e, f)
+            if (z := total / math.sqrt(variance)) > 1:
+                factor = np.clip(naive_guards.quantile_inflation(A, e, f), 1, z)
         w = math.sqrt(math.comb(n, 2)) / (n * (n - 3))
-        s, v, k3 = s + w * M.sum(), v + w**2 * variance, k3 + w**3 * third
+        s += w * total
+        v, k3 = v + (w * factor) ** 2 * variance, k3 + (w * factor) ** 3 * third
     return gamma_tail(s, v, k3)
 
 

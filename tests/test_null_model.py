@@ -142,7 +142,7 @@ def test_rank_scores_solve_the_linear_programme(rng, monkeypatch, noise, few_row
     expected = [naive_rank_scores(y, basis, level) for level in levels]
     y[7] = 1e12 if noise == "outlier" else y[7]
     y += 1e6 * z[:, 1] * (noise == "steep")
-    assert_allclose(rank_scores(y, basis, levels), expected, atol=1e-4)
+    assert_allclose(rank_scores(y, basis, levels)[0], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("few_rows", [20_000, 0])
@@ -159,15 +159,15 @@ def test_tied_rows_share_their_rank_score_in_any_order(rng, monkeypatch, few_row
             share = np.clip((tau * len(own) - smaller) / equal, 0, 1)
             expected[k, factor == level] = share - tau
     for order in (np.arange(900), rng.permutation(900)):
-        scores = rank_scores(y[order], basis[order], levels)
+        scores = rank_scores(y[order], basis[order], levels)[0]
         assert_allclose(scores, expected[:, order], atol=1e-6)
-    assert_allclose(rank_scores(y, np.ones((900, 1)), levels, factor), expected)
+    assert_allclose(rank_scores(y, np.ones((900, 1)), levels, factor)[0], expected)
 
 
 def test_rank_scores_without_covariates(rng):
     y, basis = rng.normal(size=25), np.ones((25, 1))
     expected = naive_rank_scores(y, basis, 0.3)
-    assert_allclose(rank_scores(y, basis, (0.3,))[0], expected, atol=1e-9)
+    assert_allclose(rank_scores(y, basis, (0.3,))[0][0], expected, atol=1e-9)
 
 
 def test_rank_scores_of_pairs_are_signs_after_a_median_regression(rng):
@@ -175,7 +175,7 @@ def test_rank_scores_of_pairs_are_signs_after_a_median_regression(rng):
     slope = min(y / z, key=lambda b: np.abs(y - b * z).sum())
     signs = np.sign(np.round(y - slope * z, 9))
     basis = np.c_[np.ones(62), np.r_[z, -z] / np.sqrt(z @ z / 31)]
-    scores = rank_scores(np.r_[y, -y], basis, (0.5,), np.tile(np.arange(31), 2))
+    scores = rank_scores(np.r_[y, -y], basis, (0.5,), np.tile(np.arange(31), 2))[0]
     assert_allclose(scores[0], np.r_[-signs, signs] / 2, atol=1e-12)
 
 

@@ -1,7 +1,7 @@
 """Programs and pickles made with version 0.1.0 keep working, with the same values.
 
 tests/release/record.py made the records. They are never edited: a deliberate change
-goes in one of the tables below.
+goes in corrected.json, or in the table below.
 """
 
 import json
@@ -20,14 +20,12 @@ import sklearn_mdd
 from sklearn_mdd import MDDFeatureSetTest, plotting
 
 RECORDS = Path(__file__).parent / "release"
-SIGNATURES, RESULTS, MODELS = (
+#: CORRECTED has the results that the guards, or a gate's look at pairs, have moved. The
+#: name of a pickled model stands for a new fit of that model.
+SIGNATURES, RESULTS, MODELS, CORRECTED = (
     json.loads((RECORDS / f"{name}.json").read_text())
-    for name in ("signatures", "results", "models")
+    for name in ("signatures", "results", "models", "corrected")
 )
-
-#: Results that were corrected on purpose, as ``{call: {result: value}}``, each with
-#: its reason. The name of a pickled model stands for a new fit of that model.
-CORRECTED = {}
 
 #: Defaults that may be replaced, as ``{(parameter, released): today's}``.
 NEW_DEFAULTS = {
@@ -88,6 +86,18 @@ def test_the_error_and_the_warning_keep_their_bases():
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
     assert_as_recorded(calls.CALLS[name](), RESULTS[name] | CORRECTED.get(name, {}))
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_only_the_corrections_move_a_result(name, monkeypatch):
+    monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
+    monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
+    if name in RESULTS:
+        assert_as_recorded(calls.CALLS[name](), RESULTS[name])
+    else:
+        model, X, y, params = calls.MODELS[name]
+        found = calls.describe(clone(model).fit(X, y, **params), X)
+        assert_as_recorded(found, MODELS[name])
 
 
 def test_columns_of_results_keep_their_places():

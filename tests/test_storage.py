@@ -86,7 +86,8 @@ def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     assert old._report.keys() == new._report.keys()
     for key, value in old._report.items():
         assert value is None or type(new._report[key]) is type(value), key
-    assert old.summary().splitlines()[:2] == new.summary().splitlines()[:2]
+    assert old.summary().splitlines()[1] == new.summary().splitlines()[1]
+    assert old._report["subject"] == new._report["subject"]
 
 
 @pytest.mark.parametrize("name", ["mean", "sets", "pipeline_scores"])

@@ -15,7 +15,7 @@ from .per_column.classes import ClassSums
 from .per_column.numbers import NumberSums
 from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
-from .pvalues.laws import moment_law
+from .pvalues.laws import MomentLaw, moment_law
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,9 @@ def scan_features(
     pooled = Moments(*np.zeros((4, features.n_columns)))
     cells = []
     for cell in response.cells:
+        law = moment_law(cell, response) if pvalues else None
         scan, moments = _scan_cell(
-            features, columns, cell, pvalues, products(cell), n_threads
+            features, columns, cell, law, products(cell), n_threads
         )
         previous, unit = unit, np.maximum(unit, scan.unit)
         old, new = ratio(previous, unit), ratio(scan.unit, unit)
@@ -102,14 +103,13 @@ def _scan_cell(
     features: Features,
     columns: Indices,
     cell: Cell,
-    pvalues: bool,
+    law: MomentLaw | None,
     products: bool,
     n_threads: int,
 ) -> tuple[CellScan, Moments]:
     p = features.n_columns
     total, unit, bounds = np.zeros(p), np.zeros(p), np.zeros((2, p))
     moments = np.zeros((4, p))
-    law = moment_law(cell) if pvalues else None
 
     def fill(tile: SortedTile) -> Floats | float:
         at, sums = tile.columns, column_sums(tile, cell)

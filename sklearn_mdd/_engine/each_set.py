@@ -8,12 +8,13 @@ from .arrays import Floats, Indices, ratio
 from .design import Cell, Response
 from .each_feature import CellScan, Scan, scan_features
 from .features import ColumnSets, Features
+from .interactions import PairOutcome, PairProblem, make_pair_problem
 from .per_pair.cluster_blocks import ClusterBlocks
 from .per_pair.cluster_samples import ClusterSamples
 from .per_pair.distances import Distances
 from .per_pair.exact import Blocks, block_side
 from .per_pair.sampled import Samples, SingleColumn
-from .pvalues.combination import simes
+from .pvalues.combination import against, simes
 from .pvalues.laws import LAWS, Normal, Null, NullLaw
 from .pvalues.tails import Verdict
 from .settings import Settings
@@ -28,6 +29,7 @@ class Problem:
     settings: Settings
     scan: Scan
     laws: tuple[NullLaw, ...]  # one for each cell
+    pairs: PairProblem | None
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,10 @@ class Outcome:
     """The result for each column set."""
 
     statistic: Floats
-    pvalue: Floats  # against the chosen alternative
+    pvalue: Floats  # against the chosen alternative, with pairs if they are tested
     correlation: Floats  # the squared MDC
     of_sum: Verdict
+    of_pairs: list[PairOutcome | None]
 
 
 def make_problem(
@@ -58,8 +61,12 @@ def make_problem(
         n_threads=n_threads,
     )
     make_law = LAWS[settings.method]
-    laws = tuple(make_law(cell, settings.n_resamples) for cell in response.cells)
-    return Problem(features, response, settings, scan, laws)
+    laws = tuple(
+        make_law(cell, response, settings.n_resamples) for cell in response.cells
+    )
+    smallest = features.n_features if whole else 2
+    pairs = make_pair_problem(scan, response, settings, smallest, n_threads)
+    return Problem(features, response, settings, scan, laws, pairs)
 
 
 def statistic_only(problem: Problem) -> Problem:
@@ -69,6 +76,7 @@ def statistic_only(problem: Problem) -> Problem:
         settings=problem.settings.for_statistic(),
         scan=replace(problem.scan, log_pvalues=None),
         laws=tuple(Normal() for _ in problem.laws),
+        pairs=None,
     )
 
 
@@ -112,11 +120,18 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
     statistic = ratio(numerator, np.sqrt(variance))
     of_sum = null.verdict(statistic, np.sqrt(variance))
     of_sum.pvalue[is_void] = 1
+    pvalue = _against_alternative(problem, sets, of_sum.pvalue)
+    of_pairs: list[PairOutcome | None] = [None] * len(sets)
+    if problem.pairs is not None:
+        of_pairs = problem.pairs.run(sets, settings.alternative, n_threads)
+        both = zip(pvalue, of_pairs, strict=True)
+        pvalue = np.array([pairs.joined_with(p) if pairs else p for p, pairs in both])
     return Outcome(
         statistic=statistic,
-        pvalue=_against_alternative(problem, sets, of_sum.pvalue),
+        pvalue=pvalue,
         correlation=ratio(numerator, np.sqrt(a_size * b_size)),
         of_sum=of_sum,
+        of_pairs=of_pairs,
     )
 
 
@@ -155,14 +170,12 @@ def _without_evidence(n_sets: int, n_resamples: int) -> Outcome:
     """Return the outcome for a response that is constant in every cell."""
     zeros, ones = np.zeros(n_sets), np.ones(n_sets)
     of_sum = Verdict(ones, zeros, zeros, np.zeros((n_sets, n_resamples)))
-    return Outcome(zeros, ones, zeros, of_sum)
+    return Outcome(zeros, ones, zeros, of_sum, [None] * n_sets)
 
 
 def _against_alternative(problem: Problem, sets: ColumnSets, dense: Floats) -> Floats:
     log_pvalues = problem.scan.log_pvalues
     if log_pvalues is None:
         return dense
-    sparse = np.array([simes(np.exp(log_pvalues[sets[i]])) for i in range(len(sets))])
-    if problem.settings.alternative == "sparse":
-        return sparse
-    return np.minimum(2 * np.minimum(dense, sparse), 1)
+    sparse = np.array([simes(np.exp(log_pvalues[members])) for members, _ in sets])
+    return against(problem.settings.alternative, dense, sparse)

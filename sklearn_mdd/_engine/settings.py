@@ -22,6 +22,7 @@ class Settings:
     n_resamples: int
     seed: int
     memory: float  # bytes for blocks and batches
+    interactions: bool | str = False
 
     @property
     def resampled(self) -> bool:
@@ -29,7 +30,7 @@ class Settings:
 
     def for_statistic(self) -> "Settings":
         """Return the cheapest settings that give the same statistic."""
-        return replace(self, method="normal", alternative="dense")
+        return replace(self, method="normal", alternative="dense", interactions=False)
 
     def is_linear(self, cell: Cell) -> bool:
         if self.algorithm == "auto":

@@ -1,9 +1,10 @@
 """What a null law may ask of the matrices A and M of a cell."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from .arrays import Floats
+from .arrays import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,11 @@ class Sums(Protocol):
 
     def of_products(self) -> ProductSums:
         """Return the sums over M."""
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        """Yield some of the `chosen`, each with its A times `vectors`.
+
+        These are (k, n) and orthogonal to Q, and the design has no clusters.
+        """

@@ -35,6 +35,10 @@ class Output:
         values = self.values
         return bool(np.all((values == values.min()) | (values == values.max())))
 
+    def is_continuous(self) -> bool:
+        """Tell whether these are uncensored numbers with more than two values."""
+        return self.event is None and not self.is_discrete()
+
     def matrix(self) -> Array:
         """Return the (k, n) numbers whose means are tested if there are no covariates.
 

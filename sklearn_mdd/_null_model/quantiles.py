@@ -13,23 +13,26 @@ def indicators(y: Floats, levels: tuple[float, ...]) -> Array:
 
 def rank_scores(
     y: Floats, basis: Floats, levels: tuple[float, ...], groups: Indices | None = None
-) -> Floats:
-    """Return ``1(y < its fitted quantile) - level``, as (n_levels, n).
+) -> tuple[Floats, Floats]:
+    """Return ``1(y < its fitted quantile) - level``, and y less the covariates' part.
 
-    Rows on the quantile share what is left of the level, so that the scores sum to
-    0.
+    Both are (n_levels, n). Rows on the quantile share what is left of the level, so
+    that the scores sum to 0.
 
     With `groups`, `basis` and y come centred within them. A median regression takes
     the covariates out, and each group then has its own quantile. For pairs that
     leaves the sign of the difference.
     """
-    if basis.shape[1] == 1:
-        groups = np.zeros(len(y), np.intp) if groups is None else groups
-        return _scores_within(y, groups, levels, 0)
-    if groups is not None:
-        return _scores_within(fit_quantile(y, basis, 0.5)[0], groups, levels, TIED)
-    y = y - np.median(y)
-    return np.array([1 - tau - fit_quantile(y, basis, tau)[1] for tau in levels])
+    tolerance = 0.0
+    if basis.shape[1] > 1:
+        if groups is None:
+            fits = [fit_quantile(y - np.median(y), basis, level) for level in levels]
+            residuals, above = map(np.array, zip(*fits, strict=True))
+            return 1 - np.array(levels)[:, np.newaxis] - above, residuals
+        y, tolerance = fit_quantile(y, basis, 0.5)[0], TIED
+    groups = np.zeros(len(y), np.intp) if groups is None else groups
+    scores = _scores_within(y, groups, levels, tolerance)
+    return scores, np.broadcast_to(y, scores.shape)
 
 
 def _scores_within(

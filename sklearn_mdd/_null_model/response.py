@@ -7,6 +7,7 @@ import numpy as np
 from .._engine.arrays import Array, Floats
 from .._engine.design import Design, Response, make_response
 from .._messages import listing, warn
+from .density import density_shares
 from .outputs import Output
 from .quantiles import indicators, rank_scores
 
@@ -28,7 +29,12 @@ def plain_response(
         np.concatenate([output.take(design.rows).matrix() for output in outputs])
         for design in designs
     ]
+    densities = None
     if quantiles is not None:
+        densities = [
+            np.concatenate([density_shares(y, level) for level in quantiles])
+            for y in values
+        ]
         values = [_weigh(indicators(y, quantiles), quantiles) for y in values]
     response = make_response(
         designs,
@@ -36,6 +42,8 @@ def plain_response(
         discrete=discrete or quantiles is not None,
         # The paper's quantile statistic has no c_n, but sums over small cells need it.
         adjusted=quantiles is None or len(designs) > 1,
+        continuous=not discrete and _is_continuous(outputs, quantiles),
+        densities=densities,
     )
 
     where = "" if len(designs) == 1 else " within every cell"
@@ -66,7 +74,8 @@ def modelled_response(
 
     `numbers` are the numeric covariates as they came, in the order of X's rows.
     """
-    parts, determined = [np.empty((0, design.n))], []
+    nothing = np.empty((0, design.n))
+    parts, densities, determined = [nothing], [nothing], []
     for output in outputs:
         own = output.take(design.rows)
         if _is_determined(own, design) or any(_tracks(output, z) for z in numbers):
@@ -74,13 +83,19 @@ def modelled_response(
         elif quantiles is None:
             residuals = own.residuals(design)
         else:
-            residuals = _quantile_residuals(own, design, quantiles)
+            residuals, shares = _quantile_residuals(own, design, quantiles)
+            densities += [shares] * bool(residuals.any())
         if residuals.any():
             parts.append(design.residuals(residuals))
         else:
             determined.append(output.title)
     response = make_response(
-        [design], [np.concatenate(parts)], discrete=False, adjusted=True
+        [design],
+        [np.concatenate(parts)],
+        discrete=False,
+        adjusted=True,
+        continuous=_is_continuous(outputs, quantiles),
+        densities=None if quantiles is None else [np.concatenate(densities)],
     )
     if determined or not response.cells:
         what = ", ".join(determined) or "y"
@@ -89,14 +104,20 @@ def modelled_response(
     return response
 
 
+def _is_continuous(outputs: Sequence[Output], quantiles: object) -> bool:
+    return quantiles is None and any(map(Output.is_continuous, outputs))
+
+
 def _quantile_residuals(
     output: Output, design: Design, levels: tuple[float, ...]
-) -> Floats:
+) -> tuple[Floats, Floats]:
+    """Return the weighted rank scores, and each row's share of the density."""
     y = output.values
     if design.groups is not None and design.basis.shape[1] > 1:
         y = design.residuals(y[np.newaxis])[0]
-    scores = rank_scores(y, design.basis, levels, design.groups)
-    return _weigh(scores[:, np.newaxis], levels)
+    scores, residuals = rank_scores(y, design.basis, levels, design.groups)
+    shares = map(density_shares, residuals[:, np.newaxis], levels)
+    return _weigh(scores[:, np.newaxis], levels), np.concatenate(list(shares))
 
 
 def _weigh(values: Array, levels: tuple[float, ...]) -> Floats:

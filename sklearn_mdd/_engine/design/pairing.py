@@ -153,6 +153,17 @@ class Design:
             block += offsets[..., rows, :] @ self.basis[others].T
             block += self.basis[rows] @ offsets[..., others, :].swapaxes(-1, -2)
 
+    def centre_products(
+        self, products: Floats, offsets: Floats, vectors: Floats
+    ) -> Floats:
+        """Turn ``V D`` into ``V A``, for (k, n) `vectors` V that are orthogonal to Q.
+
+        Without clusters that adds ``V W Q'``, less what the diagonal would give.
+        """
+        diagonal = 2 * np.einsum("...nq,nq->...n", offsets, self.basis)
+        products = products - diagonal[..., np.newaxis, :] * vectors
+        return products + vectors @ offsets @ self.basis.T
+
     def mask(self, block: Floats, rows: Indices, others: Indices) -> None:
         """Zero the entries of rows that are not paired, in place.
 

@@ -14,6 +14,8 @@ from ..arrays import Floats, Indices
 
 #: What is left of ``A Q``, as a share of its size before centring.
 TOLERANCE = 1e-12
+#: Keeps round-off from growing in the null space when a row's leverage is nearly 1.
+RIDGE = 1e-13
 
 
 def u_centring_offsets(row_sums: Floats, n: int, total: Floats | None = None) -> Floats:
@@ -43,7 +45,7 @@ def solve_offsets(
     norms = np.sqrt(np.einsum("sij,sij->s", stack, stack))[:, np.newaxis, np.newaxis]
     norms = np.maximum(norms, least_norm)
     norms[norms == 0] = 1
-    runs = list(_runs_of_equal_size(sizes))
+    runs = list(runs_of_equal_size(sizes))
 
     def apply(vector: Floats) -> Floats:
         offsets = vector.reshape(stack.shape)
@@ -52,7 +54,7 @@ def solve_offsets(
             own = basis[rows].reshape(-1, size, q)
             w = offsets[:, rows].reshape(len(stack), -1, size, q)
             within = _within_clusters(own, w).reshape(len(stack), -1, q)
-            within -= n * offsets[:, rows]
+            within -= n * (1 + RIDGE) * offsets[:, rows]
             out[:, rows] -= within
         return out.ravel()
 
@@ -70,7 +72,7 @@ def solve_offsets(
     return solution.reshape(products.shape)
 
 
-def _runs_of_equal_size(
+def runs_of_equal_size(
     sizes: Indices, most_rows: int = 2**13
 ) -> Iterator[tuple[slice, int]]:
     """Yield the rows of neighbouring clusters of one size, a cacheful at a time."""

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Indices
 from ..lazy import lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
@@ -27,9 +27,12 @@ class Cell:
 
     design: Design
     values: Array  # e, as (n_outputs, n): y less its median, or its residuals
+    outputs: Indices  # which of the response's those are: the rest are constant here
     offsets: Floats  # W, as (n, q)
     discrete: bool  # whether each output takes two values, and rows can be permuted
     variance_factor: float  # the paper's c_n, or 1 where it leaves that out
+    continuous: bool  # whether y is measured, and so can have a long tail
+    densities: Floats | None  # like `values`: each row's share at a fitted quantile
 
     @property
     def n(self) -> int:
@@ -117,25 +120,34 @@ def make_response(
     *,
     discrete: bool,
     adjusted: bool,
+    continuous: bool = False,
+    densities: Sequence[Floats] | None = None,
 ) -> Response:
     """Centre and scale `values`, an (n_outputs, n) array for each of `designs`.
 
     The outputs of a `discrete` response take two values each; indicators may come
-    as int8, and stay so. The paper's variance has its c_n if `adjusted`.
+    as int8, and stay so. The paper's variance has its c_n if `adjusted`. The last
+    two arguments are for the guards; see `Cell`.
     """
     centred = [
         _less_median(y) if design.is_plain else _residuals(design, y)
         for design, y in zip(designs, values, strict=True)
     ]
-    unit = max(_unit(y) for y in centred) or 1.0
+    unit = max(_unit(y) for y, _ in centred) or 1.0
     cells = []
-    for design, y in zip(designs, centred, strict=True):
+    for i, (design, (y, kept)) in enumerate(zip(designs, centred, strict=True)):
         if not len(y):
             continue
         y = y if unit == 1 else y / unit
-        factor = design.small_sample_factor if adjusted else 1.0
         cell = Cell(
-            design, y, _offsets(design, y), discrete and design.is_plain, factor
+            design=design,
+            values=y,
+            outputs=np.flatnonzero(kept),
+            offsets=_offsets(design, y),
+            discrete=discrete and design.is_plain,
+            variance_factor=design.small_sample_factor if adjusted else 1.0,
+            continuous=continuous,
+            densities=None if densities is None else densities[i][kept],
         )
         # The projection can remove all of B, as when y varies in one cluster only.
         if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
@@ -144,17 +156,19 @@ def make_response(
     return Response(tuple(cells), unit, weight)
 
 
-def _less_median(values: Array) -> Array:
-    """Centre each output on a middle value, and drop those that U-centre to zero."""
+def _less_median(values: Array) -> tuple[Array, Array]:
+    """Centre the outputs on a middle value; keep those that U-centring leaves."""
     middle = values.shape[1] // 2
     centred = values - np.partition(values, middle, axis=1)[:, [middle]]
-    return centred[np.count_nonzero(centred, axis=1) > 1]
+    kept = np.count_nonzero(centred, axis=1) > 1
+    return centred[kept], kept
 
 
-def _residuals(design: Design, values: Array) -> Floats:
-    """Return what the design leaves of each output, unless that is only round-off."""
+def _residuals(design: Design, values: Array) -> tuple[Floats, Array]:
+    """Return what the design leaves of the outputs; keep those beyond round-off."""
     residuals = design.residuals(values)
-    return residuals[np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)]
+    kept = np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)
+    return residuals[kept], kept
 
 
 def _unit(values: Array) -> float:

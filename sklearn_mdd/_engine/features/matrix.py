@@ -1,7 +1,8 @@
 """X and sets of its columns, read a tile at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -77,8 +78,10 @@ class ColumnSets:
     def __len__(self) -> int:
         return len(self.edges) - 1
 
-    def __getitem__(self, i: int) -> Indices:
-        return self.columns[self.edges[i] : self.edges[i + 1]]
+    def __iter__(self) -> Iterator[tuple[Indices, Floats]]:
+        """Yield each set's columns and weights."""
+        for start, stop in pairwise(self.edges.tolist()):
+            yield self.columns[start:stop], self.weights[start:stop]
 
     def reduce(self, operation: np.ufunc, per_column: Floats) -> Floats:
         """Combine a value for each of `columns` into one for each set."""

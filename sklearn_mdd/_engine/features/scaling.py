@@ -8,6 +8,7 @@ from scipy.stats import rankdata
 
 from ..arrays import Array, Floats, Indices, Matrix, ratio
 from ..design import Design
+from ..ordering import sort_rows
 from ..threads import thread_map
 from .explained import explained_columns
 from .matrix import Features, as_slice, column_tiles, read
@@ -108,15 +109,29 @@ def _doubled_ranks(data: Matrix, rows: Indices, n_threads: int) -> Matrix:
     if sparse.issparse(data):
         return _doubled_sparse_ranks(data, rows)
 
-    def doubled_ranks(columns: Indices) -> Floats:
-        return 2 * rankdata(read(data, rows, columns).astype(np.float64), axis=0)
+    def doubled_ranks(columns: Indices) -> Indices:
+        values = np.ascontiguousarray(read(data, rows, columns).T, dtype=np.float64)
+        return _rank_rows(values).T
 
-    ranks = np.zeros(data.shape, dtype=np.min_scalar_type(2 * n))
+    ranks = np.zeros(data.shape, dtype=np.min_scalar_type(2 * n), order="F")
     tiles = column_tiles(np.arange(p), n)
     results = thread_map(doubled_ranks, tiles, n_threads)
     for columns, tile in zip(tiles, results, strict=True):
-        ranks[rows, as_slice(columns)] = tile
+        ranks[as_slice(rows), as_slice(columns)] = tile
     return ranks
+
+
+def _rank_rows(values: Floats) -> Indices:
+    """Return ``2 * rankdata(values, axis=1)``, several times as fast."""
+    (k, m), (ordered, order) = values.shape, sort_rows(values)
+    is_first = np.ones((k, m), dtype=bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_first[:, 1:])
+    starts = np.flatnonzero(is_first)
+    counts = np.diff(starts, append=k * m)
+    order += m * np.arange(k)[:, np.newaxis]
+    doubled = np.empty(k * m, dtype=np.intp)
+    doubled[order.ravel()] = np.repeat(2 * (starts % m) + counts + 1, counts)
+    return doubled.reshape(k, m)
 
 
 def _doubled_sparse_ranks(data: Matrix, rows: Indices) -> Matrix:

@@ -14,8 +14,10 @@ import numpy as np
 from ..arrays import Array, Floats, Indices, chunks
 from ..design import Cell
 from ..lazy import lazy
+from ..ordering import stable_order
 from ..running_sums import accumulate_rows
-from .sorting import SortedTile, stable_order
+from .products import each_product
+from .sorting import SortedTile
 
 #: Values in one step of the running sums: few enough to stay in the cache.
 STEP = 2**15
@@ -136,6 +138,11 @@ class BranchSums:
                 places = q * runs.row[part, np.newaxis] + np.arange(q)
                 np.add.at(out.reshape(-1), places.ravel(), sums.ravel())
         return out
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        return each_product(self.tile, self.cell.design, vectors, chosen)
 
     @lazy
     def _signed_runs(self) -> list[tuple[int, _Runs]]:

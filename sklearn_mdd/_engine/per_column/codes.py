@@ -14,7 +14,8 @@ import numpy as np
 from ..arrays import Floats, Indices, chunks, ratio
 from ..design import Design
 from ..design.basis import summing_matrix
-from .sorting import SortedTile, stable_order
+from ..ordering import stable_order
+from .sorting import SortedTile
 
 N_RAMPS = 16
 #: More classes than this share their columns of F.

@@ -4,6 +4,7 @@ In sorted order ``A[k, l] = u[k] + v[l]`` for ``k < l``, and B has low rank, so
 running sums stand in for every n x n matrix.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..design.projection import u_centring_offsets
 from ..lazy import lazy
 from ..running_sums import pair_sum, squares_and_trace, sums_before
 from ..sums import PowerSums, ProductSums
+from .products import each_product
 from .sorting import SortedTile, heaviest_row
 
 
@@ -35,6 +37,11 @@ class NumberSums:
         listed *= weights[:, np.newaxis]
         sums = np.bincount(self.tile.order.ravel(), listed.ravel(), self.tile.n)
         return sums[:, np.newaxis] + weights @ zero
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        return each_product(self.tile, self.cell.design, vectors, chosen)
 
     def a_squares(self) -> Floats:
         """Return ``sum(A ** 2)``."""

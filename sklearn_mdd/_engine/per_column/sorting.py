@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix
+from ..arrays import Floats, Indices, Matrix
 from ..design import Cell
 from ..features.matrix import Features, column_tiles, read
+from ..ordering import sort_rows, take_in_rows
 from ..threads import thread_map
 
 Result = TypeVar("Result")
@@ -34,7 +35,7 @@ class SortedTile:
     n: int
     has_classes: bool = False  # then `values` are labels, sorted but left as they are
 
-    def __getitem__(self, part: slice) -> "SortedTile":
+    def __getitem__(self, part: slice | Indices) -> "SortedTile":
         return replace(
             self,
             columns=self.columns[part],
@@ -157,12 +158,7 @@ def _sort(
     features: Features, columns: Indices, values: Floats, rows: Indices | None, n: int
 ) -> SortedTile:
     m = values.shape[1]
-    order = rough_order(values)
-    x = _take_in_rows(values, order)
-    if (x[:, 1:] < x[:, :-1]).any():
-        # A stable sort is quick on values that are nearly in order.
-        repair = np.argsort(x, axis=1, kind="stable")
-        x, order = _take_in_rows(x, repair), _take_in_rows(order, repair)
+    x, order = sort_rows(values)
     if features.classes[columns[0]]:
         return _class_tile(features, columns, x, order)
     low, high = x[:, 1].copy(), x[:, -2].copy()
@@ -170,7 +166,7 @@ def _sort(
     if rows is None:
         x -= x[:, [m // 2]]
     else:
-        order = _take_in_rows(rows, order)
+        order = take_in_rows(rows, order)
     span = high - low
     x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
     unit = span / features.scales[columns]
@@ -185,37 +181,3 @@ def _class_tile(
     varies &= (x[:, 0] != x[:, -2]) & (x[:, 1] != x[:, -1])
     unit = varies / features.scales[columns]
     return SortedTile(columns, x, order, x[:, [0, -1]].T, unit, x.shape[1], True)
-
-
-def stable_order(labels: Indices) -> Indices:
-    """Return the stable order of labels below 2**31, faster than ``argsort`` does."""
-    keys = labels.astype(np.int64) << 32
-    keys |= np.arange(len(keys))
-    keys.sort()
-    return (keys & (2**32 - 1)).astype(np.intp, copy=False)
-
-
-def rough_order(values: Floats) -> Indices:
-    """Return a stable order along the last axis, blind to the values' last bits.
-
-    Positions take the place of those bits, so that a plain sort carries them
-    along. ``argsort`` looks each value up instead, which is slow beyond the cache.
-    """
-    m = values.shape[-1]
-    last_bits = 2 ** m.bit_length() - 1
-    bits = values.view(np.int64)
-    # Floats sort as integers do, once the magnitude of the negative ones is flipped.
-    keys = bits >> 63
-    keys &= 2**63 - 1
-    keys ^= bits
-    keys &= ~last_bits
-    keys |= np.arange(m)
-    keys.sort()
-    keys &= last_bits
-    return keys.astype(np.intp, copy=False)
-
-
-def _take_in_rows(array: Array, order: Indices) -> Array:
-    """Do as ``take_along_axis`` does for axis 1, but faster."""
-    k, m = array.shape
-    return array.take(order if k == 1 else order + m * np.arange(k)[:, np.newaxis])

@@ -6,11 +6,13 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Floats, Indices, Matrix, chunks
+from ..arrays import TILE, Floats, Indices, Matrix, chunks, ratio
 from ..design import Cell
 from ..features.matrix import ColumnSets, Features, read
 from ..lazy import lazy
 from ..per_column import basis_products
+from ..per_column.products import summed_products
+from ..per_column.sorting import SortedTile, map_sorted
 from ..threads import thread_map
 from .cityblock import dense_cityblock, mismatches, sparse_cityblock
 
@@ -60,6 +62,24 @@ class Distances:
     def offsets(self) -> Floats:
         """W for a single set, as (n, q)."""
         return self.cell.design.offsets(self.products)
+
+    def times_vectors(self, vectors: Floats) -> Floats:
+        """Return a single set's A times (k, n) `vectors`.
+
+        They are orthogonal to Q, and the design has no clusters.
+        """
+        weights = self.sets.weights_by_column(self.features.n_columns)
+
+        def products(tile: SortedTile) -> Floats:
+            return summed_products(tile, vectors, tile.unit * weights[tile.columns])
+
+        tiles = map_sorted(
+            products, self.features, self.sets.columns, self.cell, self.n_threads
+        )
+        summed = sum(tiles, start=np.zeros(vectors.shape))
+        return ratio(
+            self.cell.design.centre_products(summed, self.offsets, vectors), self.units
+        )
 
     def _cityblock(self, rows: Indices, others: Indices, n_threads: int) -> Floats:
         symmetric = rows is others

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats, chunks, inner
+from ..arrays import Floats, Indices, chunks, inner
 from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
 from .distances import Distances
@@ -72,6 +72,17 @@ class Blocks:
         return ProductSums(
             self.total, squares, self._trace_of_cube(self.m), a_squares, a_squares
         )
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        products = np.zeros((self.n_sets, *vectors.shape))
+        for i, j, _ in self.pairs():
+            a, rows, others = self.a(i, j), self.parts[i], self.parts[j]
+            products[..., others] += vectors[:, rows] @ a
+            if i != j:
+                products[..., rows] += vectors[:, others] @ a.swapaxes(-1, -2)
+        yield chosen, products[chosen]
 
     @lazy
     def _squares(self) -> Floats:

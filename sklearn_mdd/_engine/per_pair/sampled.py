@@ -5,14 +5,16 @@ every bin: all of the heaviest rows and a few of the lightest. The entries of a
 sampled block are exact, and each stands for a known number of pairs.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Indices, inner, ratio
 from ..lazy import lazy
+from ..ordering import rough_order
 from ..per_column import column_sums
-from ..per_column.sorting import map_sorted, rough_order
+from ..per_column.sorting import map_sorted
 from ..sums import PowerSums, ProductSums, Sums
 from ..threads import thread_map
 from .distances import Distances
@@ -44,6 +46,11 @@ class Samples:
     def of_products(self) -> ProductSums:
         a_squares, squares, _, trace = self._estimate(trace_of_m=True)
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        yield chosen, self._distances.times_vectors(vectors)[np.newaxis]
 
     @lazy
     def importances(self) -> Floats:
@@ -84,13 +91,21 @@ class SingleColumn(Samples):
     """A set of one column, for which the exact sums take linear time too."""
 
     def of_distances(self) -> PowerSums:
-        sums, factor = self._exact()
+        sums, factor = self._exact
         return sums.of_distances().times(factor)
 
     def of_products(self) -> ProductSums:
-        sums, factor = self._exact()
+        sums, factor = self._exact
         return sums.of_products().times(factor)
 
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        sums, factor = self._exact
+        for at, products in sums.times_vectors(vectors, chosen):
+            yield at, factor * products
+
+    @lazy
     def _exact(self) -> tuple[Sums, Floats]:
         """Return the column's own sums, and their unit as a multiple of ours."""
         distances = self._distances

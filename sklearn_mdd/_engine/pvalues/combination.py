@@ -8,10 +8,17 @@ from ..arrays import Floats
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
 
 
-def simes(pvalues: Floats) -> float:
-    """Return ``min(m p[i] / i)`` over the m p-values in ascending order."""
+def simes(pvalues: Floats, count: int | None = None) -> float:
+    """Return ``min(m p[i] / i)`` over ascending p, the smallest of m = `count`."""
     m = len(pvalues)
-    return float((np.sort(pvalues) * m / np.arange(1, m + 1)).min())
+    bounds = np.sort(pvalues) * (count or m) / np.arange(1, m + 1)
+    return float(bounds.min(initial=1))
+
+
+def against(alternative: str, dense: Floats | float, sparse: Floats | float) -> Floats:
+    """Return the p-value of a sum, of its terms one by one, or of either."""
+    either = np.minimum(2 * np.minimum(dense, sparse), 1)
+    return np.asarray({"dense": dense, "sparse": sparse, "any": either}[alternative])
 
 
 def adjust(pvalues: Floats, correction: str | None) -> Floats:

@@ -59,7 +59,11 @@ class Moments:
 
     def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
         verdict = Verdict.from_moments(self.total, self.deviation, self.skew)
-        return replace(verdict, deviation=ratio(verdict.deviation, paper_deviation))
+        return replace(
+            verdict,
+            deviation=ratio(verdict.deviation, paper_deviation),
+            mean=statistic - ratio(self.total, paper_deviation),
+        )
 
 
 def wild_moments(m: ProductSums, cell: Cell) -> Moments:

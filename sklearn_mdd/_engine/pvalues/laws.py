@@ -5,17 +5,18 @@ there. The descriptions of all cells are added, and give the verdict.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Floats
-from ..design import Cell
+from ..arrays import Floats, ratio
+from ..design import Cell, Response
 from ..per_pair.exact import Blocks
 from ..sums import PowerSums, Sums
 from .cumulants import Moments, permutation_moments, wild_moments
+from .guards import Guard, guard_for
 from .resampling import Replicates, bootstrap, permutation
 from .tails import Verdict
 
@@ -68,6 +69,33 @@ class PermutationMoments:
         return moments.times(self.cell.design.weight)
 
 
+@dataclass(frozen=True)
+class Guarded:
+    """A moment law, widened wherever a spread that follows X may explain the sum.
+
+    Only a sum above one deviation is looked at, and it is never brought below that.
+    A bias too small for that would still add up over many cells, so where cells are
+    pooled it is taken out of every sum.
+    """
+
+    law: MomentLaw
+    guard: Guard
+    weight: float
+    is_pooled: bool
+
+    def describe(self, sums: Sums, rng: Generator | None = None) -> Moments:
+        moments = self.law.describe(sums)
+        if self.is_pooled:
+            bias = self.weight * self.guard.bias(sums)
+            moments = replace(moments, total=moments.total - bias)
+        z = ratio(moments.total, moments.deviation)
+        factors = np.ones(len(z))
+        if len(high := np.flatnonzero(z > 1)):
+            for at, products in sums.times_vectors(self.guard.residuals, high):
+                factors[at] = np.clip(self.guard.inflation(-products), 1, z[at])
+        return replace(moments.times(factors), total=moments.total)
+
+
 class Normal:
     """The paper's limit: a standard normal statistic, whatever the cells hold."""
 
@@ -92,17 +120,20 @@ class Resampling:
         return self.draw(sums, rng, self.n_resamples)
 
 
-def moment_law(cell: Cell) -> MomentLaw:
+def moment_law(cell: Cell, response: Response) -> MomentLaw:
     """Return the permutation moments for a discrete response, else the wild ones."""
+    law: MomentLaw = WildMoments(cell)
     if (of_response := cell.tabulated_sums) is not None:
-        return PermutationMoments(cell, of_response)
-    return WildMoments(cell)
+        law = PermutationMoments(cell, of_response)
+    if (guard := guard_for(cell)) is None:
+        return law
+    return Guarded(law, guard, cell.design.weight, len(response.cells) > 1)
 
 
-#: What makes each method's law, from a cell and the number of resamples.
-LAWS: dict[str, Callable[[Cell, int], NullLaw]] = {
-    "moments": lambda cell, _: moment_law(cell),
-    "normal": lambda cell, _: Normal(),
-    "bootstrap": lambda cell, n_resamples: Resampling(bootstrap, n_resamples),
-    "permutation": lambda cell, n_resamples: Resampling(permutation, n_resamples),
+#: What makes each method's law, from a cell, all cells, and the number of resamples.
+LAWS: dict[str, Callable[[Cell, Response, int], NullLaw]] = {
+    "moments": lambda cell, response, _: moment_law(cell, response),
+    "normal": lambda *_: Normal(),
+    "bootstrap": lambda *given: Resampling(bootstrap, given[-1]),
+    "permutation": lambda *given: Resampling(permutation, given[-1]),
 }

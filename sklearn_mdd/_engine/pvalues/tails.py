@@ -24,6 +24,7 @@ class Verdict:
     deviation: Floats
     skew: Floats
     replicates: Floats  # (n_sets, n_resamples), with no columns if none were drawn
+    mean: Floats | float = 0.0  # unless a guard has found a bias
 
     @classmethod
     def from_moments(cls, total: Floats, deviation: Floats, skew: Floats) -> "Verdict":

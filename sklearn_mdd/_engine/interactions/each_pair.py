@@ -1,0 +1,221 @@
+"""Every pair's own test, from a few matrix products for each tile of pairs.
+
+For two columns of centred ranks let w be their product, less its mean. With
+residuals e, ``z = sum(w e) / sqrt(v)``, where v adds up the squared sums of ``w e``
+within units. If the few rows that carry w miss the tail of a skewed e, that v
+collapses, so it is held to ``sum(w^2) mean(e^2)``.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse, special
+
+from ..arrays import Array, Floats, Indices, Matrix, chunks, ratio
+from ..design import Response
+from ..design.basis import summing_matrix
+from ..design.projection import runs_of_equal_size
+from ..features.matrix import Features, read
+from ..pvalues.combination import simes
+from ..threads import thread_map
+
+#: A column of classes enters as the indicators of this many of the commonest.
+MAX_LEVELS = 8
+#: Columns on a side of a tile, and values that are read or formed at a time.
+SIDE = 256
+BUDGET = 2**17
+#: Simes' rule looks at this many of the smallest p-values, which can only raise it.
+N_KEPT = 1_000
+N_LEADING = 10
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The rows of all cells, end to end."""
+
+    rows: Indices
+    basis: Matrix  # orthonormal: what the ranks are centred on
+    residuals: Floats  # e, as (n_outputs, n)
+    stretched: Floats  # e, with the variance given back that its fit took
+    runs: list[tuple[slice, int]] | None  # of clusters of one size
+    floor: Floats  # what ``sum(w^2)`` is multiplied by, for each output
+
+    @classmethod
+    def of(cls, response: Response) -> "Stack":
+        cells = response.cells
+        designs, sizes = [cell.design for cell in cells], [cell.n for cell in cells]
+        e = np.zeros((max(cell.outputs[-1] for cell in cells) + 1, sum(sizes)))
+        for cell, own in zip(cells, np.split(e, np.cumsum(sizes), 1), strict=False):
+            own[cell.outputs] = cell.values - cell.values.mean(axis=1, keepdims=True)
+        e = e[e.any(axis=1)]
+        e /= np.abs(e).max(axis=1, keepdims=True)
+        free = [1 - design.n_fitted / design.n_units for design in designs]
+        stretched = e / np.repeat(np.sqrt(free), sizes)
+        first = designs[0]
+        if len(cells) == 1:
+            basis = first.basis / np.sqrt(first.n)
+        else:
+            labels = np.repeat(np.arange(len(cells)), sizes)
+            basis = summing_matrix(labels, np.power(sizes, -0.5)[labels]).T.tocsr()
+        return cls(
+            rows=np.concatenate([design.rows for design in designs]),
+            basis=basis,
+            residuals=e,
+            stretched=stretched,
+            runs=list(runs_of_equal_size(first.sizes)) if first.is_clustered else None,
+            floor=cells[0].variance_shares[0] * np.mean(stretched**2, axis=1),
+        )
+
+    def parts(self, width: int) -> Iterator[tuple[slice, int]]:
+        """Yield slices of the rows, each with the one size of its units."""
+        if self.runs is None:
+            return ((part, 1) for part in chunks(len(self.rows), 4 * BUDGET // width))
+        return iter(self.runs)
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The columns that are multiplied: ranks, or indicators of a class."""
+
+    data: Matrix
+    columns: Indices
+    levels: Floats  # the class that is indicated, or NaN
+    owners: Indices  # the feature
+
+    @classmethod
+    def of(cls, ranks: Features, rows: Indices) -> "Factors":
+        used = np.isfinite(ranks.scales)
+        columns = [np.flatnonzero(used & ~ranks.classes)]
+        levels = [np.full(len(columns[0]), np.nan)]
+        for j in np.flatnonzero(used & ranks.classes):
+            labels, counts = np.unique(ranks.data[rows, j], return_counts=True)
+            order = np.argsort(-counts, kind="stable")[:MAX_LEVELS]
+            levels.append(labels[order[counts[order] > 1]])
+            columns.append(np.full(len(levels[-1]), j))
+        owners = np.concatenate([np.arange(ranks.n_features), ranks.gaps])
+        joined = np.concatenate(columns)
+        return cls(ranks.data, joined, np.concatenate(levels), owners[joined])
+
+    def __getitem__(self, at: Indices | slice) -> "Factors":
+        return replace(
+            self,
+            columns=self.columns[at],
+            levels=self.levels[at],
+            owners=self.owners[at],
+        )
+
+    def of_features(self, features: Indices) -> "Factors":
+        return self[np.flatnonzero(np.isin(self.owners, features))]
+
+    def read(self, rows: Indices) -> Floats:
+        if sparse.issparse(self.data):
+            return self.data[rows][:, self.columns].toarray().astype(np.float64)
+        values = read(self.data, rows, self.columns).astype(np.float64)
+        if (classes := ~np.isnan(self.levels)).any():
+            values[:, classes] = values[:, classes] == self.levels[classes]
+        return values
+
+
+def scan_pairs(
+    stack: Stack, factors: Factors, n_threads: int
+) -> tuple[float, Indices, Floats]:
+    """Return Simes' p-value of all pairs, and the leading pairs with their own."""
+    tiles = [_Tile(stack, factors[at]) for at in chunks(len(factors.columns), SIDE)]
+    tasks = list(combinations_with_replacement(tiles, 2))
+    squares, pairs = np.empty(0), np.empty((0, 2), dtype=np.intp)
+    for more, their_pairs in thread_map(lambda t: _strongest(*t), tasks, n_threads):
+        squares, pairs = np.r_[squares, more], np.r_[pairs, their_pairs]
+        best = np.argsort(-squares, kind="stable")[:N_KEPT]
+        squares, pairs = squares[best], pairs[best]
+    if not len(squares):
+        return 1.0, pairs, squares
+
+    # A pair of features is tested once for each output and each two of their columns.
+    widths, n_outputs = np.bincount(factors.owners), len(stack.residuals)
+    n_tests = n_outputs * (widths.sum() ** 2 - widths @ widths) // 2
+    pvalues = special.erfc(np.sqrt(squares / 2))
+    pairs, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
+    own = np.minimum(pvalues[first] * n_outputs * widths[pairs].prod(axis=1), 1)
+    leading = np.lexsort((first, own))[:N_LEADING]
+    return simes(pvalues, n_tests), pairs[leading], own[leading]
+
+
+class _Tile:
+    """Some factors, and their fit on the basis."""
+
+    def __init__(self, stack: Stack, factors: Factors) -> None:
+        self.stack, self.factors, self.width = stack, factors, len(factors.columns)
+        self.slopes, self.sizes = np.zeros((stack.basis.shape[1], self.width)), 0.0
+        for part, _ in stack.parts(self.width):
+            values = factors.read(stack.rows[part])
+            self.slopes += stack.basis[part].T @ values
+            self.sizes += np.einsum("ij,ij->j", values, values) / len(stack.rows)
+
+    def centred(self, part: slice) -> Floats:
+        values = self.factors.read(self.stack.rows[part])
+        values -= self.stack.basis[part] @ self.slopes
+        return values
+
+
+def _strongest(first: _Tile, second: _Tile) -> tuple[Floats, Indices]:
+    """Return the largest squared z between two tiles, and the features of each."""
+    squares = _squared_z(first, second)
+    left, right = first.factors.owners, second.factors.owners
+    counted: Array = left[:, np.newaxis] != right
+    squares *= np.triu(counted) if first is second else counted
+    flat = squares.ravel()
+    least = np.partition(flat, -N_KEPT)[-N_KEPT] if len(flat) > N_KEPT else 0
+    at = np.flatnonzero((flat >= least) & (flat > 0))
+    _, i, j = np.unravel_index(at, squares.shape)
+    return flat[at], np.column_stack([left[i], right[j]])
+
+
+def _squared_z(first: _Tile, second: _Tile) -> Floats:
+    """Return z^2 for each output and each two columns, as (n_outputs, a, b)."""
+    stack, shape = first.stack, (first.width, second.width)
+    n, n_outputs = len(stack.rows), len(stack.residuals)
+    # Sums of the uncentred product u: plain and squared, and then times e.
+    total, squared = np.zeros((2, *shape))
+    numerator, crossed, variance = np.zeros((3, n_outputs, *shape))
+    constant = np.zeros((n_outputs, 1, 1))
+    for part, size in stack.parts(max(shape)):
+        a = first.centred(part)
+        b = a if first is second else second.centred(part)
+        a2, b2 = a * a, b * b
+        total += a.T @ b
+        squared += a2.T @ b2
+        for k, (e, s) in enumerate(
+            zip(stack.residuals[:, part], stack.stretched[:, part], strict=True)
+        ):
+            own = s.reshape(-1, size).sum(axis=1)
+            numerator[k] += (a.T * e) @ b
+            crossed[k] += (a.T * (s * own.repeat(size))) @ b
+            constant[k] += own @ own
+            variance[k] += (
+                (a2.T * s**2) @ b2
+                if size == 1
+                else _unit_squares(a * s[:, np.newaxis], b, size)
+            )
+    mean = total / n
+    variance += mean * (mean * constant - 2 * crossed)
+    spread = squared - mean * total
+    np.maximum(variance, stack.floor[:, np.newaxis, np.newaxis] * spread, out=variance)
+    # A product that is constant, or that the design removes, leaves only round-off.
+    sizes = np.outer(first.sizes, second.sizes)
+    variance *= variance > 1e-13 * np.multiply.outer(
+        np.square(stack.stretched).sum(axis=1), sizes
+    )
+    return ratio(numerator * numerator, variance)
+
+
+def _unit_squares(a: Floats, b: Floats, size: int) -> Floats:
+    """Add up the elementwise squares of ``a' b`` over runs of `size` rows."""
+    left = a.reshape(-1, size, a.shape[1]).swapaxes(1, 2)
+    right = b.reshape(-1, size, b.shape[1])
+    squares = np.zeros((a.shape[1], b.shape[1]))
+    for units in chunks(len(left), BUDGET // squares.size):
+        sums = left[units] @ right[units]
+        squares += np.einsum("gij,gij->ij", sums, sums)
+    return squares

@@ -1,0 +1,120 @@
+"""The sum over all pairs of features at once, at no cost in their number.
+
+With A from the features' ranks, ``A * A`` holds the product of every two features'
+kernels. So ``-A * A``, centred again, takes the place of A in the usual test.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from ..arrays import Array, Floats, Indices
+from ..design import Cell, Design, Response, make_response
+from ..features import ColumnSets, Features
+from ..per_pair.cluster_blocks import ClusterBlocks
+from ..per_pair.distances import Distances
+from ..per_pair.exact import Blocks
+from ..pvalues.laws import MomentLaw, moment_law
+from ..settings import AUTO_EXACT_ROWS
+
+#: A larger cell is cut into pieces of this many rows, which are tested as strata.
+PIECE = 512
+#: The pieces that are used: this many, and one more for each `ROWS_PER_PIECE`.
+MIN_PIECES = 16
+ROWS_PER_PIECE = 2**15
+#: A cluster gives a piece at least this many of its rows, if it has them.
+ROWS_PER_CLUSTER = 8
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Cells that are small enough to hold their whole A, each with its null law."""
+
+    cells: tuple[Cell, ...]
+    laws: tuple[MomentLaw, ...]
+
+    @classmethod
+    def of(cls, response: Response) -> "Pieces":
+        cells = response.cells
+        if max(cell.n for cell in cells) > AUTO_EXACT_ROWS:
+            if pieces := [piece for cell in cells for piece in _cut(cell)]:
+                designs, values = zip(*pieces, strict=True)
+                response = make_response(
+                    designs,
+                    values,
+                    discrete=cells[0].discrete,
+                    adjusted=True,
+                    continuous=cells[0].continuous,
+                )
+            else:
+                response = replace(response, cells=())
+        laws = (moment_law(cell, response) for cell in response.cells)
+        return cls(response.cells, tuple(laws))
+
+    def pvalue(self, ranks: Features, members: ColumnSets, n_threads: int) -> float:
+        """Return the p-value of the sum over the pairs of a single set."""
+        columns, terms = ranks.columns_of(members), []
+        for cell, law in zip(self.cells, self.laws, strict=True):
+            distances = _SquaredDistances(
+                features=ranks,
+                sets=columns,
+                units=columns.weights.max(keepdims=True),
+                cell=cell,
+                bounds=np.broadcast_to([[-np.inf], [np.inf]], (2, ranks.n_columns)),
+                steps=1 / ranks.scales,
+                known_products=None,
+                n_threads=n_threads,
+            )
+            blocks = ClusterBlocks if cell.design.is_clustered else Blocks
+            sums = blocks(distances, np.zeros(1), memory=2**40)
+            sums.total = sums.m(0, 0).sum(axis=(1, 2))
+            if sums.squares()[1] > 1e-19 * cell.squares:  # or else it is round-off
+                terms.append(law.describe(sums))
+        return float(np.exp(reduce(add, terms).log_pvalue()[0])) if terms else 1.0
+
+
+class _SquaredDistances(Distances):
+    def block(self, rows: Indices, others: Indices, n_threads: int = 1) -> Floats:
+        """Return the centred ``-A * A`` of a whole cell."""
+        block, design = super().block(rows, others, n_threads), self.cell.design
+        block *= -block
+        design.centre(block, design.offsets(block @ design.basis), rows, others)
+        design.mask(block, rows, others)
+        return block
+
+
+def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:
+    """Yield the designs and responses of pieces of a cell that share no unit."""
+    design = cell.design
+    if cell.n <= AUTO_EXACT_ROWS:
+        yield design, cell.values
+        return
+    for at in _draw_pieces(design):
+        if design.is_plain:
+            yield Design.plain(design.rows[at]), cell.values[:, at]
+            continue
+        groups = None if design.groups is None else design.groups[at]
+        own = Design.adjusted(len(at), design.basis[at, 1:], design.units[at], groups)
+        if own.shrinkage > 0.1:  # or else the covariates leave next to nothing
+            at = at[own.rows]
+            yield replace(own, rows=design.rows[at]), cell.values[:, at]
+
+
+def _draw_pieces(design: Design) -> list[Indices]:
+    """Return the positions of each piece's rows, drawn with no regard to X or y."""
+    rng = np.random.default_rng(0)
+    budget = PIECE * (MIN_PIECES + design.n // ROWS_PER_PIECE)
+    places = rng.permutation(design.n_units)[design.units]
+    at = np.flatnonzero(places < budget)
+    # Within a unit the order is random too, but a group's rows stay together.
+    groups = at if design.groups is None else design.groups[at]
+    at = at[np.lexsort((rng.permutation(design.n)[groups], places[at]))]
+    earlier = np.arange(len(at)) - np.searchsorted(places[at], places[at])
+    most = max(AUTO_EXACT_ROWS // design.n_units, ROWS_PER_CLUSTER)
+    at = at[earlier < most][:budget]
+    count = 1 if len(at) <= AUTO_EXACT_ROWS else -(-len(at) // PIECE)
+    cuts = places[at[np.arange(1, count) * len(at) // count]]
+    return np.split(at, np.searchsorted(places[at], cuts))

@@ -1,0 +1,50 @@
+"""Sort values, and find their order, faster than ``argsort`` does."""
+
+import numpy as np
+
+from .arrays import Array, Floats, Indices
+
+
+def sort_rows(values: Floats) -> tuple[Floats, Indices]:
+    """Return each row of C-ordered `values` sorted, and where its values were."""
+    order = rough_order(values)
+    x = take_in_rows(values, order)
+    if (x[:, 1:] < x[:, :-1]).any():
+        # A stable sort is quick on values that are nearly in order.
+        repair = np.argsort(x, axis=1, kind="stable")
+        x, order = take_in_rows(x, repair), take_in_rows(order, repair)
+    return x, order
+
+
+def stable_order(labels: Indices) -> Indices:
+    """Return the stable order of labels below 2**31, faster than ``argsort`` does."""
+    keys = labels.astype(np.int64) << 32
+    keys |= np.arange(len(keys))
+    keys.sort()
+    return (keys & (2**32 - 1)).astype(np.intp, copy=False)
+
+
+def rough_order(values: Floats) -> Indices:
+    """Return a stable order along the last axis, blind to the values' last bits.
+
+    Positions take the place of those bits, so that a plain sort carries them
+    along. ``argsort`` looks each value up instead, which is slow beyond the cache.
+    """
+    m = values.shape[-1]
+    last_bits = 2 ** m.bit_length() - 1
+    bits = values.view(np.int64)
+    # Floats sort as integers do, once the magnitude of the negative ones is flipped.
+    keys = bits >> 63
+    keys &= 2**63 - 1
+    keys ^= bits
+    keys &= ~last_bits
+    keys |= np.arange(m)
+    keys.sort()
+    keys &= last_bits
+    return keys.astype(np.intp, copy=False)
+
+
+def take_in_rows(array: Array, order: Indices) -> Array:
+    """Do as ``take_along_axis`` does for axis 1, but faster."""
+    k, m = array.shape
+    return array.take(order if k == 1 else order + m * np.arange(k)[:, np.newaxis])

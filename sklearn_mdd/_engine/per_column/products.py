@@ -1,0 +1,67 @@
+"""Products of columns' matrices with a few vectors, from their sorted values.
+
+These serve designs without clusters, where every two rows are paired.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import TILE, Floats, Indices, chunks
+from ..design import Design
+from .sorting import SortedTile
+
+#: A product has a value for every row. Beyond `FEW_ROWS`, a column that is off its
+#: median in under this share of them, as sparse columns are, is not worth one.
+RAREST = 0.05
+FEW_ROWS = 2_000
+
+
+def each_product(
+    tile: SortedTile, design: Design, vectors: Floats, chosen: Indices
+) -> Iterator[tuple[Indices, Floats]]:
+    """Yield some of the `chosen` columns, each with its A times (k, n) `vectors`."""
+    if tile.n > FEW_ROWS and not tile.has_classes:
+        chosen = chosen[
+            np.count_nonzero(tile.values[chosen], axis=1) >= RAREST * tile.n
+        ]
+    both = np.vstack([design.basis.T, vectors])
+    for part in chunks(len(chosen), 2 * TILE // both.size):
+        own = tile[chosen[part]]
+        products = np.empty((len(own.columns), *both.shape))
+        for out, vector in zip(products.swapaxes(0, 1), both, strict=True):
+            listed, out[:] = _times_distances(own, vector)
+            np.put_along_axis(out, own.order, listed, axis=1)
+        of_basis, products = np.split(products, [-len(vectors)], axis=1)
+        offsets = design.offsets(of_basis.swapaxes(1, 2))
+        yield chosen[part], design.centre_products(products, offsets, vectors)
+
+
+def summed_products(tile: SortedTile, vectors: Floats, weights: Floats) -> Floats:
+    """Return the columns' weighted distances, added up, times (k, n) `vectors`."""
+    out = np.empty(vectors.shape)
+    for row, vector in zip(out, vectors, strict=True):
+        listed, zero = _times_distances(tile, vector)
+        listed -= zero
+        listed *= weights[:, np.newaxis]
+        row[:] = (
+            np.bincount(tile.order.ravel(), listed.ravel(), tile.n) + weights @ zero
+        )
+    return out
+
+
+def _times_distances(tile: SortedTile, vector: Floats) -> tuple[Floats, Floats]:
+    """Return D times `vector` at each listed row, and at a row that is not listed."""
+    x, v, total = tile.values, vector.take(tile.order), vector.sum()
+    if tile.has_classes:
+        is_first = np.diff(x, prepend=-np.inf).ravel() > 0
+        codes = np.cumsum(is_first).reshape(x.shape)
+        listed = total - np.bincount(codes.ravel(), v.ravel())[codes]
+        return listed, np.zeros((len(x), 1))
+    running, moments = np.cumsum(v, axis=1), np.cumsum(x * v, axis=1)
+    listed = x * (2 * running - running[:, -1:]) - 2 * moments + moments[:, -1:]
+    if not tile.n_unlisted:
+        return listed, np.zeros((len(x), 1))
+    sizes = np.abs(x)
+    listed += (total - running[:, -1:]) * sizes
+    return listed, (sizes * v).sum(axis=1, keepdims=True)

@@ -1,0 +1,168 @@
+"""Guards for a spread that follows X (docs/method.md, "A spread that follows X").
+
+With centred residuals e, the sum is ``g'e``, where ``g = -A e`` is the shape of the
+effect that it has found. A guard looks along g alone, and says by what factor a
+changing spread may have inflated the sum. The scale of g does not matter.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, inner, ratio
+from ..design import Cell
+from ..sums import Sums
+
+#: Residuals count as normal up to this ``skew^2 / 6 + max(kurtosis, 0)^2 / 24``.
+NEARLY_NORMAL = 0.03
+#: The skew guard fades in between these values of the chi-square for a changing spread.
+FADE_IN = (2.0, 6.0)
+#: Of many outputs, the skew guard looks at this many principal axes.
+MAX_AXES = 8
+#: Makes up for the smoothing, which flattens an estimated density.
+DENSITY_GAIN = 1.5
+
+
+class Guard(Protocol):
+    """What a cell's response needs protecting from."""
+
+    @property
+    def residuals(self) -> Floats:
+        """e, as (k, n), with mean zero."""
+
+    def inflation(self, fits: Floats) -> Floats:
+        """Return a factor for each g in `fits`, an (n_sums, k, n) array."""
+
+    def bias(self, sums: Sums) -> Floats | float:
+        """Return the mean that a changing spread gives to each ``sum(M)``."""
+
+
+def guard_for(cell: Cell) -> Guard | None:
+    """Return the guard that the cell's response needs, if any.
+
+    Both guards reason from single rows, so clusters get neither.
+    """
+    if cell.design.is_clustered:
+        return None
+    if cell.densities is not None:
+        return QuantileGuard.of(cell, cell.densities)
+    return SkewGuard.of(cell) if cell.continuous else None
+
+
+@dataclass(frozen=True)
+class SkewGuard:
+    """For skewed noise whose widest rows happen to miss their long tail.
+
+    Those rows then fall on one side, and their squares understate the variance. The
+    shortfall is predictable: the regression of ``sum(g^2 e^2)`` on ``g'e`` has the
+    slope ``b = E[(g e)^3] / E[(g e)^2]``, summed over rows above and below, and so
+
+        inflation = 1 - b g'e / sum(g^2 e^2)
+    """
+
+    residuals: Floats
+
+    @classmethod
+    def of(cls, cell: Cell) -> "SkewGuard | None":
+        """Return the guard, unless the residuals are nearly normal."""
+        e = _centred(cell)
+        if len(e) > 1:
+            _, sizes, axes = np.linalg.svd(e, full_matrices=False)
+            e = (sizes[:, np.newaxis] * axes)[sizes > 1e-6 * sizes[0]][:MAX_AXES]
+        squares = e * e
+        variance = squares.mean(axis=1)
+        skew = _dot(squares, e)[:, 0] / (cell.n * variance**1.5)
+        kurtosis = _dot(squares, squares)[:, 0] / (cell.n * variance**2) - 3
+        departure = skew**2 / 6 + np.maximum(kurtosis, 0) ** 2 / 24
+        return cls(e) if departure.max() > NEARLY_NORMAL else None
+
+    def bias(self, sums: Sums) -> float:
+        return 0.0
+
+    def inflation(self, fits: Floats) -> Floats:
+        # Several outputs are reduced to the mix of them that has the largest sum.
+        mix = np.linalg.eigh(fits @ self.residuals.T)[1][:, :, -1]
+        e, g = mix @ self.residuals, np.einsum("sk,skn->sn", mix, fits)
+        g = ratio(g, np.sqrt(_dot(g, g)))
+        total = _dot(g, e)
+        # A shift of the mean must not pass for a change of spread, so it goes first.
+        noise = e - total * g
+        scale, evidence = _fit_scale(noise, g)
+        standardised = ratio(noise, scale)
+        standardised -= standardised.mean(axis=1, keepdims=True)
+        slope = _third_over_second(standardised) * _third_over_second(g * scale)
+        weight = np.interp(evidence, FADE_IN, (0, 1))
+        return 1 - ratio(weight * slope * total, _dot(g * e, g * e))[:, 0]
+
+
+def _fit_scale(noise: Floats, g: Floats) -> tuple[Floats, Floats]:
+    """Return each row's scale, and the chi-square for its changing along g.
+
+    The root of the distance from the median, which the long tail hardly sways, is
+    regressed on g. Both arrays are (n_sums, n), and g has mean 0 and length 1.
+    """
+    distances = np.abs(noise - np.median(noise, axis=1, keepdims=True))
+    # The offset keeps the root from magnifying round-off.
+    roots = np.sqrt(distances + 0.01 * distances.mean(axis=1, keepdims=True))
+    mean, slope = roots.mean(axis=1, keepdims=True), _dot(roots, g)
+    scale = np.maximum(mean + slope * g, mean / 2) ** 2
+    return scale, ratio(slope**2, roots.var(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class QuantileGuard:
+    """For the error of a fitted quantile, which falls on the rows that are near it.
+
+    With f the rows' shares of the density there, the variance of ``g'e`` grows from
+    ``|g|^2`` by ``|Q'(f g)|^2``, less the products of a row with itself, which are
+    noise. The inflation is their ratio, each summed over the levels. The error also
+    gives the sum the mean ``-|e|^2 f'A f / (1 - |f|^2)``, if Q is ones.
+    """
+
+    residuals: Floats
+    densities: Floats  # f, as (k, n)
+    basis: Floats
+    sizes: Floats  # |e|^2 for each level, in the units of B
+
+    @classmethod
+    def of(cls, cell: Cell, densities: Floats) -> "QuantileGuard":
+        e = _centred(cell)
+        # Away from the median, a mere shift of y moves the density too, by this much.
+        shift = e * ratio(_third_over_second(e), _dot(e, e))
+        sizes = cell.n * cell.values.var(axis=1)
+        has_error = densities.any(axis=1, keepdims=True)
+        return cls(e, (densities - shift) * has_error, cell.design.basis, sizes)
+
+    def bias(self, sums: Sums) -> Floats:
+        f = self.densities - self.densities.mean(axis=1, keepdims=True)
+        factors = ratio(self.sizes, 1 - _dot(self.densities, self.densities)[:, 0])
+        bias = np.zeros(len(sums.total))
+        for at, products in sums.times_vectors(f, np.arange(len(bias))):
+            bias[at] = -np.einsum("skn,kn,k->s", products, f, factors)
+        return DENSITY_GAIN * bias
+
+    def inflation(self, fits: Floats) -> Floats:
+        n, q = self.basis.shape
+        weighted = self.densities * fits
+        overlap = weighted @ self.basis
+        own = inner(weighted * np.einsum("nq,nq->n", self.basis, self.basis), weighted)
+        size = inner(fits, fits)
+        excess = n * (inner(overlap, overlap) - own + q * size / n**2)
+        return 1 + DENSITY_GAIN * ratio(excess, size)
+
+
+def _centred(cell: Cell) -> Floats:
+    """Return the residuals with mean zero, in units that no power can overflow."""
+    e = cell.values - cell.values.mean(axis=1, keepdims=True)
+    return e / np.abs(e).max()
+
+
+def _third_over_second(values: Floats) -> Floats:
+    """Return ``sum(values^3) / sum(values^2)`` for each row, as a column."""
+    return ratio(_dot(values * values, values), _dot(values, values))
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    """Return the inner product of each row with its counterpart, as a column."""
+    return np.einsum("ij,ij->i", first, second)[:, np.newaxis]

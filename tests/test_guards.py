@@ -1,0 +1,113 @@
+"""The guards for a spread that follows X: their formulas, and what they are for."""
+
+from functools import cache
+
+import naive
+import naive_guards
+import numpy as np
+import pytest
+from cases import assert_rate_at_most
+from naive_design import Projection, distances
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+    mdd_regression,
+)
+from sklearn_mdd.datasets import make_features
+
+
+def draw(rng, n=100, p=10, skewed=True):
+    """Return features that set the spread of y, but not its mean or else its median."""
+    X = make_features(n, p, correlation=0.5, random_state=rng)
+    noise = rng.chisquare(1, n) - 1 if skewed else rng.normal(size=n)
+    return X, np.exp(X.mean(axis=1)) * noise
+
+
+@cache
+def unlucky(n=100):
+    """Return, of null data that fool the plain law, those that most need the guard."""
+
+    def inflation(data):
+        A, e = naive.a_matrices(data[0]).sum(axis=0), data[1] - data[1].mean()
+        return naive_guards.skew_inflation(A, e)
+
+    rng = np.random.default_rng(0)
+    draws = (draw(rng, n, 3) for _ in range(200))
+    return max((d for d in draws if naive.moment_pvalue(*d) < 0.005), key=inflation)
+
+
+@pytest.fixture
+def unguard(monkeypatch):
+    name = "sklearn_mdd._engine.pvalues.laws.guard_for"
+    return lambda: monkeypatch.setattr(name, lambda cell: None)
+
+
+@pytest.mark.parametrize("n_covariates", [0, 2])
+def test_the_skew_guard_follows_its_formula(n_covariates):
+    X, y = unlucky(60)
+    Z = np.random.default_rng(1).normal(size=(60, n_covariates))
+    naively = Projection(60, Z)
+    A, _, M = naively.matrices(sum(map(distances, X.T)), y)
+    factor = naive_guards.skew_inflation(A, naively.residuals(y)[:, 0])
+    v, k3 = 2 * (M**2).sum() / naively.r, 8 * np.trace(M @ M @ M) / naively.r**1.5
+    assert 1.2 < factor < M.sum() / np.sqrt(v)
+    test = MDDIndependenceTest(adjust="linear").fit(X, y, covariates=Z)
+    assert_allclose(test.pvalue_, naive.gamma_tail(M.sum() / factor, v, k3), 1e-8)
+
+
+@pytest.mark.parametrize("quantile", [None, 0.4, [0.3, 0.6]])
+@pytest.mark.parametrize("strata", [None, np.arange(100) % 2])
+def test_every_path_is_guarded_alike(quantile, strata, unguard):
+    X, y = unlucky()
+    X = X * (X > 0.6)
+    test = MDDQuantileTest(quantile) if quantile else MDDIndependenceTest()
+
+    def pvalues(algorithm, container):
+        test.set_params(algorithm=algorithm)
+        sets = MDDFeatureSetTest({0: [0], 1: [1], 2: [2], 3: [0, 1, 2]}, test=test)
+        return sets.fit(container(X), y, strata).results_["pvalue"]
+
+    exact = pvalues("exact", np.asarray)
+    assert_allclose(test.fit(X, y, strata).pvalue_, exact[3], 1e-8)
+    for container in (np.asarray, sparse.csr_array):
+        assert_allclose(pvalues("linear", container), exact, 1e-7)
+        each = mdd_regression(container(X), y, quantile=quantile, strata=strata)[1]
+        assert_allclose(each, exact[:3], 1e-8)
+    unguard()
+    assert (pvalues("exact", np.asarray) < exact / 1.1).any()
+
+
+def test_classes_are_guarded_as_their_code_is(unguard):
+    X, y = unlucky()
+    codes = np.digitize(X.mean(axis=1), [-0.5, 0, 0.7])
+    labels = np.array(list("abcd"), dtype=object)[codes, np.newaxis]
+    expected = MDDIndependenceTest().fit(np.eye(4)[codes], y).pvalue_
+    assert_allclose(mdd_regression(labels, y)[1], expected, 1e-8)
+    unguard()
+    assert mdd_regression(labels, y)[1] < expected / 1.1
+
+
+@pytest.mark.parametrize("method", ["normal", "bootstrap", "permutation"])
+def test_the_papers_methods_are_left_alone(method, unguard):
+    test = MDDIndependenceTest(method=method, n_resamples=99, random_state=0)
+    guarded = test.fit(*unlucky()).pvalue_
+    unguard()
+    assert test.fit(*unlucky()).pvalue_ == guarded
+
+
+@pytest.mark.parametrize("skewed", [True, False], ids=["mean", "median"])
+def test_a_mere_change_of_spread_is_no_signal(skewed, unguard):
+    test = MDDIndependenceTest() if skewed else MDDQuantileTest()
+
+    def pvalues():
+        rng = np.random.default_rng(0)
+        return [test.fit(*draw(rng, 80, 5, skewed)).pvalue_ for _ in range(500)]
+
+    assert_rate_at_most(pvalues(), 0.05)
+    unguard()
+    with pytest.raises(AssertionError):
+        assert_rate_at_most(pvalues(), 0.05)
