@@ -1,5 +1,6 @@
 """Read covariates, from an array or a raw table, as numbers and factors."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,15 +11,15 @@ from .._engine.arrays import Floats, Indices
 from .._messages import listing
 from .containers import as_array, as_series, is_frame
 from .labels import name_columns
-from .strata import is_list_of_factors
+from .strata import is_constant_within, is_list_of_factors
 from .table import read_table
 
 
 @dataclass
 class Covariates:
-    """What is already known. Factors are codes from 0, keyed by their title."""
+    """What is already known. Columns are keyed by title; factors are codes from 0."""
 
-    numbers: list[Floats] = field(default_factory=list)
+    numbers: dict[str, Floats] = field(default_factory=dict)
     factors: dict[str, Indices] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -34,6 +35,42 @@ def read_covariates(covariates: Any, n: int) -> Covariates:
     elif covariates is not None:
         _add(result, _as_table(covariates), "covariates", n)
     return result
+
+
+def drop_redundant(known: Covariates, groups: Indices | None) -> Covariates:
+    """Leave out what would take degrees of freedom from the curves, and add nothing.
+
+    That is a column constant within `groups`, or one that repeats another in other
+    units or under other labels.
+    """
+    kept = Covariates()
+    seen: list[Floats] = []
+    for title, z in known.numbers.items():
+        if np.ptp(z) and not is_constant_within(z, groups):
+            standard = _without_units(z)
+            if not any(_are_close(standard, other) for other in seen):
+                kept.numbers[title] = z
+                seen.append(standard)
+    for title, codes in sorted(known.factors.items(), key=lambda item: -item[1].max()):
+        if not any(
+            is_constant_within(codes, f) for f in (groups, *kept.factors.values())
+        ):
+            kept.factors[title] = codes
+    return kept
+
+
+def _without_units(z: Floats) -> Floats:
+    """Remove a column's offset, scale and sign, in a way that no outlier sways."""
+    centred = z - np.median(z)
+    others = centred[centred != 0]
+    return centred / np.copysign(np.median(np.abs(others)), others[0])
+
+
+def _are_close(a: Floats, b: Floats) -> bool:
+    """Tell whether two columns are equal in single precision."""
+    return math.isclose(a[0], b[0], rel_tol=1e-5, abs_tol=1e-5) and np.allclose(
+        a, b, 1e-5, 1e-5
+    )
 
 
 def _as_table(data: Any) -> Any:
@@ -74,7 +111,10 @@ def _add(result: Covariates, data: Any, name: str, n: int) -> None:
         )
     values = table.values.toarray() if sparse.issparse(table.values) else table.values
     for j, label in enumerate(name_columns(table.labels, np.arange(len(kinds)))):
+        title = f"column {label!r} of {name}"
+        while title in result.numbers or title in result.factors:
+            title += " (again)"
         if kinds[j] == "classes":
-            result.factors[f"column {label!r} of {name}"] = values[:, j].astype(np.intp)
+            result.factors[title] = values[:, j].astype(np.intp)
         else:
-            result.numbers.append(values[:, j].astype(np.float64))
+            result.numbers[title] = values[:, j].astype(np.float64)

@@ -1,6 +1,6 @@
 """X, y and the study's design, checked together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,9 +70,12 @@ def _fit_null_model(
     while True:
         (design,) = study.designs
         response = modelled_response(outputs, design, quantiles, study.numbers)
-        if (finer := study.refined(response)) is None:
+        if not (study.terms and response.cells):
             return study, response
-        study = finer
+        if (finer := study.terms.refined(response.cells[0])) is None:
+            study.terms.warn_of_misfit(response.cells[0])
+            return study, response
+        study = replace(study, terms=finer[0], designs=[finer[1]])
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:

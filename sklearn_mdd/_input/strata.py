@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import Indices
+from .._engine.arrays import Array, Indices
 from .._messages import listing, plain, warn
 from .columns import Column, check_complete, factorize, read_columns
 
@@ -64,6 +64,15 @@ def cross(factors: list[Column]) -> Indices:
             _, codes = factorize(crossed * len(levels) + codes)
         crossed = codes
     return codes
+
+
+def is_constant_within(values: Array | None, levels: Indices | None) -> bool:
+    """Tell whether both are given, and the rows of each level share one value."""
+    if values is None or levels is None:
+        return False
+    one_of_each = np.empty(levels.max() + 1, values.dtype)
+    one_of_each[levels] = values
+    return bool(np.all(one_of_each[levels] == values))
 
 
 def is_list_of_factors(strata: Any, n: int) -> bool:

@@ -97,6 +97,20 @@ def best_freedom(
     return freedoms[best and min(best + 1, len(freedoms) - 1)]
 
 
+def still_follows(z: Floats, residuals: Floats, units: Indices) -> bool:
+    """Tell whether rows that are neighbours in z have much the same `residuals`.
+
+    It takes a correlation above a half, and of four standard errors. Rows that
+    share a value or a unit do not count.
+    """
+    rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
+    apart = (np.diff(z[rows]) != 0) & (np.diff(units[rows]) != 0)
+    left, right = residuals[:, rows[:-1][apart]], residuals[:, rows[1:][apart]]
+    products = np.sum(left * right, axis=0)
+    size = np.linalg.norm(left) * np.linalg.norm(right)
+    return bool(products.sum() > max(size / 2, 4 * np.linalg.norm(products)))
+
+
 def _share_between(values: Array, clusters: Indices) -> float:
     """Return the share of the variance that lies between the clusters' means."""
     centred = _unit_range(values)
