@@ -171,7 +171,7 @@ def _why_determined(what: str, design: Design) -> str:
             "(to compare clusters with each other, leave out strata)"
         )
     if design.basis.shape[1] == 1:
-        return f"{what} is constant"
+        return f"{what} is constant" + " outside a single cluster" * design.is_clustered
     return (
         f"{what} is constant, or the covariates determine it (drop any that was "
         "derived from y; if there are many for the rows, use fewer or adjust='linear')"
