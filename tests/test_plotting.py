@@ -97,6 +97,18 @@ def test_the_statistic_crosses_the_cutoff_where_its_pvalue_crosses_alpha(test, d
     assert line(plotting.plot_features(test), "Total").get_xdata()[0] == cutoff
 
 
+def test_the_null_of_a_quantile_moves_with_its_bias():
+    y = NOISE * np.exp(X["c"] * 2)
+    pvalue = MDDQuantileTest().fit(X, y).pvalue_
+    test = MDDQuantileTest(alpha=pvalue).fit(X, y)
+    assert test._report["null_mean"] > 0.05
+    ax = plotting.plot_null(test)
+    assert line(ax, "Needed").get_xdata()[0] == pytest.approx(test.statistic_)
+    heights, edges, _ = ax.patches[0].get_data()
+    area = np.diff(np.maximum(edges, test.statistic_)) @ heights
+    assert area == pytest.approx(pvalue, abs=0.003)
+
+
 def test_a_far_total_does_not_squeeze_the_features():
     rng = np.random.default_rng(0)
     wide = NOISE[:, np.newaxis] + rng.normal(size=(80, 500))

@@ -210,9 +210,21 @@ def test_annotated_matrix():
 def test_the_lines_of_an_exclusive_or_cross():
     test = MDDIndependenceTest().fit(SQUARE, XOR)
     (ax,) = plotting.plot_interaction(test, SQUARE, XOR, pair=("b", 3))
-    assert (ax.get_xlabel(), note(ax)) == ("b", "d")
+    assert (ax.get_xlabel(), note(ax)) == ("b", "Lines by d")
     low, _, high = (curves(ax)[name][[0, -1], 1].tolist() for name in legend(ax)[:3])
     assert (low, high) == ([0, 1], [1, 0])
+
+
+def test_the_leading_pair_is_the_default_and_its_classes_make_the_lines():
+    X = SQUARE.assign(b=np.where(SQUARE["b"] > 0, "yes", "no"))
+    test = MDDIndependenceTest(alternative="any", interactions=True).fit(X, XOR)
+    (ax,) = plotting.plot_interaction(test, X, XOR)
+    assert (ax.get_xlabel(), note(ax), legend(ax)[:2]) == (
+        "d",
+        "Lines by b",
+        ["no", "yes"],
+    )
+    assert "pairs of features decided" in plotting.plot_features(test).get_title()
 
 
 def test_a_pair_of_classes_has_a_panel_for_each_class_of_y():

@@ -82,6 +82,7 @@ def plot_dependence(
     3
     """
     check_test(test, BaseMDDTest)
+    check_columns(test, X, reset=False)
     count = check_count("n_features", n_features) if ax is None else _count(ax)
     positions = choose_features(test, count)
     given = Given(strata, covariates, clusters)
@@ -156,11 +157,12 @@ def plot_interaction(
     >>> (ax,) = plotting.plot_interaction(test, X, y, pair=("bmi", "bp"))
     """
     check_test(test, BaseMDDTest)
+    check_columns(test, X, reset=False)
     if check_count("n_groups", n_groups, least=2) >= len(PALETTE):
         raise ValueError(
             f"n_groups must be at most {len(PALETTE) - 1}; got {n_groups}."
         )
-    positions = _leading_pair(test) if pair is None else _find_pair(test, pair)
+    positions = _leading_pair(test, X) if pair is None else _find_pair(test, pair)
     given = Given(strata, covariates, clusters)
     most = [_MOST_SLOTS, _MOST_LINES]
     response, (along, across) = _read(test, X, y, given, positions, most)
@@ -186,7 +188,7 @@ def plot_interaction(
         panel.set_ylabel(_axis_label(curve.axis))
         if len(curves) > 1 or test._report["quantiles"]:
             panel.set_title(label(curve.name, 36), fontsize="medium")
-    finish(canvas, response, axes, label(across.name))
+    finish(canvas, response, axes, f"Lines by {label(across.name)}")
     return _as_given(canvas, ax)
 
 
@@ -199,7 +201,6 @@ def _read(
     most: list[int],
 ) -> tuple[Curves, list[Scale]]:
     """Read y, and the features at `positions`, each with at `most` so many slots."""
-    check_columns(test, X, reset=False)
     features = [read_feature(X, j) for j in positions]
     response = read_curves(test._report, X, y, given, positions)
     names = feature_names(test._report, positions)
@@ -253,14 +254,16 @@ def _as_given(canvas: Canvas, ax: Axes | Sequence[Axes] | None) -> Axes | Array:
     return canvas.ax if is_single else canvas.axes
 
 
-def _leading_pair(test: BaseMDDTest) -> Indices:
-    pairs: Any = test._report.get("pairs")
+def _leading_pair(test: BaseMDDTest, X: Matrix) -> Indices:
+    """Return the positions of the best pair, the one with more values first."""
+    pairs = test._report["pairs"]
     if pairs is None or not len(pairs):
         raise ValueError(
             "This fit has no leading pair. Fit the test again with interactions=True, "
             "or name two features, as in pair=('age', 'dose')."
         )
-    return pairs[0]
+    first, second = (len(np.unique(read_feature(X, j).values)) for j in pairs[0])
+    return pairs[0] if first >= second else pairs[0, ::-1]
 
 
 def _find_pair(test: BaseMDDTest, pair: Any) -> Indices:

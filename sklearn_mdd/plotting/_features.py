@@ -72,6 +72,8 @@ def plot_features(
         divide(canvas.ax, found[rows], f"FDR {report['alpha']:g}")
         title, loc = f"Leading features ({pvalue_text(test.pvalue_)})", "lower right"
         title += f"\n{found.sum():,} of {everything} significant alone"
+    if test.significant_ and report["pairs_decided"]:
+        title += "\npairs of features decided the result"
     canvas.ax.set_xlabel(f"Part of the test statistic (total {test.statistic_:.2f})")
     set_title(canvas.ax, title, report)
     canvas.legend(loc=loc)

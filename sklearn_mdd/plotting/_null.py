@@ -107,16 +107,18 @@ def find_cutoff(test: BaseMDDTest) -> float:
     reach = 10 + alpha**-0.5  # by Chebyshev's inequality, no law has alpha beyond it
     if excess(-reach) <= 0:
         return -np.inf
-    return deviation * optimize.brentq(excess, -reach, reach, maxiter=1000)
+    z = optimize.brentq(excess, -reach, reach, maxiter=1000)
+    return report["null_mean"] + deviation * z
 
 
 def _density(test: BaseMDDTest) -> tuple[Floats, Floats]:
     """Return the heights and the edges of the null distribution's steps."""
     if test.null_distribution_ is not None:
         return np.histogram(test.null_distribution_.round(9), bins=50, density=True)
-    # Pearson's type III law is the gamma law with mean 0 and the given skew.
-    skew, deviation = test._report["null_skew"], test._report["null_deviation"]
-    law = stats.pearson3(skew if skew > SMALLEST_SKEW else 0, scale=deviation)
+    # Pearson's type III law is the gamma law with the given three moments.
+    report = test._report
+    skew = report["null_skew"] if report["null_skew"] > SMALLEST_SKEW else 0
+    law = stats.pearson3(skew, report["null_mean"], report["null_deviation"])
     # The density can be infinite at its left end, so draw its mean in each step.
     edges = np.linspace(law.ppf(1e-4), law.isf(1e-4), 401)
     return np.diff(law.cdf(edges)) / np.diff(edges), edges

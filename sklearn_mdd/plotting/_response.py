@@ -150,7 +150,7 @@ def _residuals(
     y = own.values
     if design.groups is not None and design.basis.shape[1] > 1:
         y = design.residuals(y[np.newaxis])[0]
-    return -rank_scores(y, design.basis, levels, design.groups)
+    return -rank_scores(y, design.basis, levels, design.groups)[0]
 
 
 def _adjusted(

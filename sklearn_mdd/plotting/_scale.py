@@ -123,11 +123,13 @@ class Scale:
         locator = dates.AutoDateLocator(minticks=2, maxticks=6)
         ends = dates.num2date([low, high if high > low else low + 3])
         ticks = _within(locator.tick_values(*ends), low, high)
-        # What the ticks share, such as the year, would run into the axis's label.
         formatter = dates.ConciseDateFormatter(locator)
         ax.set_xticks(ticks, formatter.format_ticks(ticks))
-        if shared := formatter.get_offset():
-            ax.set_xlabel(label(f"{self.name} ({shared})", 36))
+        if formatter.get_offset():  # the ticks leave out the year, or more
+            days = dict.fromkeys(
+                f"{day:%Y-%m-%d}" for day in dates.num2date([low, high])
+            )
+            ax.set_xlabel(f"{ax.get_xlabel()}\n{' to '.join(days)}")
 
     def _write(self, values: Floats) -> list[str]:
         """Put places on the line into words, as briefly as keeps them apart."""

@@ -81,7 +81,7 @@ def plot_feature_sets(
         if key in shown
     }
     values, found = shown[measure], shown["significant"]
-    canvas = draw_bars(ax, shown["name"], values, BLUE, table, found)
+    canvas = draw_bars(ax, list(shown["name"]), values, BLUE, table, found)
     ax = canvas.ax
     if report["upward"]:
         add_bars(ax, values * (1 + shown["direction"]) / 2, RED, found)
