@@ -97,10 +97,10 @@ def test_the_statistic_crosses_the_cutoff_where_its_pvalue_crosses_alpha(test, d
     assert line(plotting.plot_features(test), "Total").get_xdata()[0] == cutoff
 
 
-def test_the_null_of_a_quantile_moves_with_its_bias():
-    y = NOISE * np.exp(X["c"] * 2)
-    pvalue = MDDQuantileTest().fit(X, y).pvalue_
-    test = MDDQuantileTest(alpha=pvalue).fit(X, y)
+def test_the_null_of_a_quantile_in_strata_moves_with_its_bias():
+    y, strata = NOISE * np.exp(X["c"] * 2), np.arange(80) % 4
+    pvalue = MDDQuantileTest().fit(X, y, strata).pvalue_
+    test = MDDQuantileTest(alpha=pvalue).fit(X, y, strata)
     assert test._report["null_mean"] > 0.05
     ax = plotting.plot_null(test)
     assert line(ax, "Needed").get_xdata()[0] == pytest.approx(test.statistic_)
