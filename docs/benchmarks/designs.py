@@ -207,13 +207,17 @@ def many_rows():
 
 
 def limits():
-    spread = Study(clusters=25, heteroscedastic=True, covariates=1)
+    spread = Study(p=1, clusters=25, heteroscedastic=True)
     studies = {
         "a parabola, as a line": Study(covariates=1, curve="parabola", adjust="linear"),
         "the product of 2 covariates": Study(covariates=2, curve="product"),
-        "waves in 3 covariates, 24 rows": Study(n=24, covariates=3, curve="wave"),
-        "25 clusters, heteroscedastic and skewed": replace(spread, skewed=True),
-        "25 clusters, heteroscedastic, median": replace(spread, quantile=0.5),
+        "waves in 4 covariates, 24 rows": Study(n=24, covariates=4, curve="wave"),
+        "25 clusters, skewed, one feature sets the spread": replace(
+            spread, skewed=True
+        ),
+        "25 clusters, median, one feature sets the spread": replace(
+            spread, quantile=0.5
+        ),
     }
     print_levels("Beyond the limits", studies, N_RUNS // 2)
 
