@@ -69,7 +69,8 @@ IDS = words(range(N))
 LIBRARIES = {
     "pandas": lambda X: X,
     "nullable": lambda X: X.convert_dtypes(),
-    "arrow-backed": lambda X: X.convert_dtypes(dtype_backend="pyarrow"),
+    # pandas 3.0 overwrites the NaT of the frame that it converts.
+    "arrow-backed": lambda X: X.copy().convert_dtypes(dtype_backend="pyarrow"),
     "categorical": lambda X: X.astype({"colour": "category", "shop": "category"}),
     "polars": pl.from_pandas,
     "pyarrow": pa.Table.from_pandas,
