@@ -201,6 +201,8 @@ def _test_each(
     n_threads = count_threads(n_jobs)
     data = check_data(X, y, given, target)
     features = data.features(None, n_threads)
-    scan = scan_features(features, data.response, pvalues=True, n_threads=n_threads)
+    scan = scan_features(
+        features, data.response, totals=False, pvalues=True, n_threads=n_threads
+    )
     scores = scan.importances()
     return scores, 10.0**-scores

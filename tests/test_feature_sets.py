@@ -302,7 +302,7 @@ def test_bad_weights(weight):
 
 
 def test_two_spellings_of_a_member_cannot_differ_in_weight():
-    with pytest.raises(ValueError, match="member 7 twice"):
+    with pytest.raises(ValueError, match="member '7' twice"):
         matched({"z": {"a": 1, 7: 1, "7": 2}})
 
 

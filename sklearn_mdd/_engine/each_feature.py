@@ -13,6 +13,7 @@ from .features import Features
 from .per_column import column_sums
 from .per_column.classes import ClassSums
 from .per_column.numbers import NumberSums
+from .per_column.products import BasisProducts, add_products
 from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
 from .pvalues.laws import MomentLaw, moment_law
@@ -63,13 +64,15 @@ def scan_features(
     response: Response,
     *,
     columns: Indices | None = None,
+    totals: bool = True,
     pvalues: bool = False,
     products: Callable[[Cell], bool] = lambda cell: False,
     n_threads: int = 1,
 ) -> Scan:
     """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
 
-    `products` picks the cells for which to keep D times Q.
+    `products` picks the cells for which to keep D times Q. Without `totals`, only the
+    p-values mean anything.
     """
     columns = np.arange(features.n_columns) if columns is None else columns
     total, unit = np.zeros((2, features.n_columns))
@@ -78,7 +81,7 @@ def scan_features(
     for cell in response.cells:
         law = moment_law(cell, response) if pvalues else None
         scan, moments = _scan_cell(
-            features, columns, cell, law, products(cell), n_threads
+            features, columns, cell, law, totals, products(cell), n_threads
         )
         previous, unit = unit, np.maximum(unit, scan.unit)
         old, new = ratio(previous, unit), ratio(scan.unit, unit)
@@ -104,6 +107,7 @@ def _scan_cell(
     columns: Indices,
     cell: Cell,
     law: MomentLaw | None,
+    totals: bool,
     products: bool,
     n_threads: int,
 ) -> tuple[CellScan, Moments]:
@@ -111,16 +115,21 @@ def _scan_cell(
     total, unit, bounds = np.zeros(p), np.zeros(p), np.zeros((2, p))
     moments = np.zeros((4, p))
 
-    def fill(tile: SortedTile) -> Floats | float:
-        at, sums = tile.columns, column_sums(tile, cell)
-        total[at], unit[at], bounds[:, at] = sums.total, tile.unit, tile.bounds
+    def fill(tile: SortedTile) -> BasisProducts | None:
+        at, sums, kept = tile.columns, column_sums(tile, cell), None
+        unit[at], bounds[:, at] = tile.unit, tile.bounds
+        if products:
+            total[at], kept = sums.total_and_products(tile.unit)
+        elif totals:
+            total[at] = sums.total
         if law is not None:
             moments[:, at] = list(vars(law.describe(sums)).values())
-        return sums.basis_products(tile.unit) if products else 0.0
+        return kept
 
-    summed = sum(map_sorted(fill, features, columns, cell, n_threads))
-    kept = np.asarray(summed) if products else None
-    return CellScan(total, unit, bounds, kept), Moments(*moments)
+    tiles = filter(None, map_sorted(fill, features, columns, cell, n_threads))
+    summed = add_products(tiles, cell.design)
+    scan = CellScan(total, unit, bounds, summed if products else None)
+    return scan, Moments(*moments)
 
 
 def correlations(features: Features, response: Response) -> Floats:

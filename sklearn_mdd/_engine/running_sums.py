@@ -64,22 +64,10 @@ def sums_before(values: Array) -> Floats:
     """Return the sum of the entries before each, along axis 1."""
     sums = np.empty(values.shape)
     sums[:, 0] = 0
-    np.cumsum(values[:, :-1], axis=1, dtype=np.float64, out=sums[:, 1:])
+    if values.ndim > 2 and 100 * values.shape[1] < values.size:
+        # cumsum adds one number at a time; whole slabs are far quicker.
+        for i in range(1, values.shape[1]):
+            np.add(sums[:, i - 1], values[:, i - 1], out=sums[:, i])
+    else:
+        np.cumsum(values[:, :-1], axis=1, dtype=np.float64, out=sums[:, 1:])
     return sums
-
-
-def accumulate_rows(table: Floats, run: int = 16) -> None:
-    """Replace a C-ordered (m, c) `table` by its cumulative sums down the rows.
-
-    ``cumsum`` adds one number at a time, and waits for each sum. Whole rows of many
-    short runs can be added at once, which is several times as fast.
-    """
-    m, c = table.shape
-    done = m - m % run if c > 3 else 0
-    if done:
-        runs = table[:done].reshape(-1, run, c)
-        for i in range(1, run):
-            runs[:, i] += runs[:, i - 1]
-        runs[1:] += np.cumsum(runs[:-1, -1:], axis=0)
-    rest = table[max(done - 1, 0) :]
-    np.cumsum(rest, axis=0, out=rest)

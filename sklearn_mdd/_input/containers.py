@@ -8,10 +8,13 @@ from narwhals import dependencies
 
 from .._engine.arrays import Array, Indices
 
+#: Asking narwhals about these would take a good part of a small fit.
+_PLAIN = np.ndarray | None
+
 
 def is_frame(data: object) -> bool:
     """Tell whether `data` is a pandas or polars data frame, or a pyarrow table."""
-    return (
+    return not isinstance(data, _PLAIN) and (
         is_pandas(data)
         or dependencies.is_polars_dataframe(data)
         or dependencies.is_pyarrow_table(data)
@@ -20,7 +23,7 @@ def is_frame(data: object) -> bool:
 
 def is_pandas(data: object) -> bool:
     """Tell whether `data` is a pandas data frame, or one that imitates it."""
-    return dependencies.is_pandas_like_dataframe(data)
+    return not isinstance(data, _PLAIN) and dependencies.is_pandas_like_dataframe(data)
 
 
 def is_annotated(data: object) -> bool:
@@ -103,6 +106,8 @@ def frame_column(frame: Any, j: int) -> nw.Series[Any]:
 
 def as_series(data: Any) -> nw.Series[Any] | None:
     """Return a column of pandas, polars or pyarrow as a series; otherwise None."""
+    if isinstance(data, _PLAIN):
+        return None
     pd, pa = dependencies.get_pandas(), dependencies.get_pyarrow()
     if pd and isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         data = pd.Series(data.to_flat_index() if hasattr(data, "levels") else data)

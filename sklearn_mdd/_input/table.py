@@ -69,8 +69,10 @@ class Table:
 
     def has_only_numbers(self, columns: Indices | None = None) -> bool:
         """Tell whether the `columns`, by default all, hold numbers or nothing."""
-        kinds = self.kinds if columns is None else (self.kinds[j] for j in columns)
-        return set(kinds) <= {"number", "empty", "unread"}
+        others = set(self.kinds) - {"number", "empty", "unread"}
+        if others and columns is not None:
+            others &= {self.kinds[j] for j in columns.tolist()}
+        return not others
 
 
 def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> Table:

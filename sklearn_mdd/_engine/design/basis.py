@@ -40,9 +40,10 @@ def orthogonal_basis(covariates: Floats, groups: Indices | None) -> Floats:
     centred = less_group_means(covariates, groups)
     centred /= np.where(spans > 0, spans, 1.0)
     # Forming the Gram matrix squares the condition number; a second round makes up
-    # for that, at a fraction of the memory that a factorisation would take.
+    # for that, at a fraction of the memory that a factorisation would take. The
+    # default driver would leave the directions less orthogonal.
     for least in (REDUNDANT**2 * max(np.einsum("ij,ij->", centred, centred), 1), 0.5):
-        squares, directions = linalg.eigh(centred.T @ centred)
+        squares, directions = linalg.eigh(centred.T @ centred, driver="evd")
         kept = squares > least
         centred = centred @ (directions[:, kept] * np.sqrt(n / squares[kept]))
         if not kept.any():

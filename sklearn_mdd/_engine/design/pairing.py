@@ -10,6 +10,7 @@ from ..arrays import Array, Floats, Indices, Matrix, ratio
 from ..lazy import lazy
 from .basis import less_group_means, orthogonal_basis, summing_matrix
 from .projection import solve_offsets, u_centring_offsets
+from .small_projection import MAX_UNKNOWNS, SmallProjection
 
 Rows = Indices | slice
 
@@ -90,6 +91,16 @@ class Design:
         """The number of ordered pairs: the entries of A that can be nonzero."""
         return float(self.n) ** 2 - float(np.square(self.sizes, dtype=np.float64).sum())
 
+    @lazy
+    def inner_pairs(self) -> tuple[Indices, Indices] | None:
+        """Every two rows k < l of one cluster, unless there are many for each row."""
+        if not self.is_clustered or self.sizes @ (self.sizes - 1) > 24 * self.n:
+            return None
+        later = np.cumsum(self.sizes)[self.units] - np.arange(self.n) - 1
+        first = np.repeat(np.arange(self.n), later)
+        steps = np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
+        return first, first + 1 + steps
+
     @property
     def shrinkage(self) -> float:
         """``r = ((G - b) (G - b + 1) - 2 G) / (G (G - 1))``: what centring leaves.
@@ -142,6 +153,8 @@ class Design:
         """Return W, given D times Q over the paired rows; both are (..., n, q)."""
         if self.is_plain:
             return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
+        if self._small_projection is not None:
+            return self._small_projection.offsets(products)
         return solve_offsets(products, self.basis, self.sizes, least_norm)
 
     def centre(self, block: Floats, offsets: Floats, rows: Rows, others: Rows) -> None:
@@ -173,6 +186,12 @@ class Design:
             block *= self.units[rows, np.newaxis] != self.units[others]
         elif rows is others:
             np.einsum("...ii->...i", block)[...] = 0
+
+    @lazy
+    def _small_projection(self) -> SmallProjection | None:
+        if self.sizes @ (self.sizes + 1) // 2 > MAX_UNKNOWNS:
+            return None
+        return SmallProjection.of(self.basis, self.units)
 
     @lazy
     def _summing_matrix(self) -> Matrix:

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..lazy import lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
@@ -46,13 +46,30 @@ class Cell:
         self.design.centre(block, self.offsets, rows, others)
         return block
 
+    @lazy
     def factors(self) -> tuple[Floats, Floats]:
-        """Return (n, n_outputs + 2 q) arrays with ``B[k, l] = left[k] . right[l]``."""
+        """Two (n, n_outputs + 2 q) arrays, with ``B[k, l] = left[k] . right[l]``."""
         basis = self.design.basis
-        return (
-            np.column_stack([self.values.T, self.offsets, basis]),
-            np.column_stack([-self.values.T, basis, self.offsets]),
-        )
+        left = np.column_stack([self.values.T, self.offsets, basis])
+        right = np.column_stack([-self.values.T, basis, self.offsets])
+        return np.ascontiguousarray(left), np.ascontiguousarray(right)
+
+    @lazy
+    def half_factors(self) -> tuple[Floats, Floats]:
+        """``[-e', 2 W]`` and ``[e', Q]``: B is the symmetric part of their product."""
+        left = np.column_stack([-self.values.T, 2 * self.offsets])
+        right = np.column_stack([self.values.T, self.design.basis])
+        return np.ascontiguousarray(left), np.ascontiguousarray(right)
+
+    @lazy
+    def inner_entries(self) -> Floats:
+        """What B's formula gives at the design's `inner_pairs`."""
+        (left, right), pairs = self.half_factors, np.array(self.design.inner_pairs)
+        entries = np.empty(pairs.shape[1])
+        for part in chunks(len(entries), TILE // left.shape[1]):
+            both = pairs[:, part]
+            entries[part] = np.einsum("pij,pij->i", left[both], right[both[::-1]]) / 2
+        return entries
 
     @lazy
     def tabulated_sums(self) -> PowerSums | None:
@@ -65,7 +82,7 @@ class Cell:
         if self.tabulated_sums is not None:
             return self.tabulated_sums.squares
         if self.design.is_plain:
-            left, right = self.factors()
+            left, right = self.factors
             return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
         # B is a projection of -e'e, so its squares are its products with that.
         design, squares = self.design, np.zeros(1)

@@ -1,12 +1,11 @@
 """Sums over the matrices of single columns, from their sorted values."""
 
-import numpy as np
-
 from ..arrays import Floats
 from ..design import Cell
 from ..features import ColumnSets, Features
 from .classes import ClassSums
 from .numbers import NumberSums
+from .products import BasisProducts, add_products
 from .projected import ProjectedSums
 from .sorting import SortedTile, map_sorted
 
@@ -24,8 +23,9 @@ def basis_products(
     """Return D times Q over the paired rows, as (n, q), for one set of columns."""
     weights = columns.weights_by_column(features.n_columns)
 
-    def products(tile: SortedTile) -> Floats:
-        return column_sums(tile, cell).basis_products(tile.unit * weights[tile.columns])
+    def products(tile: SortedTile) -> BasisProducts:
+        own = tile.unit * weights[tile.columns]
+        return column_sums(tile, cell).total_and_products(own)[1]
 
     tiles = map_sorted(products, features, columns.columns, cell, n_threads)
-    return sum(tiles, start=np.zeros(cell.design.basis.shape))
+    return add_products(tiles, cell.design)

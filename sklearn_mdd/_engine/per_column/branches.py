@@ -10,17 +10,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, chunks
+from ..compiled import kernels_for
 from ..design import Cell
+from ..design.basis import summing_matrix
 from ..lazy import lazy
 from ..ordering import stable_order
-from ..running_sums import accumulate_rows
-from .products import each_product
+from .products import BasisProducts, each_product
 from .sorting import SortedTile
 
-#: Values in one step of the running sums: few enough to stay in the cache.
-STEP = 2**15
+#: Neighbouring values whose K is formed outright; running sums join such blocks.
+BLOCK = 12
+#: Numbers in one step of the work: few enough to stay in the cache.
+STEP = 2**16
 
 
 @dataclass(frozen=True)
@@ -57,18 +61,55 @@ class _Runs:
         branch = _number(self.branch[order], units[row])
         return _Runs(self.column[order], row, self.depth[order], branch)
 
+    def sweep(
+        self, tile: SortedTile, cell: Cell, weights: Floats, products: Floats
+    ) -> Floats:
+        """Return each column's ``sum(K * B)``; add the weighted K Q to `products`."""
+        (left, right), k = cell.half_factors, len(tile.columns)
+        if kernels := kernels_for(tile.x_size):
+            entries = self.column, self.row, self.branch, self.depth
+            return kernels.sweep(*entries, left, right, weights, products, k)
+        terms = np.empty(len(self.row))
+        for part, sums in self.kernel_products(right):
+            rows = self.row[part]
+            terms[part] = np.einsum("ij,ij->i", left.take(rows, axis=0), sums)
+            of_basis = sums[:, len(cell.values) :]
+            if products.size and k == 1:  # no row comes twice
+                products[rows] += weights[0] * of_basis
+            elif products.size:
+                own = weights[self.column[part]]
+                products += summing_matrix(rows, own, cell.n) @ of_basis
+        return np.bincount(self.column, terms, k).astype(np.float64, copy=False)
+
     def kernel_products(self, values: Floats) -> Iterator[tuple[slice, Floats]]:
-        """Yield pieces that add up to K times (n, c) `values`, off K's diagonal.
+        """Yield K, off its diagonal, times (n, c) `values`, for some entries at a time.
 
         For entry k that is ``h[k] sum(values before k) + sum(h values after k)``.
         """
-        n, depth = len(self.row), self.depth[:, np.newaxis]
-        for part, sums in _sums_before(values, self.row, self.branch, None):
-            sums *= depth[part]
-            yield part, sums
-        backwards = self.row[::-1], self.branch[::-1], depth[::-1]
-        for part, sums in _sums_before(values, *backwards):
-            yield slice(n - part.stop, n - part.start), sums[::-1]
+        n, c = len(self.row), values.shape[1]
+        if not n:
+            return
+        rows, depth, branch = (
+            np.append(array, np.full(-n % BLOCK, filler)).reshape(-1, BLOCK)
+            for array, filler in [(self.row, 0), (self.depth, 0), (self.branch, n)]
+        )
+        first, last = branch[:, :1], branch[:, -1:]
+        # What the other blocks hold of the branches that run into and out of each.
+        tails = _running_block_sums(values, rows, 1.0 * (branch == last))
+        heads = _running_block_sums(values, rows, depth * (branch == first))
+        before = tails[:-1] - tails[np.searchsorted(last[:, 0], first[:, 0])]
+        after = heads[np.searchsorted(first[:, 0], last[:, 0], "right")] - heads[1:]
+        outside = np.stack([before, after], axis=1)
+        shares = np.stack([depth * (branch == first), branch == last], axis=2)
+        for part in chunks(len(rows), STEP // (BLOCK * max(BLOCK, c))):
+            h, b = depth[part], branch[part]
+            kernel = np.minimum(h[:, :, np.newaxis], h[:, np.newaxis])
+            kernel *= b[:, :, np.newaxis] == b[:, np.newaxis]
+            np.einsum("bii->bi", kernel)[...] = 0
+            sums = kernel @ values.take(rows[part], axis=0)
+            sums += shares[part] @ outside[part]
+            at = slice(BLOCK * part.start, min(BLOCK * part.stop, n))
+            yield at, sums.reshape(-1, c)[: at.stop - at.start]
 
 
 def _number(*labels: Array) -> Indices:
@@ -79,24 +120,12 @@ def _number(*labels: Array) -> Indices:
     return np.cumsum(changes)
 
 
-def _sums_before(
-    values: Floats, rows: Indices, runs: Indices, weights: Floats | None
-) -> Iterator[tuple[slice, Floats]]:
-    """Yield, a part at a time, the weighted sums of earlier `rows` in the same run."""
-    starts = np.flatnonzero(np.diff(runs, prepend=-1))
-    first = np.repeat(starts, np.diff(starts, append=len(runs)))
-    carried = np.zeros(values.shape[1])
-    for part in chunks(len(rows), STEP // values.shape[1]):
-        table = np.empty((part.stop - part.start + 2, values.shape[1]))
-        table[0], table[1] = 0, carried
-        values.take(rows[part], axis=0, out=table[2:], mode="clip")
-        if weights is not None:
-            table[2:] *= weights[part]
-        accumulate_rows(table)
-        # A run that began in an earlier part keeps what was carried over.
-        bases = table.take(np.maximum(first[part] - part.start + 1, 0), axis=0)
-        carried = table[-1] - bases[-1]
-        yield part, np.subtract(table[1:-1], bases, out=bases)
+def _running_block_sums(values: Floats, rows: Indices, weights: Floats) -> Floats:
+    """Add up weighted rows of `values` over the first 0, 1, 2, ... blocks."""
+    starts = np.append(0, np.arange(0, rows.size + 1, BLOCK))
+    shape = len(rows) + 1, len(values)
+    sums = sparse.csr_array((weights.ravel(), rows.ravel(), starts), shape) @ values
+    return np.cumsum(sums, axis=0, out=sums)
 
 
 @dataclass(frozen=True)
@@ -109,45 +138,51 @@ class BranchSums:
     @lazy
     def total(self) -> Floats:
         """``sum(M) = -2 sum(K * B) = 2 e K e' - 4 sum(W * K Q)`` over paired rows."""
-        cell, k = self.cell, len(self.tile.columns)
-        outputs = np.ascontiguousarray(cell.values.T, dtype=np.float64)
-        total = np.zeros(k)
-        for sign, runs in self._signed_runs:
-            terms = np.zeros(len(runs.row))
-            for factor, left, right in [
-                (2, outputs, outputs),
-                (-4, cell.offsets, cell.design.basis),
-            ]:
-                for part, sums in runs.kernel_products(np.ascontiguousarray(right)):
-                    own = left.take(runs.row[part], axis=0)
-                    terms[part] += factor * np.einsum("ij,ij->i", own, sums)
-            total += sign * np.bincount(runs.column, terms, k)
-        return total
+        return self._sweep(np.empty(0), np.empty((0, 0)))
 
-    def basis_products(self, weights: Floats) -> Floats:
-        """Return the columns' weighted distances times Q over paired rows: (n, q)."""
-        design = self.cell.design
-        (n, q), basis = design.basis.shape, np.ascontiguousarray(design.basis)
-        runs = self._signed_runs[0][1]
-        depths = np.bincount(runs.row, runs.depth * weights[runs.column], n)
-        out = design.outer_products(depths, np.ones(n))
-        out += design.outer_products(np.ones(n), depths)
-        for sign, runs in self._signed_runs:
-            for part, sums in runs.kernel_products(basis):
-                sums *= -2 * sign * weights[runs.column[part], np.newaxis]
-                places = q * runs.row[part, np.newaxis] + np.arange(q)
-                np.add.at(out.reshape(-1), places.ravel(), sums.ravel())
-        return out
+    def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
+        """Return `total`, and the columns' weighted distances times Q, in one pass."""
+        tile, design = self.tile, self.cell.design
+        depths = np.zeros(design.n)
+        np.add.at(depths, tile.order.ravel(), (tile.depths().T * weights).T.ravel())
+        products = np.zeros(design.basis.shape)
+        return self._sweep(weights, products), BasisProducts(products, depths)
+
+    def _sweep(self, weights: Floats, products: Floats) -> Floats:
+        """Return `total`; add the weighted ``-2 K Q`` to `products`, if not empty.
+
+        K over paired rows is that over all rows, less that within clusters.
+        """
+        tile, cell, runs = self.tile, self.cell, _Runs.of(self.tile)
+        total = -2 * runs.sweep(tile, cell, -2 * weights, products)
+        if (pairs := cell.design.inner_pairs) and not tile.n_unlisted:
+            kernel = _kernel_at(tile, *pairs)
+            total += 4 * (cell.inner_entries @ kernel)
+            if products.size:
+                half = sparse.coo_array(
+                    (2 * (kernel @ weights), pairs), (cell.n, cell.n)
+                )
+                products += half @ cell.design.basis
+                products += half.T @ cell.design.basis
+        elif cell.design.is_clustered:
+            within = runs.within(cell.design.units)
+            total += 2 * within.sweep(tile, cell, 2 * weights, products)
+        return total
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
     ) -> Iterator[tuple[Indices, Floats]]:
         return each_product(self.tile, self.cell.design, vectors, chosen)
 
-    @lazy
-    def _signed_runs(self) -> list[tuple[int, _Runs]]:
-        """K over paired rows: that over all rows, less that within clusters."""
-        runs, design = _Runs.of(self.tile), self.cell.design
-        if design.is_clustered:
-            return [(1, runs), (-1, runs.within(design.units))]
-        return [(1, runs)]
+
+def _kernel_at(tile: SortedTile, first: Indices, second: Indices) -> Floats:
+    """Return K between some pairs of rows, as (n_pairs, n_columns)."""
+    x = np.empty(tile.values.shape[::-1])
+    np.put_along_axis(x.T, tile.order, tile.values, axis=1)
+    a, b = x.take(first, axis=0), x.take(second, axis=0)
+    if tile.has_classes:
+        return 0.5 * (a == b)
+    # The smaller depth if both lie above the median, or both below it.
+    above = np.minimum(a, b)
+    below = np.negative(np.maximum(a, b, out=a), out=a)
+    return np.maximum(np.maximum(above, below, out=above), 0, out=above)

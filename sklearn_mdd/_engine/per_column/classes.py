@@ -36,7 +36,7 @@ class ClassSums(BranchSums):
     def of_products(self) -> ProductSums:
         # Sums by class pair each row with itself too. Taking those terms out again
         # would leave only round-off beside an outlier, so its row is added apart.
-        left, right = self.cell.factors()
+        left, right = map(np.copy, self.cell.factors)
         h = heaviest_row(self.cell)
         b_row = right @ left[h]
         left[h] = right[h] = b_row[h] = 0

@@ -45,6 +45,18 @@ class Code:
         out *= ratio(1.0, np.sqrt(high - low)).take(columns, axis=0)
         return out
 
+    def __getitem__(self, part: slice) -> "Code":
+        return type(self)(self.values[part], self.order[part], self.knots[part])
+
+    def by_row(self, n: int) -> tuple[Indices, Floats]:
+        """Return rows outside of which F is zero, and their (len(rows), k) values."""
+        (k, m), rows, places = self.values.shape, np.arange(n), self.order
+        if m < n:
+            rows, places = np.unique(self.order, return_inverse=True)
+        table = np.zeros((len(rows), k))
+        table[places.reshape(k, m), np.arange(k)[:, np.newaxis]] = self.values
+        return rows, table
+
     def unit_sums(
         self, design: Design, units: Indices, weights: Sequence[Floats]
     ) -> Iterator[tuple[slice, Floats]]:

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Floats, Indices, inner
+from ..compiled import kernels_for
 from ..design import Cell
 from ..design.projection import u_centring_offsets
 from ..lazy import lazy
 from ..running_sums import pair_sum, squares_and_trace, sums_before
 from ..sums import PowerSums, ProductSums
-from .products import each_product
+from .products import BasisProducts, each_product
 from .sorting import SortedTile, heaviest_row
 
 
@@ -30,13 +31,13 @@ class NumberSums:
     def total(self) -> Floats:
         return _totals(self.tile, self.cell)
 
-    def basis_products(self, weights: Floats) -> Floats:
-        """Return the row sums of the columns' weighted distances, as (n, 1)."""
+    def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
+        """Return `total`, and the row sums of the columns' weighted distances."""
         listed, zero = self.tile.distance_sums()
         listed -= zero
         listed *= weights[:, np.newaxis]
         sums = np.bincount(self.tile.order.ravel(), listed.ravel(), self.tile.n)
-        return sums[:, np.newaxis] + weights @ zero
+        return self.total, BasisProducts(sums[:, np.newaxis] + weights @ zero)
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
@@ -49,6 +50,8 @@ class NumberSums:
 
     def of_distances(self) -> PowerSums:
         # A is the M of a response whose B is all ones.
+        if compiled := _compiled_sums(self.tile, *np.ones((2, self.tile.n, 1))):
+            return PowerSums(compiled[0], compiled[1], compiled[3])
         a = _Distances.of(self.tile)
         unlisted = None
         if count := float(self.tile.n_unlisted):
@@ -59,7 +62,10 @@ class NumberSums:
         return PowerSums(squares, a.cubes(), trace)
 
     def of_products(self) -> ProductSums:
-        tile, (left, right) = self.tile, self.cell.factors()
+        tile, (left, right) = self.tile, self.cell.factors
+        if compiled := _compiled_sums(tile, left, right):
+            a_squares, _, squares, trace = compiled
+            return ProductSums(self.total, squares, trace, a_squares, a_squares)
         a = _Distances.of(tile)
         listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
         unlisted = None
@@ -73,12 +79,22 @@ class NumberSums:
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
 
+def _compiled_sums(tile: SortedTile, left: Floats, right: Floats) -> list[Floats]:
+    """Return what `kernels.power_sums` does, or nothing if it does not serve."""
+    rank = left.shape[1]
+    if tile.n_unlisted or rank > 3 or not (kernels := kernels_for(tile.x_size)):
+        return []
+    return list(kernels.power_sums(tile.values, tile.order, left, right, (0,) * rank))
+
+
 def _totals(tile: SortedTile, cell: Cell) -> Floats:
     """Return ``sum(M)`` for each column.
 
     Up to terms that centring removes, the distance between two rows on the same
     side of the median is -2 times the smaller magnitude, and zero otherwise.
     """
+    if len(cell.values) == 1 and (kernels := kernels_for(tile.x_size)):
+        return kernels.totals(tile.values, tile.order, cell.factors[0])
     total = np.zeros(len(tile.values))
     for x, order in [
         (-tile.values, tile.order),
@@ -174,8 +190,13 @@ def _squares_and_trace(
     a: _Distances, left: Floats, right: Floats, unlisted: _Unlisted | None
 ) -> tuple[Floats, Floats]:
     """Sum over M, given A and the factors of B on the listed rows."""
-    first = np.concatenate([left * a.u[..., np.newaxis], left], axis=-1)
-    second = np.concatenate([right, right * a.v[..., np.newaxis]], axis=-1)
+    # Each factor is stored as a plane, along which NumPy's loops are long.
+    rank = left.shape[-1]
+    planes = np.empty((4, rank, *a.u.shape))
+    planes[1], planes[2] = np.moveaxis(left, -1, 0), np.moveaxis(right, -1, 0)
+    np.multiply(planes[1], a.u, out=planes[0])
+    np.multiply(planes[2], a.v, out=planes[3])
+    first, second = np.moveaxis(planes.reshape(2, 2 * rank, *a.u.shape), 1, -1)
     squares, trace = squares_and_trace(first, second)
     if unlisted is None:
         return squares, trace

@@ -1,9 +1,7 @@
-"""Products of columns' matrices with a few vectors, from their sorted values.
+"""Products of columns' matrices with Q or other vectors, from their sorted values."""
 
-These serve designs without clusters, where every two rows are paired.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +15,32 @@ RAREST = 0.05
 FEW_ROWS = 2_000
 
 
+class BasisProducts(NamedTuple):
+    """D times Q over the paired rows, for ``D[k, l] = h[k] + h[l] + rest[k, l]``."""
+
+    of_rest: Floats  # (n, q)
+    depths: Floats | float = 0.0  # h, whose terms are cheaper for all tiles at once
+
+
+def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
+    """Return D times Q for the columns of all `tiles` together, as (n, q)."""
+    out, depths = np.zeros(design.basis.shape), np.zeros(design.n)
+    for tile in tiles:
+        out += tile.of_rest
+        depths += tile.depths
+    if depths.any():
+        out += design.outer_products(depths, np.ones(design.n))
+        out += design.outer_products(np.ones(design.n), depths)
+    return out
+
+
 def each_product(
     tile: SortedTile, design: Design, vectors: Floats, chosen: Indices
 ) -> Iterator[tuple[Indices, Floats]]:
-    """Yield some of the `chosen` columns, each with its A times (k, n) `vectors`."""
+    """Yield some of the `chosen` columns, each with its A times (k, n) `vectors`.
+
+    Here and in `summed_products` the design has no clusters.
+    """
     if tile.n > FEW_ROWS and not tile.has_classes:
         chosen = chosen[
             np.count_nonzero(tile.values[chosen], axis=1) >= RAREST * tile.n

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, chunks, inner
+from ..arrays import Floats, Indices, chunks, inner
+from ..design import Design
+from ..design.basis import summing_matrix
 from ..sums import PowerSums, ProductSums
 from .branches import BranchSums
 from .codes import BUDGET, Code, make_code
@@ -23,6 +25,14 @@ class ProjectedSums(BranchSums):
         raise TypeError("Rows cannot be permuted under covariates or clusters.")
 
     def of_products(self) -> ProductSums:
+        design, (k, m) = self.cell.design, self.tile.values.shape
+        code = make_code(self.tile, design)
+        # A few sparse columns together still leave out most rows.
+        height = max(design.n_units * len(self.cell.values), min(design.n, 32 * m))
+        parts = chunks(k, BUDGET // (code.width * height))
+        return ProductSums(*np.hstack([self._sums(code[part]) for part in parts]))
+
+    def _sums(self, code: Code) -> ProductSums:
         """Return the sums of the approximate M, with a total to match.
 
         With o the squared norms of U's rows, and apart from the factor 2 c:
@@ -31,17 +41,13 @@ class ProjectedSums(BranchSums):
             sum(M^2)    = sum(S^2) - sum(o^2)
             trace(M^3)  = trace(S^3) - 3 sum_g(o[g] U[g] S U[g]') + 2 sum(o^3)
         """
-        design = self.cell.design
-        code = make_code(self.tile, design)
-        slopes, a_squares = self._regress(code)
-        outputs = self.cell.values.T
-        length, own, squares, trace = _power_sums(
-            self._residual_sums(code, slopes, outputs)
-        )
-        a_unit_squares = a_squares
+        design, outputs = self.cell.design, self.cell.values
+        fit = _Regression(code, design)
+        length, own, squares, trace = _power_sums(fit.residual_sums(outputs))
+        a_squares = a_unit_squares = 4 * inner(fit.gram, fit.gram)
         if self.cell.variance_shares[1] > 0:
-            ones = design.basis[:, :1]
-            a_unit_squares = 4 * _power_sums(self._residual_sums(code, slopes, ones))[2]
+            ones = np.ones((1, design.n))
+            a_unit_squares = 4 * _power_sums(fit.residual_sums(ones))[2]
         c = design.n_units / (design.n_units - design.n_fitted)
         # The factor c here does the work of the shrinkage in the wild moments.
         factor = 2 * c * np.sqrt(design.shrinkage)
@@ -56,42 +62,66 @@ class ProjectedSums(BranchSums):
             a_unit_squares=a_unit_squares,
         )
 
-    def _regress(self, code: Code) -> tuple[Floats, Floats]:
-        """Return ``Q'F / n`` as (k, q, width), and about ``sum(A ** 2)``."""
-        basis, (k, m) = self.cell.design.basis, code.values.shape
-        n, q = basis.shape
-        slopes, gram = (
-            np.zeros((k, q, code.width)),
-            np.zeros((k, code.width, code.width)),
-        )
-        for part in chunks(m, BUDGET // (k * max(code.width, q))):
-            f = code.encode(np.arange(k)[:, np.newaxis], code.values[:, part])
-            slopes += basis.take(code.order[:, part], axis=0).swapaxes(1, 2) @ f / n
-            gram += f.swapaxes(1, 2) @ f
-        gram -= n * slopes.swapaxes(1, 2) @ slopes
-        return slopes, 4 * inner(gram, gram)
 
-    def _residual_sums(
-        self, code: Code, slopes: Floats, weights: Floats
-    ) -> Iterator[Floats]:
-        """Yield U for (n, r) `weights` e, as (k, some units, r * width)."""
-        design = self.cell.design
-        (k, q, width), r = slopes.shape, weights.shape[1]
-        edges = np.concatenate([[0], np.cumsum(design.sizes)])
+class _Regression:
+    """The least-squares fit of some columns' F on Q, a few units at a time."""
+
+    def __init__(self, code: Code, design: Design) -> None:
+        self.code, self.design = code, design
+        self.rows, self.table = code.by_row(design.n)
+        (n, q), k, width = design.basis.shape, len(code.knots), code.width
+        height = max(len(self.rows), design.n_units)
+        self.parts = chunks(
+            design.n_units, BUDGET * design.n_units // (height * k * width)
+        )
+        self._latest: tuple[slice, Indices, Floats] | None = None
+        self.slopes, self.gram = np.zeros((q, k * width)), np.zeros((k, width, width))
+        for _, rows, f in self._pieces():
+            self.slopes += design.basis[rows].T @ f / n
+            self.gram += _grams(f, k)
+        self.gram -= n * _grams(self.slopes, k)  # of F less its fit
+
+    def residual_sums(self, weights: Floats) -> Iterator[Floats]:
+        """Yield U for (r, n) `weights` e, as (k, some units, r * width)."""
+        design, k, width = self.design, len(self.code.knots), self.code.width
         parts = []
-        for part, sums in code.unit_sums(design, np.arange(design.n_units), [weights]):
-            rows = slice(edges[part.start], edges[part.stop])
-            weighted = weights[rows, :, np.newaxis] * design.basis[rows, np.newaxis]
-            fitted = np.add.reduceat(weighted, edges[part] - rows.start).reshape(-1, q)
-            parts.append(
-                sums.reshape(k, -1, r * width)
-                - (fitted @ slopes).reshape(k, -1, r * width)
-            )
-            if design.n_units >= r * width:
+        for units, rows, f in self._pieces():
+            count = units.stop - units.start
+            span = slice(*np.searchsorted(design.units, [units.start, units.stop]))
+            slots = design.units[span] - units.start
+            u = np.empty((count, k, len(weights), width))
+            for i, e in enumerate(weights):
+                adder = summing_matrix(slots, e[span], count)
+                fitted = adder @ design.basis[span] @ self.slopes
+                if len(rows) < len(slots):
+                    adder = adder[:, rows - span.start]
+                u[:, :, i] = (adder @ f - fitted).reshape(count, k, width)
+            parts.append(u.reshape(count, k, -1).swapaxes(0, 1))
+            if design.n_units >= len(weights) * width:
                 yield parts.pop()
         if parts:  # with many outputs, fewer columns give the same U U'
             u = np.concatenate(parts, axis=1)
             yield np.linalg.qr(u.swapaxes(1, 2)).R.swapaxes(1, 2)
+
+    def _pieces(self) -> Iterator[tuple[slice, Indices, Floats]]:
+        """Yield some units, their listed rows, and F there, as (rows, k * width)."""
+        k, owners = len(self.code.knots), self.design.units[self.rows]
+        for units in self.parts:
+            if self._latest is None or self._latest[0] != units:
+                span = slice(*np.searchsorted(owners, [units.start, units.stop]))
+                f = self.code.encode(np.arange(k), self.table[span])
+                self._latest = (
+                    units,
+                    self.rows[span],
+                    f.reshape(-1, k * self.code.width),
+                )
+            yield self._latest
+
+
+def _grams(matrix: Floats, k: int) -> Floats:
+    """Return ``F'F`` for each of `k` matrices F that stand side by side."""
+    stack = matrix.reshape(len(matrix), k, matrix.shape[1] // k).swapaxes(0, 1)
+    return stack.swapaxes(1, 2) @ stack
 
 
 def _power_sums(parts: Iterable[Floats]) -> tuple[Floats, Floats, Floats, Floats]:

@@ -33,6 +33,7 @@ class SortedTile:
     bounds: Floats  # (2, n_columns): the clipping, in the units of the data
     unit: Floats  # what `values` were divided by, in the units of the test
     n: int
+    x_size: int  # the values stored in all of X
     has_classes: bool = False  # then `values` are labels, sorted but left as they are
 
     def __getitem__(self, part: slice | Indices) -> "SortedTile":
@@ -87,7 +88,7 @@ def map_sorted(
     # The work on a tile holds a few numbers for each value and each numeric output.
     depth = 1 if cell.discrete else 1 + len(cell.values) // 4
     if not cell.design.is_plain:
-        depth = 1 + len(cell.values)
+        depth = len(cell.values)
     if not sparse.issparse(features.data):
 
         def on_dense(tile: Indices) -> Result:
@@ -170,7 +171,9 @@ def _sort(
     span = high - low
     x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
     unit = span / features.scales[columns]
-    return SortedTile(columns, x, order, np.array([low, high]), unit, n)
+    return SortedTile(
+        columns, x, order, np.array([low, high]), unit, n, features.data.size
+    )
 
 
 def _class_tile(
@@ -180,4 +183,5 @@ def _class_tile(
     varies = (x[:, 1:] == x[:, :-1]).any(axis=1)
     varies &= (x[:, 0] != x[:, -2]) & (x[:, 1] != x[:, -1])
     unit = varies / features.scales[columns]
-    return SortedTile(columns, x, order, x[:, [0, -1]].T, unit, x.shape[1], True)
+    bounds, size = x[:, [0, -1]].T, features.data.size
+    return SortedTile(columns, x, order, bounds, unit, x.shape[1], size, True)

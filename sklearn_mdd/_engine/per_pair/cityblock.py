@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from ..arrays import TILE, Floats, Indices, Matrix, chunks
+from ..compiled import kernels_for
 
 #: A call to SciPy costs about as much as this many differences in NumPy.
 CALL_COST = 10_000
@@ -14,11 +15,16 @@ CALL_COST = 10_000
 SPARSE_COST = 64
 
 
-def dense_cityblock(left: Floats, right: Floats, edges: Indices) -> Floats:
+def dense_cityblock(
+    left: Floats, right: Floats, edges: Indices, x_size: int = 0
+) -> Floats:
     """Return a matrix of distances for each run of columns between two `edges`.
 
-    Passing the same tile twice halves the work.
+    Passing the same tile twice halves the work. `x_size` counts the values of the X
+    that the tiles come from.
     """
+    if kernels := kernels_for(x_size):
+        return kernels.cityblock(left, right, edges, left is right)
     parts = [slice(*pair) for pair in pairwise(edges.tolist())]
     if left is not right:
         return np.stack([cdist(left[:, k], right[:, k], "cityblock") for k in parts])

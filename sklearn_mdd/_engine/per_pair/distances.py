@@ -145,7 +145,7 @@ class Distances:
 
         left_labels, left = load(rows)
         right_labels, right = (left_labels, left) if rows is others else load(others)
-        out = dense_cityblock(left, right, edges)
+        out = dense_cityblock(left, right, edges, self.features.data.size)
         if classes.any():
             steps = (weights * self.steps[columns])[classes]
             owners = np.searchsorted(edges, np.flatnonzero(classes), side="right") - 1

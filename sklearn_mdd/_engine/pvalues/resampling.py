@@ -96,7 +96,7 @@ def _forms(left: Floats, matrices: Floats, right: Floats) -> Floats:
 
 
 def _factored_sums(blocks: Blocks, a: Floats, rows: Indices, others: Indices) -> Floats:
-    left_factors, right_factors = blocks.cell.factors()
+    left_factors, right_factors = blocks.cell.factors
     left, right = (
         left_factors.T.take(rows, axis=1),
         right_factors.T.take(others, axis=1),

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
-from itertools import repeat
+from itertools import filterfalse
 from numbers import Real
 from typing import Any
 
@@ -81,10 +81,10 @@ def match_sets(
     sets = read_sets(feature_sets, positions)
     matches, is_found, missing = [], np.zeros(n_columns, bool), set()
     for name, members in sets.items():
-        absent = set(members).difference(positions)
+        absent = set(filterfalse(positions.__contains__, members))
         matches.append(Match(name, *_locate(name, members, positions), len(absent)))
-        is_found[matches[-1].columns] = True
         missing |= absent
+    is_found[np.concatenate([match.columns for match in matches])] = True
 
     n_found = int(is_found.sum())
     n_members = n_found + len(missing)
@@ -113,19 +113,17 @@ def _locate(
     name: Any, members: Members, positions: dict[Any, int]
 ) -> tuple[Indices, Floats]:
     """Return the distinct columns of the members, in order, and their weights."""
-    size = len(members)
-    columns = np.fromiter(map(positions.get, members, repeat(-1)), np.intp, size)
-    weights = np.fromiter(members.values(), np.float64, size)
-    order = np.argsort(columns)[np.count_nonzero(columns < 0) :]
-    columns, weights = columns[order], weights[order]
-    if (again := columns[1:] == columns[:-1]).any():  # as with "7157" and 7157
-        if (clash := again & (weights[1:] != weights[:-1])).any():
-            first = columns[1:][clash][0]
-            raise two_weights(
-                name, next(m for m in members if positions.get(m) == first)
-            )
-        return columns[np.r_[True, ~again]], weights[np.r_[True, ~again]]
-    return columns, weights
+    found: dict[int, float] = {}
+    for member, weight in members.items():
+        # Two members can be one column, as "7157" and 7157 are.
+        if (
+            member in positions
+            and found.setdefault(positions[member], weight) != weight
+        ):
+            raise two_weights(name, member)
+    columns = sorted(found)
+    weights = np.fromiter(map(found.__getitem__, columns), np.float64, len(columns))
+    return np.array(columns, dtype=np.intp), weights
 
 
 def _misspelt(missing: set[Any], labels: list[Any]) -> set[Any]:
@@ -156,6 +154,8 @@ def _positions(labels: list[Any]) -> dict[Any, int]:
     positions: dict[Any, int] = {}
     for j, label in enumerate(labels):
         if isinstance(label, str):
+            if label[:1].isalpha():
+                continue
             if _INTEGER.fullmatch(label):
                 positions[int(label)] = j
             elif _DECIMAL.fullmatch(label) and str(float(label)) == label:
