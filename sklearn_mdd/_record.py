@@ -106,8 +106,14 @@ def leading_positions(importances: Floats, count: int) -> Indices:
 
 
 def leading_sets(results: dict[str, Array], count: int) -> Indices:
-    """Return the rows with the smallest p-values; the statistic settles ties."""
-    return np.lexsort((-results["statistic"], results["pvalue"]))[:count]
+    """Return the rows with the smallest p-values; the statistic settles ties.
+
+    With a baseline, the significant sets that most stand out from it come first.
+    """
+    keys = [-results["statistic"], results["pvalue"]]
+    if "baseline" in results:
+        keys.append(np.where(results["significant"], results["baseline"], 2))
+    return np.lexsort(keys)[:count]
 
 
 def objects(items: Sequence[Any]) -> Array:

@@ -7,7 +7,9 @@ import timeit
 import tracemalloc
 import warnings
 from functools import partial, wraps
+from unittest import mock
 
+import anndata
 import dcor
 import numpy as np
 import pandas as pd
@@ -17,9 +19,15 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.feature_selection import mutual_info_regression
 
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, mdd_regression
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+    mdd_regression,
+)
 
-HEADER = ["work", "beside", "ours", "theirs", "result", "target"]
+HEADER = ["work", "beside", "plain install", "with `fast`"]
+GATE = {"alternative": "any", "scale": "std", "interactions": "auto"}
 Test = partial(MDDIndependenceTest, n_jobs=2)
 
 
@@ -28,20 +36,40 @@ def table(*header):
     return lambda rows: wraps(rows)(lambda: print_table(header, rows()))
 
 
+def patched(target, value, work):
+    return mock.patch(f"sklearn_mdd._engine.{target}", value)(lambda: work())
+
+
+without_numba = partial(patched, "compiled.LEAST_VALUES", np.inf)
+without_guards = partial(patched, "pvalues.laws.guard_for", lambda _: None)
+
+
 def noise(n, p, dtype=np.float64):
     rng = np.random.default_rng(0)
     return rng.standard_normal((n, p), dtype=dtype), rng.standard_normal(n)
 
 
+def study(n):
+    """Three covariates, and clusters of five rows on average."""
+    rng = np.random.default_rng(1)
+    return {
+        "covariates": rng.normal(size=(n, 3)),
+        "clusters": rng.integers(n // 5, size=n),
+    }
+
+
 def seconds(*works):
-    """Median times, taken in turns so that all meet the same state of the machine."""
+    """Median times, taken in turns so that all meet the same state of the machine.
+
+    Work that takes long is timed once.
+    """
 
     def one_round():
         return [timeit.timeit(work, number=1) for work in works]
 
-    one_round()  # warms caches, and compiles what needs it
     rounds = [one_round()]
-    rounds += [one_round() for _ in range(2 if sum(rounds[0]) > 8 else 8)]
+    if (total := sum(rounds[0])) < 20:  # that round only warmed the caches
+        rounds = [one_round() for _ in range(3 if total > 2 else 9)]
     return np.median(rounds, axis=0)
 
 
@@ -50,20 +78,70 @@ def megabytes(work):
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return f"{peak / 1e6:.0f} MB"
+    return f"{peak / 1e6:,.0f} MB"
 
 
-def compare(work, beside, ours, theirs, *, at_least=None, at_most=None):
-    a, b = seconds(ours, theirs)
-    if at_most is None:
-        result, target = f"{b / a:.1f} times as fast", f"at least {at_least}"
-    else:
-        result, target = f"{a / b:.2f} times as long", f"at most {at_most}"
-    return work, beside, f"{a:.3g} s", f"{b:.3g} s", result, target
+def cell(ours, theirs):
+    if theirs > 2 * ours:
+        return f"{ours:.2g} s, {theirs / ours:.1f} times as fast"
+    return f"{ours:.2g} s, {ours / theirs:.2f} times as long"
+
+
+def beside_peer(work, beside, ours, theirs):
+    plain, fast, peer = seconds(without_numba(ours), ours, theirs)
+    return work, f"{beside}, {peer:.2g} s", cell(plain, peer), cell(fast, peer)
+
+
+def beside_ourselves(work, beside, ours, simpler):
+    times = seconds(without_numba(ours), without_numba(simpler), ours, simpler)
+    return work, beside, cell(*times[:2]), cell(*times[2:])
 
 
 def fit(n, p, dtype=np.float64, **params):
     return partial(Test(**params).fit, *noise(n, p, dtype))
+
+
+def screen(n, sizes, p=24_123, **params):
+    """A fit over random sets of named genes, and a bare loop over the same sets."""
+    rng = np.random.default_rng(0)
+    X, y = noise(n, p)
+    frame = pd.DataFrame(X).add_prefix("gene")
+    sets = [rng.choice(p, size, replace=False) for size in sizes]
+    named = {f"set{i}": [f"gene{j}" for j in s] for i, s in enumerate(sets)}
+
+    def loop():
+        for columns in sets:
+            pdist(X.take(columns, axis=1), "cityblock")
+
+    return partial(MDDFeatureSetTest(named, n_jobs=2, **params).fit, frame, y), loop
+
+
+def mixed_table(n):
+    """Twenty columns: numbers, three with gaps, text, categories and dates."""
+    rng = np.random.default_rng(0)
+    X, y = noise(n, 15)
+    X[:, :3][rng.random((n, 3)) < 0.1] = np.nan
+    frame = pd.DataFrame(X).add_prefix("x")
+    for count in (3, 20, 100_000):
+        words = np.array([f"level {i}" for i in range(count)], dtype=object)
+        frame[f"text of {count}"] = rng.choice(words, n)
+    frame["category"] = pd.Categorical(rng.integers(8, size=n))
+    frame["date"] = pd.to_datetime(rng.integers(2_000, size=n), unit="D")
+    return partial(Test().fit, frame, y)
+
+
+def single_cells():
+    """Fifty sets on a sparse AnnData of 20,000 cells, with 20 donors as clusters."""
+    rng = np.random.default_rng(0)
+    X = sparse.random_array(
+        (20_000, 10_000), density=0.05, format="csr", dtype=np.float32, random_state=rng
+    )
+    cells = anndata.AnnData(X)
+    cells.obs["donor"] = pd.Categorical(rng.integers(20, size=20_000))
+    cells.obs["ill"] = cells.obs["donor"].astype(int) < 10
+    sets = {i: rng.choice(cells.var_names, 30 + 3 * i, False) for i in range(50)}
+    test = MDDFeatureSetTest(sets, n_jobs=2)
+    return partial(test.fit, cells, cells.obs["ill"], clusters=cells.obs["donor"])
 
 
 @table(*HEADER)
@@ -71,104 +149,148 @@ def tests():
     X, y = noise(100, 20_000)
     rows, tiled = np.ascontiguousarray(X.T), np.tile(y, (20_000, 1))
     mode = dcor.CompileMode.COMPILE_CPU
-    yield compare(
+    yield beside_peer(
         "default fit, 100 x 20,000",
-        "`dcor.rowwise`, compiled",
+        "compiled `dcor.rowwise`",
         fit(100, 20_000),
         lambda: dcor.rowwise(
             dcor.u_distance_covariance_sqr, rows, tiled, compile_mode=mode
         ),
-        at_least=4,
     )
-    yield compare(
+    yield beside_peer(
         "default fit, 500 x 20,000",
         "one `pdist`",
         fit(500, 20_000),
         partial(pdist, noise(500, 20_000)[0], "cityblock"),
-        at_most=0.8,
+    )
+    yield beside_ourselves(
+        "a gate's test, 100 x 20,000",
+        "the default fit",
+        fit(100, 20_000, **GATE),
+        fit(100, 20_000),
     )
     X, y = noise(200, 2_000)
-    yield compare(
+    yield beside_peer(
         "bootstrap, 999 resamples, 200 x 2,000",
         "hyppo's `Dcorr`",
         fit(200, 2_000, method="bootstrap", n_resamples=999),
         lambda: Dcorr().test(X, y[:, None], reps=999, auto=False),
-        at_least=15,
     )
 
 
 @table(*HEADER)
 def growth():
-    yield compare(
-        "default fit, 1,000,000 x 20",
-        "100,000 x 20",
-        fit(1_000_000, 20),
-        fit(100_000, 20),
-        at_most=14,
+    yield beside_ourselves(
+        "default fit, 1,000,000 x 20", "100,000 x 20", fit(10**6, 20), fit(10**5, 20)
     )
-    yield compare(
+    yield beside_ourselves(
         "default fit, 100 x 1,000,000, float32",
         "100 x 100,000",
-        fit(100, 1_000_000, np.float32),
-        fit(100, 100_000, np.float32),
-        at_most=12,
+        fit(100, 10**6, np.float32),
+        fit(100, 10**5, np.float32),
     )
 
 
 @table(*HEADER)
 def features():
-    for n, p, target in [(100, 20_000, 30), (100_000, 20, 10)]:
+    for n, p in [(100, 20_000), (100_000, 20)]:
         X, y = noise(n, p)
-        yield compare(
+        yield beside_peer(
             f"`mdd_regression`, {n:,} x {p:,}, one job",
             "`mutual_info_regression`",
             partial(mdd_regression, X, y),
             partial(mutual_info_regression, X, y),
-            at_least=target,
         )
-
-
-def screen(n, sizes, strata=None):
-    """A fit over random sets of named genes, and a bare loop over the same sets."""
-    rng = np.random.default_rng(0)
-    X, y = noise(n, 24_123)
-    frame = pd.DataFrame(X).add_prefix("gene")
-    sets = [rng.choice(X.shape[1], size, replace=False) for size in sizes]
-    named = {f"set{i}": [f"gene{j}" for j in s] for i, s in enumerate(sets)}
-
-    def loop():
-        for columns in sets:
-            pdist(X.take(columns, axis=1), "cityblock")
-
-    return partial(MDDFeatureSetTest(named, n_jobs=2).fit, frame, y, strata), loop
 
 
 @table(*HEADER)
 def sets():
     rng = np.random.default_rng(0)
     sizes = np.r_[5_158, np.ceil(rng.lognormal(2, 1.6, 6_175)).clip(max=5_000)]
-    sizes, beside = sizes.astype(int), "a loop of `pdist`"
-    yield compare("6,176 sets, 24 rows", beside, *screen(24, sizes), at_most=5)
-    in_cells = screen(24, sizes, np.arange(24) % 4)
-    yield compare("the same in four cells", beside, *in_cells, at_most=5)
+    small, loop = screen(24, sizes.astype(int))
+    beside = "a loop of `pdist`"
+    yield beside_peer("6,176 sets, 24 rows", beside, small, loop)
+    in_cells = partial(small, strata=np.arange(24) % 4)
+    yield beside_peer("the same in four cells", beside, in_cells, loop)
     large = screen(500, rng.integers(80, 121, 2_000))
-    yield compare("2,000 sets of about 100, 500 rows", beside, *large, at_most=2)
+    yield beside_peer("2,000 sets of about 100, 500 rows", beside, *large)
+    hallmark = partial(screen, 48, np.linspace(30, 190, 50).astype(int), 9_020)
+    yield beside_ourselves(
+        "50 sets of 30 to 190, 48 rows, `n_random_sets=1000`",
+        "no random sets",
+        hallmark(n_random_sets=1_000)[0],
+        hallmark()[0],
+    )
 
 
-@table("work", "peak beside X", "target")
+@table(*HEADER)
+def designs():
+    works = {
+        "default fit, 300 x 20,000": (300, fit(300, 20_000)),
+        "`mdd_regression`, 300 x 20,000": (
+            300,
+            partial(mdd_regression, *noise(300, 20_000), n_jobs=2),
+        ),
+        "2,000 sets of 100, 300 rows": (300, screen(300, [100] * 2_000)[0]),
+        "default fit, 1,000,000 x 20": (10**6, fit(10**6, 20)),
+    }
+    for name, (n, work) in works.items():
+        yield beside_ourselves(name, "no design", partial(work, **study(n)), work)
+
+
+@table(*HEADER)
+def options():
+    yield beside_ourselves(
+        "a raw table, 1,000,000 x 20", "numbers", mixed_table(10**6), fit(10**6, 20)
+    )
+    for n, p in [(200, 2_000), (10**6, 20)]:
+        yield beside_ourselves(
+            f"`interactions=True`, {n:,} x {p:,}",
+            "no pairs",
+            fit(n, p, interactions=True),
+            fit(n, p),
+        )
+
+
+@table(*HEADER)
+def guards():
+    """A signal in y makes every guard do all its work."""
+    for n, p, params in [(100, 20_000, GATE), (100_000, 20, {})]:
+        X, y = noise(n, p)
+        y = np.exp(y) + X.sum(axis=1) / np.sqrt(p)
+        tests = {"skewed y": Test, "median": partial(MDDQuantileTest, n_jobs=2)}
+        for name, test in tests.items():
+            work = partial(test(**params).fit, X, y)
+            title = f"{name}, {n:,} x {p:,}{', as in a gate' * bool(params)}"
+            yield beside_ourselves(title, "no guard", work, without_guards(work))
+
+
+@table("work", "plain install", "with `fast`")
+def cells():
+    work = single_cells()
+    times = seconds(without_numba(work), work)
+    yield "50 sets, 20,000 cells, 20 donors", *(f"{time:.2g} s" for time in times)
+
+
+@table("work", "peak beside X")
 def memory():
-    yield "default fit, 200 x 100,000", megabytes(fit(200, 100_000)), "300 MB"
-    yield "default fit, 1,000,000 x 20", megabytes(fit(1_000_000, 20)), "1,000 MB"
-    wide = fit(100, 1_000_000, np.float32)
-    yield "default fit, 100 x 1,000,000, float32", megabytes(wide), "300 MB"
-    for count in (500, 5_000):
-        work, _ = screen(200, [100] * count)
-        yield f"{count:,} sets of 100, 200 rows", megabytes(work), ""
+    def works():
+        yield "default fit, 200 x 100,000", fit(200, 100_000)
+        yield "default fit, 100 x 1,000,000, float32", fit(100, 10**6, np.float32)
+        yield "default fit, 1,000,000 x 20", fit(10**6, 20)
+        yield "the same on a raw table", mixed_table(10**6)
+        yield "the same with `interactions=True`", fit(10**6, 20, interactions=True)
+        yield "the same with a design", partial(fit(10**6, 20), **study(10**6))
+        yield "`interactions=True`, 200 x 2,000", fit(200, 2_000, interactions=True)
+        yield "5,000 sets of 100, 200 rows", screen(200, [100] * 5_000)[0]
+        yield "50 sets, 20,000 cells, 20 donors", single_cells()
+
+    return ((name, megabytes(without_numba(work))) for name, work in works())
 
 
 @table("shape", "exact", "linear")
 def crossover():
-    for n in (1_000, 2_000, 4_000, 8_000):
+    for n in (1_000, 2_000, 4_000):
         times = seconds(*(fit(n, 20, algorithm=name) for name in ("exact", "linear")))
         yield f"{n:,} x 20", *(f"{time:.2g} s" for time in times)
 
@@ -182,11 +304,12 @@ def sparse_input():
     y, dense = rng.normal(size=5_000), X.toarray()
     for alternative in ("dense", "any"):
         test = Test(alternative=alternative)
-        times = seconds(*(partial(test.fit, data, y) for data in (X, dense)))
-        yield f"`{alternative}`", *(f"{time:.2g} s" for time in times)
+        works = (without_numba(partial(test.fit, data, y)) for data in (X, dense))
+        yield f"`{alternative}`", *(f"{time:.2g} s" for time in seconds(*works))
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
-    sections = [tests, growth, features, sets, memory, crossover, sparse_input]
-    run_sections(sections, "dcor", "hyppo")
+    fit(100, 20_000)()  # loads the kernels
+    sections = [tests, growth, features, sets, designs, options, guards, cells, memory]
+    run_sections([*sections, crossover, sparse_input], "numba", "dcor", "hyppo")

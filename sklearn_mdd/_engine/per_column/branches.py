@@ -64,9 +64,10 @@ class _Runs:
     def sweep(
         self, tile: SortedTile, cell: Cell, weights: Floats, products: Floats
     ) -> Floats:
-        """Return each column's ``sum(K * B)``; add the weighted K Q to `products`."""
+        """Return each column's ``sum(K * B)``; add weighted K Q to any `products`."""
         (left, right), k = cell.half_factors, len(tile.columns)
-        if kernels := kernels_for(tile.x_size):
+        # Beyond the cache, `take` fetches scattered rows faster than the kernel does.
+        if right.size <= 2**20 and (kernels := kernels_for(tile.x_size)):
             entries = self.column, self.row, self.branch, self.depth
             return kernels.sweep(*entries, left, right, weights, products, k)
         terms = np.empty(len(self.row))
@@ -75,7 +76,7 @@ class _Runs:
             terms[part] = np.einsum("ij,ij->i", left.take(rows, axis=0), sums)
             of_basis = sums[:, len(cell.values) :]
             if products.size and k == 1:  # no row comes twice
-                products[rows] += weights[0] * of_basis
+                products[rows] = products.take(rows, axis=0) + weights[0] * of_basis
             elif products.size:
                 own = weights[self.column[part]]
                 products += summing_matrix(rows, own, cell.n) @ of_basis
@@ -138,7 +139,7 @@ class BranchSums:
     @lazy
     def total(self) -> Floats:
         """``sum(M) = -2 sum(K * B) = 2 e K e' - 4 sum(W * K Q)`` over paired rows."""
-        return self._sweep(np.empty(0), np.empty((0, 0)))
+        return self._sweep(np.zeros(len(self.tile.columns)), np.empty((0, 0)))[0]
 
     def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
         """Return `total`, and the columns' weighted distances times Q, in one pass."""
@@ -146,10 +147,13 @@ class BranchSums:
         depths = np.zeros(design.n)
         np.add.at(depths, tile.order.ravel(), (tile.depths().T * weights).T.ravel())
         products = np.zeros(design.basis.shape)
-        return self._sweep(weights, products), BasisProducts(products, depths)
+        total, inner = self._sweep(weights, products)
+        return total, BasisProducts(products, depths, inner)
 
-    def _sweep(self, weights: Floats, products: Floats) -> Floats:
-        """Return `total`; add the weighted ``-2 K Q`` to `products`, if not empty.
+    def _sweep(
+        self, weights: Floats, products: Floats
+    ) -> tuple[Floats, Floats | float]:
+        """Return `total`, and the `inner` that goes with the `products` filled in here.
 
         K over paired rows is that over all rows, less that within clusters.
         """
@@ -157,17 +161,11 @@ class BranchSums:
         total = -2 * runs.sweep(tile, cell, -2 * weights, products)
         if (pairs := cell.design.inner_pairs) and not tile.n_unlisted:
             kernel = _kernel_at(tile, *pairs)
-            total += 4 * (cell.inner_entries @ kernel)
-            if products.size:
-                half = sparse.coo_array(
-                    (2 * (kernel @ weights), pairs), (cell.n, cell.n)
-                )
-                products += half @ cell.design.basis
-                products += half.T @ cell.design.basis
-        elif cell.design.is_clustered:
+            return total + 4 * (cell.inner_entries @ kernel), kernel @ (2 * weights)
+        if cell.design.is_clustered:
             within = runs.within(cell.design.units)
             total += 2 * within.sweep(tile, cell, 2 * weights, products)
-        return total
+        return total, 0.0
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices

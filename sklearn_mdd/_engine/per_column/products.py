@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import TILE, Floats, Indices, chunks
 from ..design import Design
@@ -16,21 +17,29 @@ FEW_ROWS = 2_000
 
 
 class BasisProducts(NamedTuple):
-    """D times Q over the paired rows, for ``D[k, l] = h[k] + h[l] + rest[k, l]``."""
+    """D times Q over the paired rows, with terms left that are cheaper for all tiles.
 
-    of_rest: Floats  # (n, q)
-    depths: Floats | float = 0.0  # h, whose terms are cheaper for all tiles at once
+    Those are the terms of ``h[k] + h[l]``, and of a matrix at the `inner_pairs`.
+    """
+
+    products: Floats  # (n, q)
+    depths: Floats | float = 0.0  # h
+    inner: Floats | float = 0.0
 
 
 def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
     """Return D times Q for the columns of all `tiles` together, as (n, q)."""
-    out, depths = np.zeros(design.basis.shape), np.zeros(design.n)
+    out, depths, inner = np.zeros(design.basis.shape), np.zeros(design.n), np.zeros(())
     for tile in tiles:
-        out += tile.of_rest
+        out += tile.products
         depths += tile.depths
+        inner = inner + tile.inner
     if depths.any():
         out += design.outer_products(depths, np.ones(design.n))
         out += design.outer_products(np.ones(design.n), depths)
+    if inner.any():
+        half = sparse.csr_array((inner, design.inner_pairs), (design.n, design.n))
+        out += (half + half.T) @ design.basis
     return out
 
 

@@ -20,11 +20,13 @@ from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
 
 #: Samples of clusters shrink, to this size, as columns times factors of B grow.
 SMALLEST_SAMPLE = 128
-WORK_PER_SAMPLE = 2**26
+WORK_PER_SAMPLE = 2**25
 
 
 class ClusterSamples(Samples):
     """The sums of a single set, from samples of clusters: all, if they are few."""
+
+    rows_per_sample = 2**17  # samples of rows serve only for the size of A
 
     def squares(self) -> tuple[Floats, Floats]:
         return self._sums.a_squares, self._sums.squares

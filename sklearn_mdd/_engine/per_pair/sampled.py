@@ -21,12 +21,13 @@ from .distances import Distances
 
 SAMPLE_SIZE = 512
 MIN_SAMPLES = 10
-#: More rows get more samples, so that rare heavy pairs are still met.
-ROWS_PER_SAMPLE = 4096
 
 
 class Samples:
     """The sums of a single set in a cell, estimated from samples of its rows."""
+
+    #: More rows get more samples, so that rare heavy pairs are still met.
+    rows_per_sample = 4096
 
     def __init__(self, distances: Distances, total: Floats) -> None:
         self.total = total
@@ -81,7 +82,7 @@ class Samples:
                 inner(cubed, cubed @ cubed.T),
             ]
 
-        samples = plan.samples(max(MIN_SAMPLES, self.cell.n // ROWS_PER_SAMPLE))
+        samples = plan.samples(max(MIN_SAMPLES, self.cell.n // self.rows_per_sample))
         results = list(thread_map(estimate, samples, self._distances.n_threads))
         self._means[trace_of_m] = np.mean(results, axis=0)[:, np.newaxis]
         return self._means[trace_of_m]
