@@ -211,7 +211,6 @@ def limits():
     studies = {
         "a parabola, as a line": Study(covariates=1, curve="parabola", adjust="linear"),
         "the product of 2 covariates": Study(covariates=2, curve="product"),
-        "waves in 4 covariates, 24 rows": Study(n=24, covariates=4, curve="wave"),
         "25 clusters, skewed, one feature sets the spread": replace(
             spread, skewed=True
         ),

@@ -89,6 +89,8 @@ def make_study(
     >>> X, y, covariates, _ = make_study(n_covariates=2, random_state=0)
     >>> MDDIndependenceTest().fit(X, y).significant_
     True
+    >>> MDDIndependenceTest().fit(X, y, covariates=covariates).significant_
+    False
     """
     n, p = check_count("n_samples", n_samples), check_count("n_features", n_features)
     k = check_count("n_covariates", n_covariates, 0)
