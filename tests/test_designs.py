@@ -15,7 +15,6 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from sklearn_mdd import (
     GatedClassifier,
@@ -367,21 +366,20 @@ class TestRouting:
 
     def expected(self, test, rows=slice(None)):
         design = {"covariates": self.z[rows], "clusters": self.groups[rows]}
-        X = StandardScaler().fit_transform(self.X[rows])
-        return clone(test).fit(X, self.y[rows], **design)
+        return clone(test).fit(self.X[rows], self.y[rows], **design)
 
     def test_pipeline(self):
-        steps = StandardScaler(), MDDIndependenceTest(), MDDFeatureSetTest(), Ridge()
+        steps = MDDIndependenceTest(), MDDFeatureSetTest(), Ridge()
         pipeline = make_pipeline(*steps)
         pipeline.fit(self.X, self.y, covariates=self.z, clusters=self.groups)
-        found = pipeline[1].pvalue_, pipeline[2].results_["pvalue"][0]
-        assert_allclose(found, self.expected(steps[1]).pvalue_)
+        found = pipeline[0].pvalue_, pipeline[1].results_["pvalue"][0]
+        assert_allclose(found, self.expected(steps[0]).pvalue_)
 
     def test_cross_validate(self):
         test = MDDIndependenceTest().set_fit_request(clusters="groups")
         test.set_score_request(clusters="groups")
         results = cross_validate(
-            make_pipeline(StandardScaler(), test),
+            test,
             self.X,
             self.y,
             cv=GroupKFold(2),
@@ -392,7 +390,7 @@ class TestRouting:
             error_score="raise",
         )
         expected = [self.expected(test, rows) for rows in results["indices"]["train"]]
-        found = [pipeline[-1].pvalue_ for pipeline in results["estimator"]]
+        found = [fit.pvalue_ for fit in results["estimator"]]
         assert_allclose(found, [fit.pvalue_ for fit in expected])
         assert_allclose(results["train_score"], [fit.statistic_ for fit in expected])
 
