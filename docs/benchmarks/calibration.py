@@ -57,6 +57,8 @@ class Simulation:
     zeros: float = 0
     positives: int = 0
     cell_size: int = 0
+    covariates: int = 0
+    cluster_size: int = 0
     quantile: float | tuple[float, ...] | None = None
     alternative: str = "dense"  # or "each", for the features' own p-values
     runs: int = 3_000
@@ -66,8 +68,14 @@ class Simulation:
             self.n, self.p, correlation=self.correlation, random_state=rng
         )
         y = np.column_stack([self.response(Z, rng) for _ in range(self.outputs)])
-        strata = np.arange(self.n) // self.cell_size if self.cell_size else None
-        return FEATURES[self.features](Z), y.squeeze(), strata
+        given = {}
+        if self.cell_size:
+            given["strata"] = np.arange(self.n) // self.cell_size
+        if self.covariates:
+            given["covariates"] = rng.normal(size=(self.n, self.covariates))
+        if self.cluster_size:
+            given["clusters"] = np.arange(self.n) // self.cluster_size
+        return FEATURES[self.features](Z), y.squeeze(), given
 
     def response(self, Z, rng):
         spread = SPREADS[self.spread](Z)
@@ -94,16 +102,18 @@ class Simulation:
         rng = generator_for(self)
         return (self.draw(rng) for _ in range(self.runs))
 
-    def fit(self, X, y, strata, **params):
+    def fit(self, X, y, given, **params):
         test = (
             MDDQuantileTest(self.quantile) if self.quantile else MDDIndependenceTest()
         )
-        return test.set_params(alternative=self.alternative, **params).fit(X, y, strata)
+        return test.set_params(alternative=self.alternative, **params).fit(
+            X, y, **given
+        )
 
-    def pvalues(self, X, y, strata):
+    def pvalues(self, X, y, given):
         if self.alternative == "each":
-            return mdd_regression(X, y, strata=strata, quantile=self.quantile)[1]
-        return np.array([self.fit(X, y, strata).pvalue_])
+            return mdd_regression(X, y, quantile=self.quantile, **given)[1]
+        return np.array([self.fit(X, y, given).pvalue_])
 
     def with_and_without_guards(self):
         """Return both p-values, which are exact wherever they are at most 0.05."""
@@ -113,8 +123,9 @@ class Simulation:
                 "sklearn_mdd._engine.pvalues.laws.guard_for", return_value=None
             ):
                 unguarded = self.pvalues(*data)
-            # A guard can only raise a p-value, so a large one needs no second fit.
-            guarded = self.pvalues(*data) if unguarded.min() <= 0.05 else unguarded
+            # In one cell a guard can only raise a p-value, so a large one stays so.
+            may_move = self.cell_size or unguarded.min() <= 0.05
+            guarded = self.pvalues(*data) if may_move else unguarded
             pairs.append([guarded, unguarded])
         return np.concatenate(pairs, axis=1)
 
@@ -197,6 +208,15 @@ HELD_OUT = {
         quantile=(0.25, 0.75), noise="t3", spread="exp"
     ),
     "median, 4 cells of 25": Simulation(quantile=0.5, spread="exp", cell_size=25),
+    "log-normal noise, a covariate": Simulation(
+        noise="log-normal", spread="exp", covariates=1
+    ),
+    "median, a covariate": Simulation(
+        quantile=0.5, spread="exp", covariates=1, runs=2_000
+    ),
+    "log-normal noise, 50 clusters of 2": Simulation(
+        noise="log-normal", spread="exp", cluster_size=2
+    ),
 }
 SHIFTS = {
     "Gaussian noise": Simulation(signal=0.35),
@@ -304,13 +324,12 @@ SIGNALS = {  # the correlation of the features, and the mean of y
     "dense U-shaped, correlation 0.5": (0.5, lambda X: (X**2).mean(axis=1)),
     "one U-shaped feature": (0, lambda X: X[:, 0] ** 2),
     "one wave, sin(2x)": (0, lambda X: np.sin(2 * X[:, 0])),
-    "pure interaction, among 5 features": (0, lambda X: 2 * X[:, 0] * X[:, 1]),
 }
 
 
 def power_row(name, n_runs=500):
     rng, (correlation, mean) = generator_for(name), SIGNALS[name]
-    p = 5 if "interaction" in name else 100
+    p = 100
     tests = [MDDIndependenceTest(alternative=a) for a in ("dense", "sparse", "any")]
     pvalues = []
     for _ in range(n_runs):
