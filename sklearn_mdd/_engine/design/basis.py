@@ -1,7 +1,7 @@
 """The orthogonal basis of a design's covariates."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, Matrix
 
@@ -40,10 +40,10 @@ def orthogonal_basis(covariates: Floats, groups: Indices | None) -> Floats:
     centred = less_group_means(covariates, groups)
     centred /= np.where(spans > 0, spans, 1.0)
     # Forming the Gram matrix squares the condition number; a second round makes up
-    # for that, at a fraction of the memory that a factorisation would take. The
-    # default driver would leave the directions less orthogonal.
+    # for that, at a fraction of the memory that a factorisation would take. SciPy's
+    # eigh would leave the directions less orthogonal than NumPy's does.
     for least in (REDUNDANT**2 * max(np.einsum("ij,ij->", centred, centred), 1), 0.5):
-        squares, directions = linalg.eigh(centred.T @ centred, driver="evd")
+        squares, directions = np.linalg.eigh(centred.T @ centred)
         kept = squares > least
         centred = centred @ (directions[:, kept] * np.sqrt(n / squares[kept]))
         if not kept.any():
