@@ -107,16 +107,16 @@ def naive_residuals(kind, Q):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", list(DESIGNS)[:5])
-def test_against_the_naive_projection(name, kind):
+def test_against_the_naive_projection(name, kind, monkeypatch):
+    monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
     design, response = DESIGNS[name], KINDS[kind][0]
     naively = naive_projection(name)
     e = naive_residuals(kind, np.sqrt(N) * naively.Q)
     test = make_test(kind, adjust="linear", method="normal").fit(X, response, **design)
     assert_allclose(test.statistic_, naively.statistic(D, e), atol=1e-3)
     assert_allclose(test.pvalue_, naively.normal_pvalue(D, e), atol=1e-3)
-    if "clusters" in design:  # elsewhere the guards for a spread can raise it
-        test.set_params(method="moments").fit(X, response, **design)
-        assert_allclose(test.pvalue_, naively.moment_pvalue(D, e), atol=1e-3)
+    test.set_params(method="moments").fit(X, response, **design)
+    assert_allclose(test.pvalue_, naively.moment_pvalue(D, e), atol=1e-3)
 
 
 @pytest.mark.parametrize("name", DESIGNS)

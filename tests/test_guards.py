@@ -7,9 +7,10 @@ import naive_guards
 import numpy as np
 import pytest
 from cases import assert_rate_at_most
-from naive_design import Projection, distances
+from naive_design import Projection, distances, ramps
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn import config_context
 
 from sklearn_mdd import (
     MDDFeatureSetTest,
@@ -46,16 +47,19 @@ def unguard(monkeypatch):
     return lambda: monkeypatch.setattr(name, lambda cell: None)
 
 
+@pytest.mark.parametrize("clusters", [None, np.arange(60) % 37])
 @pytest.mark.parametrize("n_covariates", [0, 2])
-def test_the_skew_guard_follows_its_formula(n_covariates):
+def test_the_skew_guard_follows_its_formula(n_covariates, clusters):
     X, y = unlucky(60)
     Z = np.random.default_rng(1).normal(size=(60, n_covariates))
-    naively = Projection(60, Z)
+    naively = Projection(60, Z, clusters)
     A, _, M = naively.matrices(sum(map(distances, X.T)), y)
     factor = naive_guards.skew_inflation(A, naively.residuals(y)[:, 0])
     v, k3 = 2 * (M**2).sum() / naively.r, 8 * np.trace(M @ M @ M) / naively.r**1.5
     assert 1.2 < factor < M.sum() / np.sqrt(v)
-    test = MDDIndependenceTest(adjust="linear").fit(X, y, covariates=Z)
+    test = MDDIndependenceTest(adjust="linear").fit(
+        X, y, covariates=Z, clusters=clusters
+    )
     assert_allclose(test.pvalue_, naive.gamma_tail(M.sum() / factor, v, k3), 1e-8)
 
 
@@ -79,6 +83,48 @@ def test_every_path_is_guarded_alike(quantile, strata, unguard):
         assert_allclose(each, exact[:3], 1e-8)
     unguard()
     assert (pvalues("exact", np.asarray) < exact / 1.1).any()
+
+
+@pytest.mark.parametrize("quantile", [None, 0.4])
+@pytest.mark.parametrize("clusters", [None, np.arange(100) % 43])
+def test_every_path_is_guarded_under_a_design(quantile, clusters, unguard):
+    X, y = unlucky()
+    X = np.clip(X.round(), -1, 2)  # few values, for which the ramps are exact
+    given = {
+        "covariates": np.random.default_rng(1).normal(size=100),
+        "clusters": clusters,
+    }
+    test = MDDQuantileTest(quantile) if quantile else MDDIndependenceTest()
+    exact = test.fit(X, y, **given).pvalue_
+    with config_context(working_memory=0.1):
+        assert_allclose(test.fit(X, y, **given).pvalue_, exact, 1e-7)
+    test.set_params(algorithm="linear")
+    assert_allclose(test.fit(sparse.csr_array(X), y, **given).pvalue_, exact, 1e-7)
+    each = mdd_regression(X, y, quantile=quantile, **given)[1]
+    stored = mdd_regression(sparse.csr_array(X), y, quantile=quantile, **given)[1]
+    assert_allclose(stored, each, 1e-7)
+    unguard()
+    assert test.fit(X, y, **given).pvalue_ < exact / 1.05
+    unguarded = mdd_regression(X, y, quantile=quantile, **given)[1]
+    assert (unguarded <= each * (1 + 1e-9)).all()
+    assert (unguarded < each / 1.05).any()
+
+
+@pytest.mark.parametrize("clusters", [None, np.arange(100) % 43])
+def test_the_guard_of_a_feature_under_a_design(clusters):
+    X, y = unlucky()
+    z = np.random.default_rng(1).normal(size=100)
+    naively = Projection(100, z, clusters)
+    F, e = naively.residuals(ramps(X.mean(axis=1))), naively.residuals(y)[:, 0]
+    c = naively.G / (naively.G - naively.b)
+    K = F @ F.T * (1 - c * (1 - naively.apart))
+    factor = naive_guards.skew_inflation(-naively.residuals(K), e)
+    M = naively.C.T @ (F @ F.T * np.outer(e, e) * naively.apart) @ naively.C
+    v, k3 = 2 * c**2 * (M**2).sum(), 8 * c**3 * np.trace(M @ M @ M)
+    assert 1.2 < factor < e @ K @ e / np.sqrt(v)
+    given = {"covariates": z, "clusters": clusters, "adjust": "linear"}
+    found = mdd_regression(X.mean(axis=1, keepdims=True), y, **given)[1]
+    assert_allclose(found, naive.gamma_tail(e @ K @ e / factor, v, k3), 1e-8)
 
 
 def test_classes_are_guarded_as_their_code_is(unguard):

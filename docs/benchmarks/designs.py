@@ -156,6 +156,7 @@ def covariates():
 
 
 def clusters():
+    spread = Study(p=1, clusters=25, heteroscedastic=True)
     twelve, both = Study(n=48, clusters=12), Study(clusters=25, covariates=1)
     studies = {
         "8 clusters of 5": Study(n=40, clusters=8),
@@ -171,6 +172,12 @@ def clusters():
         "25 clusters, a covariate, median": replace(both, quantile=0.5),
         "25 clusters, a covariate, survival": replace(both, y="survival"),
         "12 clusters of 4, survival": replace(twelve, y="survival"),
+        "25 clusters, skewed, one feature sets the spread": replace(
+            spread, skewed=True
+        ),
+        "25 clusters, median, one feature sets the spread": replace(
+            spread, quantile=0.5
+        ),
     }
     print_levels("Clusters", studies)
 
@@ -207,15 +214,11 @@ def many_rows():
 
 
 def limits():
-    spread = Study(p=1, clusters=25, heteroscedastic=True)
     studies = {
         "a parabola, as a line": Study(covariates=1, curve="parabola", adjust="linear"),
         "the product of 2 covariates": Study(covariates=2, curve="product"),
-        "25 clusters, skewed, one feature sets the spread": replace(
-            spread, skewed=True
-        ),
-        "25 clusters, median, one feature sets the spread": replace(
-            spread, quantile=0.5
+        "50 pairs, skewed, one feature sets the spread": Study(
+            p=1, clusters=50, within=True, heteroscedastic=True, skewed=True
         ),
     }
     print_levels("Beyond the limits", studies, N_RUNS // 2)

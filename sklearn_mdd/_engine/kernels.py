@@ -146,7 +146,7 @@ def sweep(
     products: Floats,
     n_columns: int,
 ) -> Floats:
-    """Do as `_Runs.sweep` does: down each branch, and then up it again."""
+    """Do as `Runs.sweep` does: down each branch, and then up it again."""
     n, width, q = len(row), right.shape[1], products.shape[1]
     out, running = np.zeros(n_columns), np.empty(width)
     for is_up in range(2):

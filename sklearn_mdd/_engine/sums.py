@@ -57,5 +57,5 @@ class Sums(Protocol):
     ) -> Iterator[tuple[Indices, Floats]]:
         """Yield some of the `chosen`, each with its A times `vectors`.
 
-        These are (k, n) and orthogonal to Q, and the design has no clusters.
+        These are (k, n) and orthogonal to Q.
         """

@@ -142,6 +142,10 @@ class Design:
         """Add up the rows of `values` within each unit."""
         return self._summing_matrix @ values if self.is_clustered else values
 
+    def own_sums(self, values: Floats) -> Floats:
+        """Give each row of `values` the sum over its unit."""
+        return self.unit_sums(values)[self.units] if self.is_clustered else values
+
     def outer_products(self, u: Array, v: Array) -> Floats:
         """Return ``outer(u, v)`` times Q over the paired rows, as (n, q)."""
         own = self._summing_matrix @ sparse.diags_array(v) @ self.basis
@@ -171,11 +175,16 @@ class Design:
     ) -> Floats:
         """Turn ``V D`` into ``V A``, for (k, n) `vectors` V that are orthogonal to Q.
 
-        Without clusters that adds ``V W Q'``, less what the diagonal would give.
+        That adds ``V W Q'``, less what the rows that are not paired would give. With
+        clusters it takes a single D.
         """
-        diagonal = 2 * np.einsum("...nq,nq->...n", offsets, self.basis)
-        products = products - diagonal[..., np.newaxis, :] * vectors
-        return products + vectors @ offsets @ self.basis.T
+        q, products = self.basis, products + vectors @ offsets @ self.basis.T
+        for out, v in zip(
+            np.moveaxis(products, -2, 0), vectors[..., None], strict=True
+        ):
+            out -= np.einsum("...nq,nq->...n", offsets, self.own_sums(v * q))
+            out -= np.einsum("...nq,nq->...n", self.own_sums(v * offsets), q)
+        return products
 
     def mask(self, block: Floats, rows: Indices, others: Indices) -> None:
         """Zero the entries of rows that are not paired, in place.

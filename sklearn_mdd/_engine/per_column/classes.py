@@ -13,6 +13,7 @@ from ..design.basis import summing_matrix
 from ..design.projection import u_centring_offsets
 from ..sums import PowerSums, ProductSums
 from .branches import BranchSums
+from .products import each_product
 from .sorting import heaviest_row
 
 
@@ -49,6 +50,11 @@ class ClassSums(BranchSums):
         squares, trace = np.transpose(sums)
         a_squares = self.a_squares()
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        return each_product(self.tile, self.cell.design, vectors, chosen)
 
     def _columns(self) -> Iterator[tuple[Indices, Floats]]:
         """Yield each column's class of each row, and its t."""

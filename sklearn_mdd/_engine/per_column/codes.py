@@ -1,6 +1,6 @@
 """A few columns F for each feature, such that ``F F'`` is close to its kernel K.
 
-K is that of `branches`. For numbers F is a set of ramps between knots, which is
+K is that of `runs`. For numbers F is a set of ramps between knots, which is
 exact except for two values between the same two knots. For classes it is one-hot.
 Either is zero where the tile's value is, so sparse columns stay cheap.
 """
@@ -45,7 +45,7 @@ class Code:
         out *= ratio(1.0, np.sqrt(high - low)).take(columns, axis=0)
         return out
 
-    def __getitem__(self, part: slice) -> "Code":
+    def __getitem__(self, part: slice | Indices) -> "Code":
         return type(self)(self.values[part], self.order[part], self.knots[part])
 
     def by_row(self, n: int) -> tuple[Indices, Floats]:

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from ..arrays import TILE, Floats, Indices, chunks
 from ..design import Design
+from ..design.basis import summing_matrix
+from .runs import Runs
 from .sorting import SortedTile
 
 #: A product has a value for every row. Beyond `FEW_ROWS`, a column that is off its
@@ -43,17 +45,18 @@ def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
     return out
 
 
+def worth_a_product(tile: SortedTile, chosen: Indices) -> Indices:
+    """Return the `chosen` columns, without the rarest if there are many rows."""
+    if tile.n <= FEW_ROWS or tile.has_classes:
+        return chosen
+    return chosen[np.count_nonzero(tile.values[chosen], axis=1) >= RAREST * tile.n]
+
+
 def each_product(
     tile: SortedTile, design: Design, vectors: Floats, chosen: Indices
 ) -> Iterator[tuple[Indices, Floats]]:
-    """Yield some of the `chosen` columns, each with its A times (k, n) `vectors`.
-
-    Here and in `summed_products` the design has no clusters.
-    """
-    if tile.n > FEW_ROWS and not tile.has_classes:
-        chosen = chosen[
-            np.count_nonzero(tile.values[chosen], axis=1) >= RAREST * tile.n
-        ]
+    """Yield some `chosen` columns of a plain cell, with A times (k, n) `vectors`."""
+    chosen = worth_a_product(tile, chosen)
     both = np.vstack([design.basis.T, vectors])
     for part in chunks(len(chosen), 2 * TILE // both.size):
         own = tile[chosen[part]]
@@ -66,8 +69,10 @@ def each_product(
         yield chosen[part], design.centre_products(products, offsets, vectors)
 
 
-def summed_products(tile: SortedTile, vectors: Floats, weights: Floats) -> Floats:
-    """Return the columns' weighted distances, added up, times (k, n) `vectors`."""
+def summed_products(
+    tile: SortedTile, design: Design, vectors: Floats, weights: Floats
+) -> Floats:
+    """Return the columns' weighted D, added up, times (k, n) `vectors`."""
     out = np.empty(vectors.shape)
     for row, vector in zip(out, vectors, strict=True):
         listed, zero = _times_distances(tile, vector)
@@ -76,6 +81,23 @@ def summed_products(tile: SortedTile, vectors: Floats, weights: Floats) -> Float
         row[:] = (
             np.bincount(tile.order.ravel(), listed.ravel(), tile.n) + weights @ zero
         )
+    if design.is_clustered:
+        out -= _within_clusters(
+            tile, design, np.ascontiguousarray(vectors.T), weights
+        ).T
+    return out
+
+
+def _within_clusters(
+    tile: SortedTile, design: Design, vectors: Floats, weights: Floats
+) -> Floats:
+    """Return the part of `summed_products` from rows that are not paired, as (n, k)."""
+    runs = Runs.of(tile).within(design.units)
+    own = weights[runs.column]
+    h = np.bincount(runs.row, own * runs.depth, tile.n)[:, np.newaxis]
+    out = h * (design.own_sums(vectors) - 2 * vectors) + design.own_sums(h * vectors)
+    for part, sums in runs.kernel_products(vectors):
+        out -= summing_matrix(runs.row[part], 2 * own[part], tile.n) @ sums
     return out
 
 

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, chunks, inner
+from ..arrays import TILE, Floats, Indices, chunks, inner
 from ..design import Design
 from ..design.basis import summing_matrix
+from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
 from .branches import BranchSums
 from .codes import BUDGET, Code, make_code
+from .products import worth_a_product
 
 
 class ProjectedSums(BranchSums):
@@ -26,11 +28,24 @@ class ProjectedSums(BranchSums):
 
     def of_products(self) -> ProductSums:
         design, (k, m) = self.cell.design, self.tile.values.shape
-        code = make_code(self.tile, design)
+        code = self._code
         # A few sparse columns together still leave out most rows.
         height = max(design.n_units * len(self.cell.values), min(design.n, 32 * m))
         parts = chunks(k, BUDGET // (code.width * height))
         return ProductSums(*np.hstack([self._sums(code[part]) for part in parts]))
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        chosen, design = worth_a_product(self.tile, chosen), self.cell.design
+        for part in chunks(len(chosen), TILE // (4 * design.n)):
+            fit = _Regression(self._code[chosen[part]], design)
+            products = [design.residuals(fit.kernel_times(v)) for v in vectors]
+            yield chosen[part], -2 * np.stack(products, axis=1)
+
+    @lazy
+    def _code(self) -> Code:
+        return make_code(self.tile, self.cell.design)
 
     def _sums(self, code: Code) -> ProductSums:
         """Return the sums of the approximate M, with a total to match.
@@ -102,6 +117,25 @@ class _Regression:
         if parts:  # with many outputs, fewer columns give the same U U'
             u = np.concatenate(parts, axis=1)
             yield np.linalg.qr(u.swapaxes(1, 2)).R.swapaxes(1, 2)
+
+    def kernel_times(self, v: Floats) -> Floats:
+        """Return, as (k, n), the g that goes with the total: ``s = g'v`` for e = v.
+
+        A row's g is its residual F times the sum of U's rows, less c times its own.
+        """
+        design, k = self.design, len(self.code.knots)
+        c = design.n_units / (design.n_units - design.n_fitted)
+        total = sum(v[rows] @ f for _, rows, f in self._pieces())
+        out = np.empty((k, design.n))
+        for units, rows, f in self._pieces():
+            span = slice(*np.searchsorted(design.units, [units.start, units.stop]))
+            slots = design.units[span] - units.start
+            left = -design.basis[span] @ self.slopes
+            left[rows - span.start] += f
+            others = total - c * (summing_matrix(slots, v[span]) @ left)
+            pair = (part.reshape(len(slots), k, -1) for part in (left, others[slots]))
+            out[:, span] = np.einsum("ikw,ikw->ki", *pair)
+        return out
 
     def _pieces(self) -> Iterator[tuple[slice, Indices, Floats]]:
         """Yield some units, their listed rows, and F there, as (rows, k * width)."""

@@ -1,11 +1,12 @@
 """Exact sums over M added up within each pair of clusters."""
 
+from collections.abc import Iterator
 from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, chunks, inner
+from ..arrays import Floats, Indices, chunks, inner
 from ..design.basis import summing_matrix
 from ..sums import ProductSums
 from .distances import Distances
@@ -29,6 +30,7 @@ class ClusterBlocks(Blocks):
             )
         ]
         self._a_squares: dict[tuple[int, int], Floats] = {}
+        self._whole: Floats | None = None  # A between rows, if it is a single block
 
     def m(self, i: int, j: int) -> Floats:
         if ("m", i, j) not in self._latest:
@@ -39,6 +41,14 @@ class ClusterBlocks(Blocks):
         squares, a_squares, a_unit_squares = self._squares[[1, 0, 2]]
         trace = self._trace_of_cube(self.m)
         return ProductSums(self.total, squares, trace, a_squares, a_unit_squares)
+
+    def times_vectors(
+        self, vectors: Floats, chosen: Indices
+    ) -> Iterator[tuple[Indices, Floats]]:
+        if self._whole is not None:
+            yield chosen, (vectors @ self._whole)[chosen]
+        else:
+            yield chosen, self._distances.times_vectors(vectors)[np.newaxis]
 
     def _block_squares(self, i: int, j: int) -> Floats:
         m = self.m(i, j)
@@ -56,8 +66,9 @@ class ClusterBlocks(Blocks):
             a = self._distances.block(rows, others, self._distances.n_threads)
             a_squares += inner(a, a)
             a_sums += _sandwich(left, a, right)
-            a *= self.cell.block(rows, others)
-            m_sums += _sandwich(left, a, right)
+            m_sums += _sandwich(left, a * self.cell.block(rows, others), right)
+            if len(rows) == len(others) == self.cell.n:
+                self._whole = a
         self._a_squares[i, j] = np.array([a_squares, inner(a_sums, a_sums)])
         return m_sums
 

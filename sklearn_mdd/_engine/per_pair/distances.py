@@ -64,14 +64,13 @@ class Distances:
         return self.cell.design.offsets(self.products)
 
     def times_vectors(self, vectors: Floats) -> Floats:
-        """Return a single set's A times (k, n) `vectors`.
-
-        They are orthogonal to Q, and the design has no clusters.
-        """
+        """Return a single set's A times (k, n) `vectors` that are orthogonal to Q."""
         weights = self.sets.weights_by_column(self.features.n_columns)
 
         def products(tile: SortedTile) -> Floats:
-            return summed_products(tile, vectors, tile.unit * weights[tile.columns])
+            return summed_products(
+                tile, self.cell.design, vectors, tile.unit * weights[tile.columns]
+            )
 
         tiles = map_sorted(
             products, self.features, self.sets.columns, self.cell, self.n_threads

@@ -39,13 +39,9 @@ class Guard(Protocol):
 
 
 def guard_for(cell: Cell) -> Guard | None:
-    """Return the guard that the cell's response needs, if any.
-
-    Both guards reason from single rows, so clusters get neither.
-    """
-    if cell.design.is_clustered:
-        return None
-    if cell.densities is not None:
+    """Return the guard that the cell's response needs, if any."""
+    # Within subjects, each has its own quantile, and no error is shared.
+    if cell.densities is not None and cell.design.groups is None:
         return QuantileGuard.of(cell, cell.densities)
     return SkewGuard.of(cell) if cell.continuous else None
 
