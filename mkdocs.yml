@@ -4,6 +4,7 @@ exclude_docs: __pycache__/
 nav:
   - Which tool: index.md
   - Gating a model: gating.md
+  - Designs: designs.md
   - Feature sets: feature-sets.md
   - Plots: plots.md
   - Input: input.md

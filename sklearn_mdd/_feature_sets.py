@@ -13,13 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import DESIGN_REQUESTS, BaseMDDTest, describe_input
-from ._engine.arrays import Array, Floats, Indices, Matrix
-from ._engine.direction import correlations_with, directions
-from ._engine.features import ColumnSets, Features
-from ._engine.pvalues.combination import CORRECTIONS, adjust
+from ._engine.arrays import Array, Matrix
+from ._engine.pvalues.combination import CORRECTIONS
 from ._independence import MDDIndependenceTest, resolve_test
 from ._input.containers import as_array, column_labels, suits_selectors
-from ._input.data import Data, check_data
+from ._input.data import check_data
 from ._input.dependent_rows import warn_of_dependent_rows
 from ._input.labels import check_columns, name_columns, pass_columns
 from ._input.parameters import (
@@ -37,14 +35,10 @@ from ._input.study import Given
 from ._input.table import read_table
 from ._procedure import Procedure
 from ._record import (
-    N_LEADING,
-    SetRecord,
-    describe_direction,
-    leading_positions,
     objects,
-    record_fit,
 )
-from ._set_results import SetRunner
+from ._set_results import column_sets, record_sets, tabulate
+from ._set_runner import SetRunner
 from ._storage import StorageMixin, fresh_fit
 from ._summary import summarize_sets
 
@@ -105,7 +99,8 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
           units. It is near 0 without dependence, and at most 1.
         - ``direction``, unless y has several outputs or more than two classes: from
           -1, if every member falls with y, to 1, if every member rises. For classes,
-          up is the later one in sorted order; for survival, a higher hazard.
+          up is the later category, or else the later in sorted order; for survival, a
+          higher hazard.
         - ``baseline``, with `n_random_sets`: the share of random sets of that size
           whose statistic is as high. It is a comparison, not a p-value.
         - ``top_pair``, if the test has `interactions`: a list of the two leading
@@ -200,54 +195,31 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
             procedure.settings, self.alpha, len(matches), self.correction
         )
 
-        columns = [match.columns for match in matches]
-        sets = ColumnSets.of(*columns, weights=[match.weights for match in matches])
-        tested = np.flatnonzero(np.bincount(sets.columns))
-        members = np.arange(self.n_features_in_) if self.n_random_sets else tested
+        sets = column_sets(matches)
+        members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
         data = check_data(X, y, Given(strata, covariates, clusters), target, members)
         titled = {f"set {match.name!r}": match.columns for match in matches}
         problem = procedure.prepare(data, count_threads(self.n_jobs), titled, members)
         runner = SetRunner(problem, self.n_jobs, self.verbose)
-        statistics, pvalues, effects, pairs = runner.test(matches)
+        scores = runner.test(matches)
+        report = record_sets(
+            target, data, problem.scan, sets, self.alpha, self.correction
+        )
 
-        adjusted = adjust(pvalues, self.correction)
-        significant = adjusted <= self.alpha
-        importances = problem.scan.importances()
-        self.skipped_ = skipped
-        self.results_ = {
-            "name": objects([match.name for match in matches]),
-            "size": np.diff(sets.edges),
-            "n_missing": np.array([match.n_missing for match in matches]),
-            "statistic": statistics,
-            "pvalue": pvalues,
-            "pvalue_adjusted": adjusted,
-            "significant": significant,
-            "top_features": _top_features(matches, importances, data.table.labels),
-            "effect": effects,
-        }
-        upward, correlations = describe_direction(data), None
-        if upward is not None:
-            correlations = _correlations(problem.features, data, tested)
-            correlations *= -1 if target.quantiles else 1  # these mark a low y
-            self.results_["direction"] = directions(correlations, sets)
+        results = tabulate(matches, scores, report, data.table.labels)
         if self.n_random_sets:
-            self.results_["baseline"] = runner.baselines(
-                matches, statistics, self.n_random_sets, seed
+            results["baseline"] = runner.baselines(
+                matches, scores.statistics, self.n_random_sets, seed
             )
         if procedure.settings.interactions:
-            named = (name_columns(data.table.labels, ab[ab >= 0]) for ab in pairs)
-            self.results_["top_pair"] = objects(list(named))
-        self._support = np.zeros(self.n_features_in_, dtype=bool)
-        self._support[sets.columns[significant.repeat(self.results_["size"])]] = True
-        self._report = SetRecord(
-            **record_fit(target, data, self.alpha, importances),
-            correction=self.correction,
-            upward=upward,
-            correlations=correlations,
-            members=(sets.columns, sets.edges, sets.weights),
-            mdd=problem.scan.divergences(data.response),
-        )
-        if significant.any():
+            named = (
+                name_columns(data.table.labels, ab[ab >= 0]) for ab in scores.pairs
+            )
+            results["top_pair"] = objects(list(named))
+        self.results_, self.skipped_, self._report = results, skipped, report
+        kept = sets.columns[results["significant"].repeat(results["size"])]
+        self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
+        if len(kept):
             warn_of_dependent_rows(data)
         else:
             warn_of_untested(data.table)
@@ -335,19 +307,3 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         return describe_input(super().__sklearn_tags__())
-
-
-def _correlations(features: Features, data: Data, columns: Indices) -> Floats:
-    """Return each feature's correlation with the response; 0 if it has no order."""
-    correlations = correlations_with(features, data.response, data.study.rows, columns)
-    return correlations * [kind != "classes" for kind in data.table.kinds]
-
-
-def _top_features(
-    matches: list[Match], importances: Floats, labels: list[Any] | None
-) -> Array:
-    leading = (
-        match.columns[leading_positions(importances[match.columns], N_LEADING)]
-        for match in matches
-    )
-    return objects([name_columns(labels, columns) for columns in leading])

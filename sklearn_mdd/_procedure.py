@@ -66,7 +66,7 @@ class Procedure:
         table, scale = data.table, self.scale
         sets = sets or {"X": np.arange(table.shape[1])}
         self._check_fit_for(data, sets)
-        tested = np.flatnonzero(np.bincount(np.concatenate(list(sets.values()))))
+        tested = ColumnSets.of(*sets.values()).union()
         if scale == "auto":
             scale = None if table.has_only_numbers(tested) else "std"
         features = data.features(scale, n_threads)

@@ -9,7 +9,6 @@ from ._engine.arrays import Array, Floats, Indices
 from ._input.data import Data
 from ._input.remarks import describe_table
 from ._input.response import Target
-from ._messages import plain
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
@@ -76,16 +75,6 @@ def record_fit(target: Target, data: Data, alpha: float, importances: Floats) ->
         names=None if labels is None else list(map(str, labels)),
         importances=importances,
     )
-
-
-def describe_direction(data: Data) -> str | None:
-    """Say in words which way is up for y; None if no way is."""
-    output, *others = data.outputs
-    if others or (output.classes is not None and len(output.classes) > 2):
-        return None
-    if output.classes is not None:
-        return f"class {plain(output.classes[-1])!r}"
-    return "y" if output.event is None else "the hazard"
 
 
 def feature_names(report: Record, positions: Indices) -> list[str]:

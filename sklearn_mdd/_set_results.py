@@ -1,97 +1,90 @@
-"""The numbers of a feature-set test: of the sets, and of random sets like them."""
+"""What a feature-set test reports: its table of results, and its record."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ._batches import map_batches
-from ._engine.arrays import Floats, Indices
-from ._engine.each_set import Problem, run_test, sets_per_batch, statistic_only
+from ._engine.arrays import Array, Floats
+from ._engine.direction import correlations_with, directions
+from ._engine.each_feature import Scan
 from ._engine.features import ColumnSets
-from ._engine.pvalues.resampling import TIE_TOLERANCE
+from ._engine.pvalues.combination import adjust
+from ._input.data import Data
+from ._input.labels import name_columns
+from ._input.response import Target
 from ._input.sets.matching import Match
-
-#: Sets share their random sets if the largest is at most this many times the smallest.
-LIKE_SIZE = 1.1
-
-_Members = tuple[Indices, Floats]
+from ._messages import plain
+from ._record import N_LEADING, SetRecord, leading_positions, objects, record_fit
+from ._set_runner import SetScores
 
 
-class SetScores(NamedTuple):
-    """An entry for each set."""
-
-    statistics: Floats
-    pvalues: Floats
-    effects: Floats
-    pairs: Indices  # (n_sets, 2): the leading pair if pairs decided, or else -1
+def column_sets(matches: Sequence[Match]) -> ColumnSets:
+    """Return the sets' columns, with their signed weights."""
+    weights = [match.weights for match in matches]
+    return ColumnSets.of(*(match.columns for match in matches), weights=weights)
 
 
-@dataclass(frozen=True)
-class SetRunner:
-    """Test sets of one problem's features, in batches on joblib's workers."""
-
-    problem: Problem
-    n_jobs: int | None
-    verbose: bool
-
-    def test(self, matches: Sequence[Match]) -> SetScores:
-        """Test the user's sets."""
-        sets = [(match.columns, np.abs(match.weights)) for match in matches]
-        return self._run(sets, "Testing feature sets")
-
-    def baselines(
-        self, matches: Sequence[Match], statistics: Floats, count: int, seed: int
-    ) -> Floats:
-        """Return the share of `count` random sets whose statistic is as high.
-
-        Features that do not vary are neither drawn nor counted in a set's size.
-        """
-        varies = self.problem.scan.varies()
-        pool = np.flatnonzero(varies)
-        quick = replace(self, problem=statistic_only(self.problem))
-        bars = statistics - TIE_TOLERANCE * np.maximum(np.abs(statistics), 1)
-        shares = np.ones(len(matches))
-        own_weights = [np.abs(m.weights[varies[m.columns]]) for m in matches]
-        for like, weights in _like_sets(own_weights):
-            rng = np.random.default_rng([seed, size := len(weights)])
-            sets = [(rng.choice(pool, size, False), weights) for _ in range(count)]
-            drawn = quick._run(sets, f"Random sets of {size}").statistics
-            shares[like] = np.mean(drawn >= bars[like, np.newaxis], axis=1)
-        return shares
-
-    def _run(self, sets: Sequence[_Members], title: str) -> SetScores:
-        batches = map_batches(
-            _test_batch,
-            self.problem,
-            sets,
-            batch_size=sets_per_batch(self.problem),
-            n_jobs=self.n_jobs,
-            progress=title if self.verbose else None,
+def record_sets(
+    target: Target,
+    data: Data,
+    scan: Scan,
+    sets: ColumnSets,
+    alpha: float,
+    correction: str | None,
+) -> SetRecord:
+    """Return the facts of a fit over `sets`."""
+    upward, correlations = _describe_direction(data), None
+    if upward is not None:
+        correlations = correlations_with(
+            scan.features, data.response, data.study.rows, sets.union()
         )
-        return SetScores(*map(np.concatenate, zip(*batches, strict=True)))
+        correlations[[kind == "classes" for kind in data.table.kinds]] = 0
+        correlations *= -1 if target.quantiles else 1  # their indicators mark a low y
+    return SetRecord(
+        **record_fit(target, data, alpha, scan.importances()),
+        correction=correction,
+        upward=upward,
+        correlations=correlations,
+        members=(sets.columns, sets.edges, sets.weights),
+        mdd=scan.divergences(data.response),
+    )
 
 
-def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
-    columns, weights = zip(*sets, strict=True)
-    outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
-    leading = np.full((len(sets), 2), -1)
-    for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and pairs.decide(outcome.pvalue[i]):
-            leading[i] = pairs.leading[0]
-    return SetScores(outcome.statistic, outcome.pvalue, outcome.correlation, leading)
+def tabulate(
+    matches: Sequence[Match],
+    scores: SetScores,
+    report: SetRecord,
+    labels: list[Any] | None,
+) -> dict[str, Array]:
+    """Return the columns of ``results_`` that no option has to ask for."""
+    adjusted = adjust(scores.pvalues, report["correction"])
+    leading = (_leading_members(match, report["importances"]) for match in matches)
+    results = {
+        "name": objects([match.name for match in matches]),
+        "size": np.array([len(match.columns) for match in matches]),
+        "n_missing": np.array([match.n_missing for match in matches]),
+        "statistic": scores.statistics,
+        "pvalue": scores.pvalues,
+        "pvalue_adjusted": adjusted,
+        "significant": adjusted <= report["alpha"],
+        "top_features": objects([name_columns(labels, own) for own in leading]),
+        "effect": scores.effects,
+    }
+    if (correlations := report["correlations"]) is not None:
+        results["direction"] = directions(correlations, column_sets(matches))
+    return results
 
 
-def _like_sets(weights: Sequence[Floats]) -> Iterator[tuple[Indices, Floats]]:
-    """Yield sets that can share random ones, and the weights to give those."""
-    sizes = np.array([len(w) for w in weights])
-    is_uneven = np.array([len(w) > 0 and np.ptp(w) > 0 for w in weights])
-    for i in np.flatnonzero(is_uneven).tolist():
-        yield np.array([i]), weights[i]
-    left = np.flatnonzero(~is_uneven & (sizes > 0))
-    while len(left):
-        like = sizes[left] <= LIKE_SIZE * sizes[left].min()
-        middle = (sizes[left].min() + sizes[left[like]].max()) // 2
-        yield left[like], np.ones(middle)
-        left = left[~like]
+def _leading_members(match: Match, importances: Floats) -> Array:
+    return match.columns[leading_positions(importances[match.columns], N_LEADING)]
+
+
+def _describe_direction(data: Data) -> str | None:
+    """Say in words which way is up for y; None if no way is."""
+    output, *others = data.outputs
+    if others or (output.classes is not None and len(output.classes) > 2):
+        return None
+    if output.classes is not None:
+        return f"class {plain(output.classes[-1])!r}"
+    return "y" if output.event is None else "the hazard"

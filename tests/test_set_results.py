@@ -6,6 +6,8 @@ from types import SimpleNamespace
 import naive
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from naive_design import Projection, distances, indicators
 from numpy.testing import assert_allclose, assert_array_equal
@@ -78,6 +80,21 @@ def test_effect_has_no_units():
         (Y, MDDQuantileTest([0.3, 0.7]), "y"),
         (Y > 0, None, "class True"),
         (np.where(Y > 0, "treated", "control"), None, "class 'treated'"),
+        (
+            pd.Categorical.from_codes(1 * (Y > 0), ["control", "case"]),
+            None,
+            "class 'case'",
+        ),
+        (
+            pl.Series(np.where(Y > 0, "a", "b"), dtype=pl.Enum(["b", "a"])),
+            None,
+            "class 'a'",
+        ),
+        (
+            pa.DictionaryArray.from_arrays(1 * (Y > 0), [7, 2], ordered=True),
+            None,
+            "class 2",
+        ),
         (np.rec.fromarrays([np.arange(N) % 5 > 0, np.exp(-Y)]), None, "the hazard"),
     ],
 )

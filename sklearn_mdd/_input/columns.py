@@ -10,6 +10,7 @@ from .._engine.arrays import Array, Indices
 from .._messages import warn
 from .containers import (
     as_series,
+    category_order,
     column_labels,
     frame_column,
     has_categories,
@@ -29,6 +30,7 @@ class Column:
     title: str
     values: Array
     declared_categorical: bool = False
+    order: tuple[Any, ...] = ()  # of the categories, if the dtype gives one
 
 
 def read_columns(data: Any, name: str) -> list[Column]:
@@ -56,7 +58,8 @@ def read_columns(data: Any, name: str) -> list[Column]:
 
 
 def _from_series(series: Any, title: str) -> Column:
-    return Column(title, series_values(series), has_categories(series))
+    values = series_values(series)
+    return Column(title, values, has_categories(series), category_order(series))
 
 
 def _as_array(data: Any) -> Array:

@@ -133,6 +133,19 @@ def has_categories(series: nw.Series[Any]) -> bool:
     return series.dtype in (nw.Categorical, nw.Enum)
 
 
+def category_order(series: nw.Series[Any]) -> tuple[Any, ...]:
+    """Return the categories in the user's order, if the dtype keeps one."""
+    native = series.to_native()
+    if dependencies.is_pandas_like_series(native):
+        return tuple(native.cat.categories) if has_categories(series) else ()
+    if dependencies.is_pyarrow_chunked_array(native):
+        is_ordered = getattr(native.type, "ordered", False)
+        return tuple(
+            native.combine_chunks().dictionary.to_pylist() if is_ordered else ()
+        )
+    return tuple(getattr(series.dtype, "categories", ()))  # of a polars Enum
+
+
 def series_values(series: nw.Series[Any]) -> Array:
     """Return the values as an array, with NaN, NaT, None or NA where one is missing."""
     native = series.to_native()

@@ -118,4 +118,6 @@ def _as_classes(column: Column) -> Output:
             "mdd_regression or a regressor. For classes, merge the rare ones: there "
             f"can be one for every two rows, and {MAX_CLASSES} in all."
         )
-    return Output(column.title, codes, classes)
+    places = {category: place for place, category in enumerate(column.order)}
+    order = np.argsort([places.get(label, 0) for label in classes], kind="stable")
+    return Output(column.title, np.argsort(order)[codes], classes[order])

@@ -3,12 +3,22 @@
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
+from .._engine.design import Design
 from .quantile_regression import TIED, fit_quantile
 
 
 def indicators(y: Floats, levels: tuple[float, ...]) -> Array:
     """Return the paper's ``y <= Q`` for an (n_outputs, n) y, with the levels first."""
     return y <= np.quantile(y, levels, axis=1, method="inverted_cdf", keepdims=True)
+
+
+def design_scores(
+    y: Floats, design: Design, levels: tuple[float, ...]
+) -> tuple[Floats, Floats]:
+    """Return the `rank_scores` of a y that follows the design's rows."""
+    if design.groups is not None and design.basis.shape[1] > 1:
+        y = design.residuals(y[np.newaxis])[0]
+    return rank_scores(y, design.basis, levels, design.groups)
 
 
 def rank_scores(

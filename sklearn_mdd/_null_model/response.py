@@ -9,7 +9,7 @@ from .._engine.design import Design, Response, make_response
 from .._messages import listing, warn
 from .density import density_shares
 from .outputs import Output
-from .quantiles import indicators, rank_scores
+from .quantiles import design_scores, indicators
 
 _NOTHING = "the statistic is 0 and the p-value 1"
 
@@ -112,10 +112,7 @@ def _quantile_residuals(
     output: Output, design: Design, levels: tuple[float, ...]
 ) -> tuple[Floats, Floats]:
     """Return the weighted rank scores, and each row's share of the density."""
-    y = output.values
-    if design.groups is not None and design.basis.shape[1] > 1:
-        y = design.residuals(y[np.newaxis])[0]
-    scores, residuals = rank_scores(y, design.basis, levels, design.groups)
+    scores, residuals = design_scores(output.values, design, levels)
     shares = map(density_shares, residuals[:, np.newaxis], levels)
     return _weigh(scores[:, np.newaxis], levels), np.concatenate(list(shares))
 

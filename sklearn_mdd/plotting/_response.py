@@ -14,7 +14,7 @@ from .._input.data import check_data
 from .._input.response import Target
 from .._input.study import Given
 from .._null_model.outputs import Output
-from .._null_model.quantiles import rank_scores
+from .._null_model.quantiles import design_scores
 from .._record import Record
 from ._canvas import PALETTE, join
 from ._intervals import (
@@ -147,10 +147,7 @@ def _residuals(
     own = output.take(design.rows)
     if levels is None:
         return design.residuals(own.residuals(design))
-    y = own.values
-    if design.groups is not None and design.basis.shape[1] > 1:
-        y = design.residuals(y[np.newaxis])[0]
-    return -rank_scores(y, design.basis, levels, design.groups)[0]
+    return -design_scores(own.values, design, levels)[0]
 
 
 def _adjusted(

@@ -71,6 +71,10 @@ class ColumnSets:
         joined = np.ones(len(columns)) if weights is None else np.concatenate(weights)
         return cls(columns, np.cumsum([0, *map(len, sets)]), joined)
 
+    def union(self) -> Indices:
+        """Return the columns that are in any set, ascending."""
+        return np.flatnonzero(np.bincount(self.columns))
+
     def weights_by_column(self, n_columns: int) -> Array:
         """Return a single set's weight for every column of X."""
         return np.bincount(self.columns, self.weights, n_columns)
