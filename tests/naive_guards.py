@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 
-def skew_inflation(A, e):
+def skew_inflation(A, e, z=0):
     departure = stats.skew(e) ** 2 / 6 + max(stats.kurtosis(e), 0) ** 2 / 24
     if departure <= 0.03:
         return 1
@@ -13,7 +13,9 @@ def skew_inflation(A, e):
     distances = np.abs(noise - np.median(noise))
     roots = np.sqrt(distances + distances.mean() / 100)
     scale = np.maximum(roots.mean() + (roots @ g) * g, roots.mean() / 2) ** 2
-    weight = np.clip(((roots @ g) ** 2 / roots.var() - 2) / 4, 0, 1)
+    weight = np.clip(
+        ((roots @ g) ** 2 / roots.var() + 0.75 * max(z - 3, 0) - 2) / 4, 0, 1
+    )
     u, v = noise / scale - np.mean(noise / scale), g * scale
     slope = (u**3).sum() / (u**2).sum() * (v**3).sum() / (v**2).sum()
     return 1 - weight * slope * (g @ e) / (g**2 @ e**2)

@@ -54,9 +54,10 @@ def test_the_skew_guard_follows_its_formula(n_covariates, clusters):
     Z = np.random.default_rng(1).normal(size=(60, n_covariates))
     naively = Projection(60, Z, clusters)
     A, _, M = naively.matrices(sum(map(distances, X.T)), y)
-    factor = naive_guards.skew_inflation(A, naively.residuals(y)[:, 0])
     v, k3 = 2 * (M**2).sum() / naively.r, 8 * np.trace(M @ M @ M) / naively.r**1.5
-    assert 1.2 < factor < M.sum() / np.sqrt(v)
+    z = M.sum() / np.sqrt(v)
+    factor = naive_guards.skew_inflation(A, naively.residuals(y)[:, 0], z)
+    assert 1.2 < factor < z
     test = MDDIndependenceTest(adjust="linear").fit(
         X, y, covariates=Z, clusters=clusters
     )
@@ -118,10 +119,11 @@ def test_the_guard_of_a_feature_under_a_design(clusters):
     F, e = naively.residuals(ramps(X.mean(axis=1))), naively.residuals(y)[:, 0]
     c = naively.G / (naively.G - naively.b)
     K = F @ F.T * (1 - c * (1 - naively.apart))
-    factor = naive_guards.skew_inflation(-naively.residuals(K), e)
     M = naively.C.T @ (F @ F.T * np.outer(e, e) * naively.apart) @ naively.C
     v, k3 = 2 * c**2 * (M**2).sum(), 8 * c**3 * np.trace(M @ M @ M)
-    assert 1.2 < factor < e @ K @ e / np.sqrt(v)
+    score = e @ K @ e / np.sqrt(v)
+    factor = naive_guards.skew_inflation(-naively.residuals(K), e, score)
+    assert 1.2 < factor < score
     given = {"covariates": z, "clusters": clusters, "adjust": "linear"}
     found = mdd_regression(X.mean(axis=1, keepdims=True), y, **given)[1]
     assert_allclose(found, naive.gamma_tail(e @ K @ e / factor, v, k3), 1e-8)

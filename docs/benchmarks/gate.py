@@ -20,7 +20,7 @@ from sklearn_mdd import GatedClassifier, GatedRegressor
 SIZES = (60, 150)
 N_CUTS = 30
 #: The permutation test is so slow that it sees only the first few cuts.
-N_SLOW_CUTS = 4
+N_SLOW_CUTS = 3
 #: A forest has learned something if it takes this much off a constant's squared error.
 LEARNED = 0.05
 

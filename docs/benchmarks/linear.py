@@ -14,7 +14,7 @@ from common import (
 from sklearn_mdd import MDDIndependenceTest
 from sklearn_mdd.datasets import make_features
 
-N_ROWS, N_COMPARED, N_RUNS = 5_000, 20, 3_000
+N_ROWS, N_COMPARED, N_RUNS = 5_000, 20, 1_000
 DESIGNS = [
     "Gaussian",
     "1% positives",

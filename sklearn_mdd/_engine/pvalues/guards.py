@@ -31,8 +31,8 @@ class Guard(Protocol):
     def residuals(self) -> Floats:
         """e, as (k, n), with mean zero."""
 
-    def inflation(self, fits: Floats) -> Floats:
-        """Return a factor for each g in `fits`, an (n_sums, k, n) array."""
+    def inflation(self, fits: Floats, z: Floats) -> Floats:
+        """Return a factor for each sum, from its z and its (k, n) g in `fits`."""
 
     def bias(self, sums: Sums) -> Floats | float:
         """Return the mean that a changing spread gives to each ``sum(M)``."""
@@ -76,7 +76,7 @@ class SkewGuard:
     def bias(self, sums: Sums) -> float:
         return 0.0
 
-    def inflation(self, fits: Floats) -> Floats:
+    def inflation(self, fits: Floats, z: Floats) -> Floats:
         # Several outputs are reduced to the mix of them that has the largest sum.
         mix = np.linalg.eigh(fits @ self.residuals.T)[1][:, :, -1]
         e, g = mix @ self.residuals, np.einsum("sk,skn->sn", mix, fits)
@@ -88,6 +88,9 @@ class SkewGuard:
         standardised = ratio(noise, scale)
         standardised -= standardised.mean(axis=1, keepdims=True)
         slope = _third_over_second(standardised) * _third_over_second(g * scale)
+        # Rows that missed their tail look narrow, so the most inflated sums hide their
+        # cause the best. The further out a sum is, the less evidence is asked for.
+        evidence += 0.75 * np.maximum(z - 3, 0)[:, np.newaxis]
         weight = np.interp(evidence, FADE_IN, (0, 1))
         return 1 - ratio(weight * slope * total, _dot(g * e, g * e))[:, 0]
 
@@ -138,7 +141,7 @@ class QuantileGuard:
             bias[at] = -np.einsum("skn,kn,k->s", products, f, factors)
         return DENSITY_GAIN * bias
 
-    def inflation(self, fits: Floats) -> Floats:
+    def inflation(self, fits: Floats, z: Floats) -> Floats:
         n, q = self.basis.shape
         weighted = self.densities * fits
         overlap = weighted @ self.basis

@@ -92,7 +92,7 @@ class Guarded:
         factors = np.ones(len(z))
         if len(high := np.flatnonzero(z > 1)):
             for at, products in sums.times_vectors(self.guard.residuals, high):
-                factors[at] = np.clip(self.guard.inflation(-products), 1, z[at])
+                factors[at] = np.clip(self.guard.inflation(-products, z[at]), 1, z[at])
         return replace(moments.times(factors), total=moments.total)
 
 
