@@ -134,7 +134,7 @@ default=None
             null_deviation=float(of_sum.deviation[0]),
             null_skew=float(of_sum.skew[0]),
             pairs=pairs.leading if pairs else None,
-            pairs_decided=bool(pairs and pairs.decide(self.pvalue_)),
+            pairs_decided=bool(pairs and pairs.decided(self.pvalue_)),
         )
         if self.significant_:
             warn_of_dependent_rows(data)

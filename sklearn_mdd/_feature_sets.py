@@ -206,15 +206,14 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
             target, data, problem.scan, sets, self.alpha, self.correction
         )
 
-        results = tabulate(matches, scores, report, data.table.labels)
+        labels, by_pvalue = data.table.labels, problem.scan.log_pvalues is not None
+        results = tabulate(matches, scores, report, labels, by_pvalue=by_pvalue)
         if self.n_random_sets:
             results["baseline"] = runner.baselines(
                 matches, scores.statistics, self.n_random_sets, seed
             )
         if procedure.settings.interactions:
-            named = (
-                name_columns(data.table.labels, ab[ab >= 0]) for ab in scores.pairs
-            )
+            named = (name_columns(labels, ab[ab >= 0]) for ab in scores.pairs)
             results["top_pair"] = objects(list(named))
         self.results_, self.skipped_, self._report = results, skipped, report
         kept = sets.columns[results["significant"].repeat(results["size"])]

@@ -52,8 +52,8 @@ class MDDIndependenceTest(BaseMDDTest):
     on_no_signal : {"warn", "raise", "ignore"}, default="warn"
         What `transform` does if the fit was not significant.
     n_resamples : int, default=9999
-        The number of replicates for "bootstrap" and "permutation". Their p-value
-        is at least ``1 / (1 + n_resamples)``.
+        The number of replicates for "bootstrap" and "permutation". The p-value
+        of the sum is then at least ``1 / (1 + n_resamples)``.
     algorithm : {"auto", "exact", "linear"}, default="auto"
         "exact" uses every pair of rows, for up to 20,000 rows in a cell, and is
         what resampling uses. "linear" estimates the variance and skew from samples

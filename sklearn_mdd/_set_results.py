@@ -56,10 +56,12 @@ def tabulate(
     scores: SetScores,
     report: SetRecord,
     labels: list[Any] | None,
+    *,
+    by_pvalue: bool,
 ) -> dict[str, Array]:
     """Return the columns of ``results_`` that no option has to ask for."""
     adjusted = adjust(scores.pvalues, report["correction"])
-    leading = (_leading_members(match, report["importances"]) for match in matches)
+    leading = (_leading_members(m, report["importances"], by_pvalue) for m in matches)
     results = {
         "name": objects([match.name for match in matches]),
         "size": np.array([len(match.columns) for match in matches]),
@@ -76,8 +78,10 @@ def tabulate(
     return results
 
 
-def _leading_members(match: Match, importances: Floats) -> Array:
-    return match.columns[leading_positions(importances[match.columns], N_LEADING)]
+def _leading_members(match: Match, importances: Floats, by_pvalue: bool) -> Array:
+    """A weight scales a member's divergence, but not its own p-value."""
+    own = importances[match.columns] * (1 if by_pvalue else np.abs(match.weights))
+    return match.columns[leading_positions(own, N_LEADING)]
 
 
 def _describe_direction(data: Data) -> str | None:

@@ -78,7 +78,7 @@ def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
     outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
     leading = np.full((len(sets), 2), -1)
     for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and pairs.decide(outcome.pvalue[i]):
+        if pairs and pairs.decided(outcome.pvalue[i]):
             leading[i] = pairs.leading[0]
     return SetScores(outcome.statistic, outcome.pvalue, outcome.correlation, leading)
 

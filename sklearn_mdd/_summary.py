@@ -36,7 +36,8 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
         lines.append(f"Verdict: dependence found at level {report['alpha']:g}.")
         if report["pairs_decided"] and pairs is not None:
             first, second = feature_names(report, pairs[0])
-            lines.append(f"Pairs decided. Leading pair: {first} and {second}.")
+            how = "" if report["method"] == "moments" else ", with a p-value by moments"
+            lines.append(f"Pairs decided{how}. Leading pair: {first} and {second}.")
         else:
             lines.append(f"Leading features: {', '.join(names) or 'none'}.")
     else:

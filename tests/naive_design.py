@@ -59,11 +59,31 @@ class Projection:
         paper = M.sum() * np.sqrt(naive.c_n(self.G) / (2 * (M**2).sum())) / plain
         return paper * np.sqrt(self.r / plain)
 
+    def floor(self, A, Y):
+        """Half the variance that the sum would have under an even spread."""
+        e, n, G, C = self.residuals(Y), len(A), self.G, self.C
+        B, H = self.centre(-e @ e.T), np.eye(n) - C / self.sizes @ C.T
+        share = 1 - ((H @ e) ** 2).sum() / (e**2).sum()
+        between, within = share * n / G, (1 - share) * n / max(n - G, 1)
+        if n == G:
+            squares = (A**2).sum()
+        elif between < within / 4:
+            squares = within**2 * ((H @ A @ H) ** 2).sum()
+        else:
+            squares = min(between, within, 1) ** 2 * (A**2).sum()
+            added = C.T @ (A * self.apart) @ C
+            squares += (max(between - within, 0) * G / n) ** 2 * (added**2).sum()
+        return squares * (B**2).sum() / (self.apart.sum() * self.r)
+
+    def floored_tail(self, s, v, k3, A, Y):
+        widening = max(self.floor(A, Y) / v, 1) if s > np.sqrt(v) else 1
+        return naive.gamma_tail(s / np.sqrt(widening), v, k3)
+
     def moment_pvalue(self, D, Y):
-        """Without the guards, which can only raise it."""
-        M = self.matrices(D, Y)[2]
+        """Without the guards for a spread that follows X."""
+        A, _, M = self.matrices(D, Y)
         v, k3 = 2 * (M**2).sum() / self.r, 8 * np.trace(M @ M @ M) / self.r**1.5
-        return naive.gamma_tail(M.sum(), v, k3)
+        return self.floored_tail(M.sum(), v, k3, A, Y)
 
     def normal_pvalue(self, D, Y):
         return stats.norm.sf(self.statistic(D, Y))
@@ -81,9 +101,8 @@ class Projection:
         M, c = U @ U.T, self.G / (self.G - self.b)
         s = M.sum() - c * np.trace(M)
         np.fill_diagonal(M, 0)
-        return naive.gamma_tail(
-            s, 2 * c**2 * (M**2).sum(), 8 * c**3 * np.trace(M @ M @ M)
-        )
+        v, k3 = 2 * c**2 * (M**2).sum(), 8 * c**3 * np.trace(M @ M @ M)
+        return self.floored_tail(s, v, k3, F @ F.T, Y)
 
 
 def ramps(x):

@@ -16,6 +16,7 @@ from sklearn_mdd import (
     MDDFeatureSetTest,
     MDDIndependenceTest,
     MDDQuantileTest,
+    mdd_classif,
     mdd_regression,
 )
 from sklearn_mdd.datasets import make_features
@@ -159,3 +160,35 @@ def test_a_mere_change_of_spread_is_no_signal(skewed, unguard):
     unguard()
     with pytest.raises(AssertionError):
         assert_rate_at_most(pvalues(), 0.05)
+
+
+@pytest.mark.parametrize("named", [["strata", "clusters"], ["clusters"]])
+def test_rare_events_within_subjects_are_held_to_the_floor(named):
+    rng, subject = np.random.default_rng(0), np.arange(400) // 10
+    given = dict.fromkeys(named, subject)
+    X = 1.0 * (rng.random((400, 1000)) < 0.08)
+    y = rng.random(400) < 0.05 if "strata" in named else np.arange(400) % 10 == 0
+    pvalues = mdd_classif(X, y, **given)[1]
+    assert_rate_at_most(pvalues, 0.05)
+    assert_rate_at_most(pvalues, 0.01)
+
+    # On fewer rows, for the formula: a feature that never meets an event.
+    subject, y = subject[:100], np.arange(100) % 10 == 0
+    given, x = dict.fromkeys(named, subject), 1.0 * (np.arange(100) % 10 == 5)
+    naively = Projection(100, clusters=subject, within="strata" in named)
+    A, _, M = naively.matrices(distances(x), 1.0 * y)
+    assert naively.floor(A, 1.0 * y) > 2 * (M**2).sum() / naively.r
+    expected, x = naively.moment_pvalue(distances(x), 1.0 * y), x[:, np.newaxis]
+    for algorithm in ("exact", "linear"):
+        test = MDDIndependenceTest(algorithm=algorithm).fit(x, y, **given)
+        assert_allclose(test.pvalue_, expected, 1e-7)
+
+
+def test_a_rare_feature_on_many_rows_is_guarded_if_it_stands_out(unguard):
+    x = np.arange(2001)[:, np.newaxis] < 80
+    y = np.where(x[:, 0], 0.05, 1) * np.random.default_rng(0).normal(size=2001)
+    y[80:] += 0.04 - np.median(y[80:])  # off by as much as a sample's median often is
+    guarded = mdd_regression(x, y, quantile=0.5)[1]
+    assert_allclose(guarded, MDDQuantileTest(algorithm="exact").fit(x, y).pvalue_, 1e-7)
+    unguard()
+    assert mdd_regression(x, y, quantile=0.5)[1] < guarded / 10

@@ -75,7 +75,10 @@ def naive_pair(naively, first, second, y):
     share = 1.0
     if (g := naively.G) < len(y):
         share = min(between * N / g, (1 - between) * N / (N - g), 1)
-    v = max(((C.T @ (w * e)) ** 2).sum(), share * (w @ w) * np.mean(e**2))
+    spread = w @ w
+    if between < 1e-9:  # within subjects
+        share, spread = N / (N - g), np.sum((w - naively.absorbed @ w) ** 2)
+    v = max(((C.T @ (w * e)) ** 2).sum(), share * spread * np.mean(e**2))
     return 2 * stats.norm.sf(abs(w @ e) / np.sqrt(v * g / (g - naively.b)))
 
 

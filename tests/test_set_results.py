@@ -124,6 +124,10 @@ def test_a_weight_scales_its_column_and_its_sign_turns_it():
     assert weighted["direction"] == 1
 
 
+def test_a_member_with_next_to_no_weight_does_not_lead():
+    assert results({"s": {0: 1e-9, 4: 1}})["top_features"][0] == [4, 0]
+
+
 def test_the_baseline_is_the_share_of_random_sets_that_score_as_high():
     pairs = {pair: pair for pair in combinations(range(6), 2)}
     with_constant = np.c_[X, np.ones(N)]

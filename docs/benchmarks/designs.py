@@ -47,6 +47,7 @@ class Study:
     quantile: float | tuple[float, ...] | None = None
     heteroscedastic: bool = False
     skewed: bool = False
+    rare: bool = False  # whether features are 0/1, with about a tenth ones
     effect: float = 0
     shape: str = "line"
 
@@ -69,7 +70,8 @@ class Study:
             design["strata"] = strata
         X = own + shared[:, np.newaxis] / 2
         added = CURVES[self.shape](own[:, :5]).sum(axis=1) / 5**0.5
-        return X, self._response(shared + self.effect * added, X, noise, rng), design
+        y = self._response(shared + self.effect * added, X, noise, rng)
+        return X > 1.4 if self.rare else X, y, design
 
     def _response(self, mean, X, noise, rng):
         uniform = special.ndtr(noise[:, 0])
@@ -197,6 +199,9 @@ def within_subjects():
             fours, y="classes", classes=3
         ),
         "25 subjects of 4, a covariate, median": replace(fours, quantile=0.5),
+        "40 subjects of 10, rare features, a rare class": Study(
+            n=400, clusters=40, within=True, rare=True, y="rare class"
+        ),
     }
     print_levels("Within subjects", studies)
 

@@ -13,6 +13,8 @@ Matrix: TypeAlias = Any
 
 #: Values in a tile of X: few enough that the work on one stays in the cache.
 TILE = 2**16
+#: A difference that is below this share of its terms is round-off.
+CANCELLED = 1e-13
 
 # Until it has freed a larger block than a tile's work takes, glibc hands that memory
 # back to the system after every tile, which costs a third of the time. This block is

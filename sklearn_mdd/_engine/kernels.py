@@ -84,17 +84,17 @@ def totals(values: Floats, order: Indices, response: Floats) -> Floats:
     *((_MATRIX, _ORDER, _MATRIX, _MATRIX, types.UniTuple(intp, r)) for r in (1, 3))
 )
 def power_sums(
-    values: Floats, order: Indices, left: Floats, right: Floats, ranks: tuple[int, ...]
+    values: Floats, order: Indices, left: Floats, right: Floats, tally: tuple[int, ...]
 ) -> Floats:
     """Return the squares and cubes of each column's A; the squares and trace of M.
 
-    B is ``left @ right.T``. Its rank is the length of `ranks`, which the compiler
+    B is ``left @ right.T``. Its rank is the length of `tally`, which the compiler
     knows, and so it unrolls the inner loops. For sorted rows k < l, A is
     ``u[k] + v[l]`` and M is ``f[k] . g[l]``. With F the sum of ``outer(f, f)`` over
     earlier rows, and T that of ``outer(F g, f)``, a row adds ``2 g'F g`` to the
     squares and ``6 g'T g`` to the trace.
     """
-    (k, m), rank = values.shape, len(ranks)
+    (k, m), rank = values.shape, len(tally)
     out = np.empty((4, k))
     # From one allocation, the compiler can tell that its parts do not overlap.
     width = 2 * rank

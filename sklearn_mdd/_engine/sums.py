@@ -30,7 +30,7 @@ class ProductSums(NamedTuple):
     squares: Floats  # sum(M ** 2)
     trace: Floats  # trace(M @ M @ M)
     a_squares: Floats  # sum(A ** 2)
-    a_unit_squares: Floats  # the same, with A added up as M is
+    a_grouped_squares: Floats  # of A added up as M is, or centred: see `Noise`
 
     def times(self, c: Floats) -> "ProductSums":
         """Return the sums when A is multiplied by `c`."""
@@ -45,6 +45,10 @@ class Sums(Protocol):
     @property
     def total(self) -> Floats:
         """``sum(M)``."""
+
+    @property
+    def fill(self) -> Floats | float:
+        """What the sums cost, as a share of what `times_vectors` does; at most 1."""
 
     def of_distances(self) -> PowerSums:
         """Return the sums over A."""

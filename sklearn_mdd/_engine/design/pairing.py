@@ -13,6 +13,8 @@ from .projection import solve_offsets, u_centring_offsets
 from .small_projection import MAX_UNKNOWNS, SmallProjection
 
 Rows = Indices | slice
+#: A sum of squares that is below this share of its natural size is round-off.
+RESOLUTION = 1e-19
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,11 @@ class Design:
         )
 
     @property
+    def stretch(self) -> float:
+        """``c = G / (G - b)``: what gives residuals back the variance of the noise."""
+        return self.n_units / (self.n_units - self.n_fitted)
+
+    @property
     def weight(self) -> float:
         """The paper's w: what multiplies ``sum(M)`` in the statistic's numerator."""
         return math.sqrt(self.n_pairs / 2) / (self.n_pairs * self.shrinkage)
@@ -131,7 +138,7 @@ class Design:
     @property
     def resolution(self) -> float:
         """The share of a sum of squares that can be the projection's round-off."""
-        return 0.0 if self.is_plain else 1e-19
+        return 0.0 if self.is_plain else RESOLUTION
 
     def residuals(self, values: Array) -> Floats:
         """Return (k, n) `values` less their least-squares fit on Q and the groups."""

@@ -11,6 +11,7 @@ from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..lazy import lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
+from .noise import Noise
 from .pairing import Design, Rows
 
 #: The most distinct rows of a discrete response for which B is tabulated.
@@ -93,21 +94,9 @@ class Cell:
         return squares
 
     @lazy
-    def variance_shares(self) -> tuple[float, float]:
-        """The shares of the residuals' variance that come from rows and from clusters.
-
-        These are the estimates of a one-way analysis of variance. Where the rows of
-        a cluster offset each other, the first is what their sums still show.
-        """
-        design, e = self.design, self.values.T
-        if not design.is_clustered:
-            return 1.0, 0.0
-        n, g, total = design.n, design.n_units, np.square(e).sum()
-        share = (
-            np.square(design.unit_sums(e)).sum(axis=1) / design.sizes
-        ).sum() / total
-        between, within = share * n / g, (1 - share) * n / (n - g)
-        return min(between, within, 1.0), max(between - within, 0.0) * g / n
+    def noise(self) -> Noise:
+        """How the residuals' variance divides between rows and groups of them."""
+        return Noise.of(self.design, self.values.T)
 
     @lazy
     def magnitudes(self) -> Floats:

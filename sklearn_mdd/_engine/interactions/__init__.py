@@ -39,7 +39,7 @@ class PairOutcome:
         """Combine with the p-value of single features, by weighted Bonferroni."""
         return min(of_singles / (1 - SHARE), self.pvalue / SHARE, 1.0)
 
-    def decide(self, joined: float) -> bool:
+    def decided(self, joined: float) -> bool:
         """Tell whether the `joined` p-value is that of the pairs."""
         return bool(len(self.leading) and self.pvalue / SHARE <= joined)
 

@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import Array, Floats, Indices, Matrix, chunks, ratio
+from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, chunks, ratio
 from ..design import Response
 from ..design.basis import summing_matrix
 from ..design.projection import runs_of_equal_size
@@ -41,6 +41,7 @@ class Stack:
     stretched: Floats  # e, with the variance given back that its fit took
     runs: list[tuple[slice, int]] | None  # of clusters of one size
     floor: Floats  # what ``sum(w^2)`` is multiplied by, for each output
+    is_balanced: bool  # whether that sum is taken within clusters; see `Noise`
 
     @classmethod
     def of(cls, response: Response) -> "Stack":
@@ -51,9 +52,10 @@ class Stack:
             own[cell.outputs] = cell.values - cell.values.mean(axis=1, keepdims=True)
         e = e[e.any(axis=1)]
         e /= np.abs(e).max(axis=1, keepdims=True)
-        free = [1 - design.n_fitted / design.n_units for design in designs]
-        stretched = e / np.repeat(np.sqrt(free), sizes)
-        first = designs[0]
+        stretched = e * np.sqrt([design.stretch for design in designs]).repeat(sizes)
+        first, noise = designs[0], cells[0].noise
+        is_balanced = noise.balanced is not None
+        share = noise.of_groups if is_balanced else noise.of_rows
         if len(cells) == 1:
             basis = first.basis / np.sqrt(first.n)
         else:
@@ -65,7 +67,8 @@ class Stack:
             residuals=e,
             stretched=stretched,
             runs=list(runs_of_equal_size(first.sizes)) if first.is_clustered else None,
-            floor=cells[0].variance_shares[0] * np.mean(stretched**2, axis=1),
+            floor=share * np.mean(stretched**2, axis=1),
+            is_balanced=is_balanced,
         )
 
     def parts(self, width: int) -> Iterator[tuple[slice, int]]:
@@ -109,7 +112,7 @@ class Factors:
     def of_features(self, features: Indices) -> "Factors":
         return self[np.flatnonzero(np.isin(self.owners, features))]
 
-    def read(self, rows: Indices) -> Floats:
+    def values(self, rows: Indices) -> Floats:
         if sparse.issparse(self.data):
             return self.data[rows][:, self.columns].toarray().astype(np.float64)
         values = read(self.data, rows, self.columns).astype(np.float64)
@@ -149,12 +152,12 @@ class _Tile:
         self.stack, self.factors, self.width = stack, factors, len(factors.columns)
         self.slopes, self.sizes = np.zeros((stack.basis.shape[1], self.width)), 0.0
         for part, _ in stack.parts(self.width):
-            values = factors.read(stack.rows[part])
+            values = factors.values(stack.rows[part])
             self.slopes += stack.basis[part].T @ values
             self.sizes += np.einsum("ij,ij->j", values, values) / len(stack.rows)
 
     def centred(self, part: slice) -> Floats:
-        values = self.factors.read(self.stack.rows[part])
+        values = self.factors.values(self.stack.rows[part])
         values -= self.stack.basis[part] @ self.slopes
         return values
 
@@ -177,7 +180,7 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
     stack, shape = first.stack, (first.width, second.width)
     n, n_outputs = len(stack.rows), len(stack.residuals)
     # Sums of the uncentred product u: plain and squared, and then times e.
-    total, squared = np.zeros((2, *shape))
+    total, squared, between = np.zeros((3, *shape))
     numerator, crossed, variance = np.zeros((3, n_outputs, *shape))
     constant = np.zeros((n_outputs, 1, 1))
     for part, size in stack.parts(max(shape)):
@@ -186,6 +189,8 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
         a2, b2 = a * a, b * b
         total += a.T @ b
         squared += a2.T @ b2
+        if stack.is_balanced:
+            between += _unit_squares(a, b, size) / size
         for k, (e, s) in enumerate(
             zip(stack.residuals[:, part], stack.stretched[:, part], strict=True)
         ):
@@ -200,11 +205,11 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
             )
     mean = total / n
     variance += mean * (mean * constant - 2 * crossed)
-    spread = squared - mean * total
+    spread = squared - (between if stack.is_balanced else mean * total)
     np.maximum(variance, stack.floor[:, np.newaxis, np.newaxis] * spread, out=variance)
     # A product that is constant, or that the design removes, leaves only round-off.
     sizes = np.outer(first.sizes, second.sizes)
-    variance *= variance > 1e-13 * np.multiply.outer(
+    variance *= variance > CANCELLED * np.multiply.outer(
         np.square(stack.stretched).sum(axis=1), sizes
     )
     return ratio(numerator * numerator, variance)

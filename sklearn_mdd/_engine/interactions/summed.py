@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Floats, Indices
 from ..design import Cell, Design, Response, make_response
+from ..design.pairing import RESOLUTION
 from ..features import ColumnSets, Features
 from ..per_pair.cluster_blocks import ClusterBlocks
 from ..per_pair.distances import Distances
@@ -69,9 +70,8 @@ class Pieces:
                 n_threads=n_threads,
             )
             blocks = ClusterBlocks if cell.design.is_clustered else Blocks
-            sums = blocks(distances, np.zeros(1), memory=2**40)
-            sums.total = sums.m(0, 0).sum(axis=(1, 2))
-            if sums.squares()[1] > 1e-19 * cell.squares:  # or else it is round-off
+            sums = blocks.whole(distances)
+            if sums.squares()[1] > RESOLUTION * cell.squares:
                 terms.append(law.describe(sums))
         return float(np.exp(reduce(add, terms).log_pvalue()[0])) if terms else 1.0
 

@@ -24,6 +24,10 @@ class BranchSums:
         """``sum(M) = -2 sum(K * B) = 2 e K e' - 4 sum(W * K Q)`` over paired rows."""
         return self._sweep(np.zeros(len(self.tile.columns)), np.empty((0, 0)))[0]
 
+    @property
+    def fill(self) -> Floats | float:
+        return self.tile.fill()
+
     def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
         """Return `total`, and the columns' weighted distances times Q, in one pass."""
         tile, design = self.tile, self.cell.design

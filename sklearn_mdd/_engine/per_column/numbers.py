@@ -6,6 +6,7 @@ running sums stand in for every n x n matrix.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class NumberSums:
     def total(self) -> Floats:
         return _totals(self.tile, self.cell)
 
+    @property
+    def fill(self) -> Floats | float:
+        return self.tile.fill()
+
     def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
         """Return `total`, and the row sums of the columns' weighted distances."""
         listed, zero = self.tile.distance_sums()
@@ -51,7 +56,7 @@ class NumberSums:
     def of_distances(self) -> PowerSums:
         # A is the M of a response whose B is all ones.
         if compiled := _compiled_sums(self.tile, *np.ones((2, self.tile.n, 1))):
-            return PowerSums(compiled[0], compiled[1], compiled[3])
+            return PowerSums(compiled.a_squares, compiled.a_cubes, compiled.trace)
         a = _Distances.of(self.tile)
         unlisted = None
         if count := float(self.tile.n_unlisted):
@@ -64,7 +69,11 @@ class NumberSums:
     def of_products(self) -> ProductSums:
         tile, (left, right) = self.tile, self.cell.factors
         if compiled := _compiled_sums(tile, left, right):
-            a_squares, _, squares, trace = compiled
+            a_squares, squares, trace = (
+                compiled.a_squares,
+                compiled.squares,
+                compiled.trace,
+            )
             return ProductSums(self.total, squares, trace, a_squares, a_squares)
         a = _Distances.of(tile)
         listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
@@ -79,12 +88,20 @@ class NumberSums:
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
 
-def _compiled_sums(tile: SortedTile, left: Floats, right: Floats) -> list[Floats]:
-    """Return what `kernels.power_sums` does, or nothing if it does not serve."""
+class _KernelSums(NamedTuple):
+    a_squares: Floats
+    a_cubes: Floats
+    squares: Floats
+    trace: Floats
+
+
+def _compiled_sums(tile: SortedTile, left: Floats, right: Floats) -> _KernelSums | None:
+    """Return what `kernels.power_sums` does, if it serves this tile and this B."""
     rank = left.shape[1]
     if tile.n_unlisted or rank > 3 or not (kernels := kernels_for(tile.x_size)):
-        return []
-    return list(kernels.power_sums(tile.values, tile.order, left, right, (0,) * rank))
+        return None
+    tally = (0,) * rank
+    return _KernelSums(*kernels.power_sums(tile.values, tile.order, left, right, tally))
 
 
 def _totals(tile: SortedTile, cell: Cell) -> Floats:

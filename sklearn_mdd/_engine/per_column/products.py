@@ -12,11 +12,6 @@ from ..design.basis import summing_matrix
 from .runs import Runs
 from .sorting import SortedTile
 
-#: A product has a value for every row. Beyond `FEW_ROWS`, a column that is off its
-#: median in under this share of them, as sparse columns are, is not worth one.
-RAREST = 0.05
-FEW_ROWS = 2_000
-
 
 class BasisProducts(NamedTuple):
     """D times Q over the paired rows, with terms left that are cheaper for all tiles.
@@ -45,18 +40,10 @@ def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
     return out
 
 
-def worth_a_product(tile: SortedTile, chosen: Indices) -> Indices:
-    """Return the `chosen` columns, without the rarest if there are many rows."""
-    if tile.n <= FEW_ROWS or tile.has_classes:
-        return chosen
-    return chosen[np.count_nonzero(tile.values[chosen], axis=1) >= RAREST * tile.n]
-
-
 def each_product(
     tile: SortedTile, design: Design, vectors: Floats, chosen: Indices
 ) -> Iterator[tuple[Indices, Floats]]:
     """Yield some `chosen` columns of a plain cell, with A times (k, n) `vectors`."""
-    chosen = worth_a_product(tile, chosen)
     both = np.vstack([design.basis.T, vectors])
     for part in chunks(len(chosen), 2 * TILE // both.size):
         own = tile[chosen[part]]

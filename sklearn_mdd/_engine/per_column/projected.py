@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TILE, Floats, Indices, chunks, inner
+from ..arrays import CANCELLED, TILE, Floats, Indices, Matrix, chunks, inner
 from ..design import Design
 from ..design.basis import summing_matrix
 from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
 from .branches import BranchSums
 from .codes import BUDGET, Code, make_code
-from .products import worth_a_product
 
 
 class ProjectedSums(BranchSums):
@@ -37,7 +36,7 @@ class ProjectedSums(BranchSums):
     def times_vectors(
         self, vectors: Floats, chosen: Indices
     ) -> Iterator[tuple[Indices, Floats]]:
-        chosen, design = worth_a_product(self.tile, chosen), self.cell.design
+        design = self.cell.design
         for part in chunks(len(chosen), TILE // (4 * design.n)):
             fit = _Regression(self._code[chosen[part]], design)
             products = [design.residuals(fit.kernel_times(v)) for v in vectors]
@@ -59,22 +58,25 @@ class ProjectedSums(BranchSums):
         design, outputs = self.cell.design, self.cell.values
         fit = _Regression(code, design)
         length, own, squares, trace = _power_sums(fit.residual_sums(outputs))
-        a_squares = a_unit_squares = 4 * inner(fit.gram, fit.gram)
-        if self.cell.variance_shares[1] > 0:
+        a_squares = a_grouped_squares = 4 * inner(fit.gram, fit.gram)
+        if (balanced := self.cell.noise.balanced) is not None:
+            within = fit.gram - fit.gram_between(balanced)
+            a_grouped_squares = 4 * inner(within, within)
+        elif self.cell.noise.of_groups:
             ones = np.ones((1, design.n))
-            a_unit_squares = 4 * _power_sums(fit.residual_sums(ones))[2]
-        c = design.n_units / (design.n_units - design.n_fitted)
+            a_grouped_squares = 4 * _power_sums(fit.residual_sums(ones))[2]
+        c = design.stretch
         # The factor c here does the work of the shrinkage in the wild moments.
         factor = 2 * c * np.sqrt(design.shrinkage)
         is_left = own > design.resolution * np.vdot(outputs, outputs)
-        is_left &= squares > 1e-13 * own**2  # or else a single unit holds all of U
+        is_left &= squares > CANCELLED * own**2  # or else a single unit holds all of U
         factor *= is_left
         return ProductSums(
             total=2 * (length - c * own) * is_left,
             squares=factor**2 * squares,
             trace=factor**3 * trace,
             a_squares=a_squares,
-            a_unit_squares=a_unit_squares,
+            a_grouped_squares=a_grouped_squares,
         )
 
 
@@ -101,16 +103,12 @@ class _Regression:
         design, k, width = self.design, len(self.code.knots), self.code.width
         parts = []
         for units, rows, f in self._pieces():
-            count = units.stop - units.start
-            span = slice(*np.searchsorted(design.units, [units.start, units.stop]))
+            count, span = units.stop - units.start, self._span(units)
             slots = design.units[span] - units.start
             u = np.empty((count, k, len(weights), width))
             for i, e in enumerate(weights):
                 adder = summing_matrix(slots, e[span], count)
-                fitted = adder @ design.basis[span] @ self.slopes
-                if len(rows) < len(slots):
-                    adder = adder[:, rows - span.start]
-                u[:, :, i] = (adder @ f - fitted).reshape(count, k, width)
+                u[:, :, i] = self._add_up(adder, span, rows, f).reshape(count, k, width)
             parts.append(u.reshape(count, k, -1).swapaxes(0, 1))
             if design.n_units >= len(weights) * width:
                 yield parts.pop()
@@ -118,24 +116,43 @@ class _Regression:
             u = np.concatenate(parts, axis=1)
             yield np.linalg.qr(u.swapaxes(1, 2)).R.swapaxes(1, 2)
 
+    def gram_between(self, groups: Indices) -> Floats:
+        """Return the part of `gram` that lies between the means of `groups`."""
+        between = np.zeros(self.gram.shape)
+        for units, rows, f in self._pieces():
+            span = self._span(units)
+            codes = np.unique(groups[span], return_inverse=True)[1]
+            adder = summing_matrix(codes, np.power(np.bincount(codes), -0.5)[codes])
+            between += _grams(self._add_up(adder, span, rows, f), len(between))
+        return between
+
     def kernel_times(self, v: Floats) -> Floats:
         """Return, as (k, n), the g that goes with the total: ``s = g'v`` for e = v.
 
         A row's g is its residual F times the sum of U's rows, less c times its own.
         """
         design, k = self.design, len(self.code.knots)
-        c = design.n_units / (design.n_units - design.n_fitted)
         total = sum(v[rows] @ f for _, rows, f in self._pieces())
         out = np.empty((k, design.n))
         for units, rows, f in self._pieces():
-            span = slice(*np.searchsorted(design.units, [units.start, units.stop]))
+            span = self._span(units)
             slots = design.units[span] - units.start
             left = -design.basis[span] @ self.slopes
             left[rows - span.start] += f
-            others = total - c * (summing_matrix(slots, v[span]) @ left)
+            others = total - design.stretch * (summing_matrix(slots, v[span]) @ left)
             pair = (part.reshape(len(slots), k, -1) for part in (left, others[slots]))
             out[:, span] = np.einsum("ikw,ikw->ki", *pair)
         return out
+
+    def _span(self, units: slice) -> slice:
+        """Return the rows of some units."""
+        return slice(*np.searchsorted(self.design.units, [units.start, units.stop]))
+
+    def _add_up(self, adder: Matrix, span: slice, rows: Indices, f: Floats) -> Floats:
+        """Return `adder` times F less its fit, in a `span` where only `rows` have F."""
+        fitted = adder @ self.design.basis[span] @ self.slopes
+        listed = adder[:, rows - span.start] if len(rows) < adder.shape[1] else adder
+        return listed @ f - fitted
 
     def _pieces(self) -> Iterator[tuple[slice, Indices, Floats]]:
         """Yield some units, their listed rows, and F there, as (rows, k * width)."""

@@ -14,6 +14,7 @@ from ..ordering import sort_rows, take_in_rows
 from ..threads import thread_map
 
 Result = TypeVar("Result")
+FEW_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,15 @@ class SortedTile:
     @property
     def n_unlisted(self) -> int:
         return self.n - self.values.shape[1]
+
+    def fill(self) -> Floats | float:
+        """Return the share of rows that a sparse column would store; 1 if they are few.
+
+        It goes by the values, so that dense and sparse input are treated alike.
+        """
+        if self.n <= FEW_ROWS or self.has_classes:
+            return 1.0
+        return np.count_nonzero(self.values, axis=1) / self.n
 
     def depths(self) -> Floats:
         """Return each value's distance from the median; for classes, 1/2."""

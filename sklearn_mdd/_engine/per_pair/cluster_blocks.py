@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Indices, chunks, inner
 from ..design.basis import summing_matrix
+from ..design.noise import centred_squares
 from ..sums import ProductSums
 from .distances import Distances
 from .exact import Blocks, block_side
@@ -38,9 +39,9 @@ class ClusterBlocks(Blocks):
         return self._latest["m", i, j]
 
     def of_products(self) -> ProductSums:
-        squares, a_squares, a_unit_squares = self._squares[[1, 0, 2]]
+        squares, a_squares, a_grouped_squares = self._squares[[1, 0, 2]]
         trace = self._trace_of_cube(self.m)
-        return ProductSums(self.total, squares, trace, a_squares, a_unit_squares)
+        return ProductSums(self.total, squares, trace, a_squares, a_grouped_squares)
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
@@ -52,24 +53,28 @@ class ClusterBlocks(Blocks):
 
     def _block_squares(self, i: int, j: int) -> Floats:
         m = self.m(i, j)
-        a_squares, a_unit_squares = self._a_squares[i, j]
-        return np.array([a_squares, inner(m, m), a_unit_squares])
+        a_squares, a_grouped_squares = self._a_squares[i, j]
+        return np.array([a_squares, inner(m, m), a_grouped_squares])
 
     def _add_up(self, i: int, j: int) -> Floats:
         units, first, second = self.cell.design.units, self.parts[i], self.parts[j]
         shape = self.n_sets, first.stop - first.start, second.stop - second.start
         a_sums, m_sums = np.zeros((2, *shape))
-        a_squares = np.zeros(self.n_sets)
+        a_squares, grouped = np.zeros((2, self.n_sets))
+        balanced = self.cell.noise.balanced
         for rows, others in product(self._pieces[i], self._pieces[j]):
             left = summing_matrix(units[rows] - first.start, count=shape[1])
             right = summing_matrix(units[others] - second.start, count=shape[2])
             a = self._distances.block(rows, others, self._distances.n_threads)
             a_squares += inner(a, a)
-            a_sums += _sandwich(left, a, right)
+            if balanced is None:
+                a_sums += _sandwich(left, a, right)
+            else:
+                grouped += centred_squares(a, balanced[rows], balanced[others])
             m_sums += _sandwich(left, a * self.cell.block(rows, others), right)
             if len(rows) == len(others) == self.cell.n:
                 self._whole = a
-        self._a_squares[i, j] = np.array([a_squares, inner(a_sums, a_sums)])
+        self._a_squares[i, j] = np.array([a_squares, grouped + inner(a_sums, a_sums)])
         return m_sums
 
 

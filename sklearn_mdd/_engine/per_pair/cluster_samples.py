@@ -12,6 +12,7 @@ from scipy import sparse
 from ..arrays import Array, Floats, Indices, Matrix, chunks, inner, ratio
 from ..design import Cell
 from ..design.basis import summing_matrix
+from ..design.noise import centred_squares
 from ..lazy import lazy
 from ..per_column.codes import make_code
 from ..per_column.sorting import SortedTile, map_sorted
@@ -39,13 +40,27 @@ class ClusterSamples(Samples):
         plan = self._plan()
         blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
         a, m = blocks * np.sqrt(plan.pair_weights())
+        a_squares, grouped = super().squares()[0], inner(a, a).mean(keepdims=True)
+        if (balanced := self.cell.noise.balanced) is not None:
+            grouped = a_squares * self._share_within(balanced)
         return ProductSums(
             total=self.total,
             squares=inner(m, m).mean(keepdims=True),
             trace=inner(m, m @ m).mean(keepdims=True),
-            a_squares=super().squares()[0],
-            a_unit_squares=inner(a, a).mean(keepdims=True),
+            a_squares=a_squares,
+            a_grouped_squares=grouped,
         )
+
+    def _share_within(self, groups: Indices) -> float:
+        """Estimate how much of ``sum(A ** 2)`` is left by centring within `groups`."""
+        rng, count = np.random.default_rng(0), groups.max() + 1
+        places = rng.permutation(count)[groups]
+        order = np.lexsort((rng.permutation(len(groups)), places))
+        earlier = np.arange(len(order)) - np.searchsorted(places[order], places[order])
+        rows = np.sort(order[earlier < max(SAMPLE_SIZE // count, 16)][:SAMPLE_SIZE])
+        a = self._distances.block(rows, rows)
+        left = centred_squares(a, groups[rows], groups[rows])
+        return float(ratio(left, inner(a, a))[0])
 
     def _plan(self) -> Plan:
         """Favour clusters whose rows are heavy, one by one or added up."""

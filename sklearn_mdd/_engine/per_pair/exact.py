@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Blocks:
     The latest block is kept, so a cell that fits in one is computed once.
     """
 
+    fill = 1.0
+
     def __init__(self, distances: Distances, total: Floats, memory: float) -> None:
         self.total = total
         self.cell = distances.cell
@@ -35,6 +38,14 @@ class Blocks:
         self._rows = [np.arange(part.start, part.stop) for part in self.parts]
         self._distances = distances
         self._latest: dict[tuple[str, int, int], Floats] = {}
+
+    @classmethod
+    def whole(cls, distances: Distances) -> Self:
+        """Return a cell in one block, for distances whose total is not known yet."""
+        one_block = 8 * LIVE_BLOCKS * distances.cell.n**2
+        blocks = cls(distances, np.zeros(len(distances.sets)), one_block)
+        blocks.total += blocks.m(0, 0).sum(axis=(1, 2))
+        return blocks
 
     def pairs(self) -> Iterator[tuple[int, int, int]]:
         """Yield the blocks (i, j) with i <= j, and how often each one counts."""

@@ -28,6 +28,7 @@ class Samples:
 
     #: More rows get more samples, so that rare heavy pairs are still met.
     rows_per_sample = 4096
+    fill = 1.0
 
     def __init__(self, distances: Distances, total: Floats) -> None:
         self.total = total

@@ -72,8 +72,8 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     These are the wild bootstrap's, which let the spread of y depend on X.
     """
     r = cell.design.shrinkage
-    of_rows, of_clusters = cell.variance_shares
-    a_squares = of_rows**2 * m.a_squares + of_clusters**2 * m.a_unit_squares
+    of_rows, of_groups = cell.noise.of_rows, cell.noise.of_groups
+    a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
     shuffled = 2 * a_squares * cell.squares / (cell.design.n_pairs * r)
     return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
 

@@ -22,6 +22,8 @@ FADE_IN = (2.0, 6.0)
 MAX_AXES = 8
 #: Makes up for the smoothing, which flattens an estimated density.
 DENSITY_GAIN = 1.5
+#: A sum whose `fill` is below this is not worth a product unless it stands out.
+RARE = 0.05
 
 
 class Guard(Protocol):
@@ -137,7 +139,8 @@ class QuantileGuard:
         f = self.densities - self.densities.mean(axis=1, keepdims=True)
         factors = ratio(self.sizes, 1 - _dot(self.densities, self.densities)[:, 0])
         bias = np.zeros(len(sums.total))
-        for at, products in sums.times_vectors(f, np.arange(len(bias))):
+        common = np.flatnonzero(np.broadcast_to(sums.fill, len(bias)) >= RARE)
+        for at, products in sums.times_vectors(f, common):
             bias[at] = -np.einsum("skn,kn,k->s", products, f, factors)
         return DENSITY_GAIN * bias
 

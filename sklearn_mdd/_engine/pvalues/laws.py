@@ -16,7 +16,7 @@ from ..design import Cell, Response
 from ..per_pair.exact import Blocks
 from ..sums import PowerSums, Sums
 from .cumulants import Moments, permutation_moments, wild_moments
-from .guards import Guard, guard_for
+from .guards import RARE, Guard, guard_for
 from .resampling import Replicates, bootstrap, permutation
 from .tails import Verdict
 
@@ -76,6 +76,9 @@ class Guarded:
     Only a sum above one deviation is looked at, and it is never brought below that.
     A bias too small for that would still add up over many cells, so where cells are
     pooled it is taken out of every sum.
+
+    A look costs time for every row, which the sums of a rare feature do not. The rarer
+    it is, the smaller its p-value has to be to get one.
     """
 
     law: MomentLaw
@@ -90,7 +93,10 @@ class Guarded:
             moments = replace(moments, total=moments.total - bias)
         z = ratio(moments.total, moments.deviation)
         factors = np.ones(len(z))
-        if len(high := np.flatnonzero(z > 1)):
+        is_high, fill = z > 1, sums.fill
+        if np.min(fill) < RARE:
+            is_high &= (fill >= RARE) | (np.exp(moments.log_pvalue()) < 3 * fill)
+        if len(high := np.flatnonzero(is_high)):
             for at, products in sums.times_vectors(self.guard.residuals, high):
                 factors[at] = np.clip(self.guard.inflation(-products, z[at]), 1, z[at])
         return replace(moments.times(factors), total=moments.total)

@@ -1,0 +1,49 @@
+"""How the residuals' variance divides between rows and the groups that they form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Indices, inner
+from .basis import less_group_means
+from .pairing import Design
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The parts of the residuals' mean square, as in a one-way analysis of variance.
+
+    If it were the same everywhere, the variance of ``sum(M)`` would go with
+    ``of_rows^2 sum(A^2) + of_groups^2 sum(A'^2)``. Here A' is A added up within pairs
+    of clusters. Where residuals offset each other within groups, as they do within
+    subjects, A' is instead A centred within those `balanced` groups.
+    """
+
+    of_rows: float = 1.0
+    of_groups: float = 0.0
+    balanced: Indices | None = None
+
+    @classmethod
+    def of(cls, design: Design, residuals: Floats) -> "Noise":
+        """Analyse (n, n_outputs) `residuals`."""
+        if not design.is_clustered:
+            return cls()
+        n, g = design.n, design.n_units
+        if design.groups is not None:
+            return cls(0.0, n / (n - design.groups.max() - 1), design.groups)
+        sums = np.square(design.unit_sums(residuals)).sum(axis=1)
+        share = (sums / design.sizes).sum() / np.square(residuals).sum()
+        between, within = share * n / g, (1 - share) * n / (n - g)
+        if between < within / 4:  # matched sets, although nobody said so
+            return cls(0.0, within, design.units)
+        return cls(min(between, within, 1.0), max(between - within, 0.0) * g / n)
+
+
+def centred_squares(blocks: Floats, left: Indices, right: Indices) -> Floats:
+    """Return ``sum(A'^2)`` for a stack of blocks, given their two sides' groups."""
+    for groups in (left, right):
+        codes = np.unique(groups, return_inverse=True)[1]
+        columns = blocks.swapaxes(0, 1).reshape(len(codes), -1)
+        columns = less_group_means(columns, codes)
+        blocks = columns.reshape(len(codes), len(blocks), -1).transpose(1, 2, 0)
+    return inner(blocks, blocks)
