@@ -30,8 +30,10 @@ def bundled(name):
 
 
 def generated(name, n_noise=0, **params):
+    make = getattr(datasets, f"make_{name}")
+
     def draw(seed):
-        X, y = getattr(datasets, f"make_{name}")(1_000, random_state=seed, **params)
+        X, y = make(n_samples=1_000, random_state=seed, **params)
         noise = np.random.default_rng(seed).normal(size=(len(X), n_noise))
         return np.column_stack([X, noise]), y
 
