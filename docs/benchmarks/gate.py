@@ -165,7 +165,8 @@ def main():
     ours = results[results["test"] == "the default gate"].groupby(["data", "n"])[
         "stops"
     ]
-    stopped = ours.agg(["sum", "count"]).astype(int).query("sum > 0").reset_index()
+    stopped = ours.agg(["sum", "count"]).astype(int).reset_index()
+    stopped = stopped[stopped["sum"] > 0]
     print_table(
         ["data", "rows", "the gate stops", "of those that learn"], stopped.values
     )
