@@ -206,3 +206,10 @@ def test_what_the_design_explains_counts_for_nothing(design, x, classes):
     outcome, mdd, pvalues = run(column, y, DESIGNS[design], np.array([classes]))
     assert_array_equal([outcome.statistic, outcome.pvalue, pvalues], [[0], [1], [1]])
     assert_allclose(mdd, 0, atol=1e-14)
+
+
+@pytest.mark.parametrize("unit", [1e-250, 1e250])
+def test_the_units_of_x_do_not_matter(unit):
+    none = np.zeros(5, dtype=bool)
+    usual, extreme = (run(c * X, Y, DESIGNS["both"], none)[0] for c in (1, unit))
+    assert_allclose(extreme.of_sum.pvalue, usual.of_sum.pvalue, 1e-8)

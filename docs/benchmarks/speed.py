@@ -170,6 +170,7 @@ def tests():
         fit(100, 20_000),
     )
     X, y = noise(200, 2_000)
+    Dcorr().test(X[:20], y[:20, None], reps=9, auto=False)  # compiles it
     yield beside_peer(
         "bootstrap, 999 resamples, 200 x 2,000",
         "hyppo's `Dcorr`",

@@ -18,20 +18,35 @@ _INDICES, _VECTOR = intp[::1], float64[::1]
 
 
 def _kernel(*signatures: tuple[Any, ...]) -> Callable[..., Any]:
-    # Sums may be taken in any order, and so in vector registers.
-    flags = {"reassoc", "contract", "nsz"}
+    # Values are finite and sums may be taken in any order, so they can be vectorised.
+    flags = {"reassoc", "contract", "nsz", "nnan"}
     return njit(
         list(signatures), cache=True, nogil=True, error_model="numpy", fastmath=flags
     )
 
 
+@_kernel((types.Array(float64, 1, "C", readonly=True),))
+def _add_up(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
 @_kernel((_MATRIX, _MATRIX, _INDICES, types.boolean))
 def cityblock(left: Floats, right: Floats, edges: Indices, symmetric: bool) -> Floats:
-    """Do as `dense_cityblock` does, for 2 x 4 pairs at a time to save on loads."""
+    """Do as `dense_cityblock` does, for 2 x 4 pairs at a time to save on loads.
+
+    ``|a - b| = a + b - 2 min(a, b)`` takes one operation less in the inner loop.
+    """
     n, m = len(left), len(right)
-    out = np.empty((len(edges) - 1, n, m))
+    out, own, theirs = np.empty((len(edges) - 1, n, m)), np.empty(n), np.empty(m)
     for s in range(len(out)):
         span, block = slice(edges[s], edges[s + 1]), out[s]
+        for i in range(n):
+            own[i] = _add_up(left[i, span])
+        for j in range(m):
+            theirs[j] = _add_up(right[j, span])
         for i in range(0, n, 2):
             rows = i, min(i + 1, n - 1)
             a, b = left[rows[0], span], left[rows[1], span]
@@ -41,17 +56,22 @@ def cityblock(left: Floats, right: Floats, edges: Indices, symmetric: bool) -> F
                 w, x = right[others[2], span], right[others[3], span]
                 au = av = aw = ax = bu = bv = bw = bx = 0.0
                 for k in range(len(a)):
-                    au += abs(a[k] - u[k])
-                    av += abs(a[k] - v[k])
-                    aw += abs(a[k] - w[k])
-                    ax += abs(a[k] - x[k])
-                    bu += abs(b[k] - u[k])
-                    bv += abs(b[k] - v[k])
-                    bw += abs(b[k] - w[k])
-                    bx += abs(b[k] - x[k])
+                    au += min(a[k], u[k])
+                    av += min(a[k], v[k])
+                    aw += min(a[k], w[k])
+                    ax += min(a[k], x[k])
+                    bu += min(b[k], u[k])
+                    bv += min(b[k], v[k])
+                    bw += min(b[k], w[k])
+                    bx += min(b[k], x[k])
                 for k in range(4):
-                    block[rows[0], others[k]] = (au, av, aw, ax)[k]
-                    block[rows[1], others[k]] = (bu, bv, bw, bx)[k]
+                    for row, sums in (
+                        (rows[0], (au, av, aw, ax)),
+                        (rows[1], (bu, bv, bw, bx)),
+                    ):
+                        block[row, others[k]] = (
+                            own[row] + theirs[others[k]] - 2 * sums[k]
+                        )
         if symmetric:
             for i in range(n):
                 for j in range(i):
@@ -96,17 +116,17 @@ def power_sums(
     """
     (k, m), rank = values.shape, len(tally)
     out = np.empty((4, k))
-    # From one allocation, the compiler can tell that its parts do not overlap.
+    # All in one array, whose parts the compiler can then tell apart: f, g, F and T.
     width = 2 * rank
-    scratch = np.empty((2 * width + 2, width))
-    f, g, gram, triples = scratch[0], scratch[1], scratch[2:], scratch[2 + width :]
+    s, g = np.empty(2 * width * (1 + width)), width
+    gram, triples = 2 * width, (2 + width) * width
     for column in range(k):
         x = values[column]
         x_sum = all_distances = 0.0
         for i in range(m):
             x_sum += x[i]
             all_distances += 2 * (2 * i + 1 - m) * x[i]
-        scratch[:] = 0.0
+        s[:] = 0.0
         running = u1 = u2 = u3 = a_squares = a_cubes = squares = trace = 0.0
         for i in range(m):
             running += x[i]
@@ -119,17 +139,18 @@ def power_sums(
             row = order[column, i]
             for a in range(rank):
                 one, other = left[row, a], right[row, a]
-                f[a], f[rank + a], g[a], g[rank + a] = one * u, one, other, other * v
+                s[a], s[rank + a] = one * u, one
+                s[g + a], s[g + rank + a] = other, other * v
             for a in range(width):
                 gram_g = triples_g = 0.0
                 for b in range(width):
-                    gram_g += gram[a, b] * g[b]
-                    triples_g += triples[a, b] * g[b]
-                squares += gram_g * g[a]
-                trace += triples_g * g[a]
+                    gram_g += s[gram + width * a + b] * s[g + b]
+                    triples_g += s[triples + width * a + b] * s[g + b]
+                squares += gram_g * s[g + a]
+                trace += triples_g * s[g + a]
                 for b in range(width):
-                    gram[a, b] += f[a] * f[b]
-                    triples[a, b] += gram_g * f[b]
+                    s[gram + width * a + b] += s[a] * s[b]
+                    s[triples + width * a + b] += gram_g * s[b]
         out[:, column] = 2 * a_squares, 2 * a_cubes, 2 * squares, 6 * trace
     return out
 

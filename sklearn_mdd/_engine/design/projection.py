@@ -8,6 +8,7 @@ If Q is a column of ones and all rows are paired, that is the paper's U-centring
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Floats, Indices
@@ -42,8 +43,9 @@ def solve_offsets(
     """
     n, q = basis.shape
     stack = products.reshape(-1, n, q)
-    norms = np.sqrt(np.einsum("sij,sij->s", stack, stack))[:, np.newaxis, np.newaxis]
-    norms = np.maximum(norms, least_norm)
+    # BLAS finds a norm without squares, which could overflow or underflow.
+    norms = np.array([linalg.norm(one.ravel(), check_finite=False) for one in stack])
+    norms = np.maximum(norms, least_norm)[:, np.newaxis, np.newaxis]
     norms[norms == 0] = 1
     runs = list(runs_of_equal_size(sizes))
 

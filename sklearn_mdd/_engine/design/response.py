@@ -51,26 +51,28 @@ class Cell:
     def factors(self) -> tuple[Floats, Floats]:
         """Two (n, n_outputs + 2 q) arrays, with ``B[k, l] = left[k] . right[l]``."""
         basis = self.design.basis
-        left = np.column_stack([self.values.T, self.offsets, basis])
-        right = np.column_stack([-self.values.T, basis, self.offsets])
-        return np.ascontiguousarray(left), np.ascontiguousarray(right)
+        left = _side_by_side(self.values.T, self.offsets, basis)
+        return left, _side_by_side(-self.values.T, basis, self.offsets)
+
+    def left_half(self, rows: Rows) -> Floats:
+        """Return some rows of ``[-e', 2 W]``, which is too large to keep."""
+        return _side_by_side(-self.values[:, rows].T, 2 * self.offsets[rows])
 
     @lazy
-    def half_factors(self) -> tuple[Floats, Floats]:
-        """``[-e', 2 W]`` and ``[e', Q]``: B is the symmetric part of their product."""
-        left = np.column_stack([-self.values.T, 2 * self.offsets])
-        right = np.column_stack([self.values.T, self.design.basis])
-        return np.ascontiguousarray(left), np.ascontiguousarray(right)
+    def right_half(self) -> Floats:
+        """``[e', Q]``. B is the symmetric part of the product of the two halves."""
+        return _side_by_side(self.values.T, self.design.basis)
 
     @lazy
     def inner_entries(self) -> Floats:
         """What B's formula gives at the design's `inner_pairs`."""
-        (left, right), pairs = self.half_factors, np.array(self.design.inner_pairs)
-        entries = np.empty(pairs.shape[1])
-        for part in chunks(len(entries), TILE // left.shape[1]):
-            both = pairs[:, part]
-            entries[part] = np.einsum("pij,pij->i", left[both], right[both[::-1]]) / 2
-        return entries
+        pairs = np.array(self.design.inner_pairs)
+        entries = np.zeros(pairs.shape[1])
+        for part in chunks(len(entries), TILE // self.offsets.shape[1]):
+            for i, j in (pairs[:, part], pairs[::-1, part]):
+                both = self.left_half(i), self.right_half[j]
+                entries[part] += np.einsum("ij,ij->i", *both)
+        return entries / 2
 
     @lazy
     def tabulated_sums(self) -> PowerSums | None:
@@ -160,6 +162,12 @@ def make_response(
             cells.append(cell)
     weight = sum(math.sqrt(design.n_pairs / 2) for design in designs)
     return Response(tuple(cells), unit, weight)
+
+
+def _side_by_side(*parts: Array) -> Floats:
+    """Join columns into an array that is stored row by row, however they are."""
+    out = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+    return np.concatenate(parts, axis=1, out=out)
 
 
 def _less_median(values: Array) -> tuple[Array, Array]:

@@ -83,10 +83,13 @@ def standard_deviations(
         return (np.sqrt((squares + n_zeros * mean**2) / n) * unit)[columns]
 
     def deviations(columns: Indices) -> Floats:
-        tile = read(data, rows, columns).astype(np.float64)
-        tile -= tile[0].copy()  # a large offset would blur the mean
-        unit = _power_of_two(np.abs(tile).max(axis=0))
-        tile /= unit
+        tile = read(data, rows, columns)
+        tile = np.subtract(tile, tile[0], dtype=np.float64)  # an offset blurs the mean
+        unit = _power_of_two(np.maximum(tile.max(axis=0), -tile.min(axis=0)))
+        if not 1e-100 < unit.min() <= unit.max() < 1e100:  # squares could overflow
+            tile /= unit
+        else:
+            unit[:] = 1
         tile -= tile.mean(axis=0)
         return np.sqrt(np.einsum("ij,ij->j", tile, tile) / n) * unit
 

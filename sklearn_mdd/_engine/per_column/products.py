@@ -31,6 +31,7 @@ def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
         out += tile.products
         depths += tile.depths
         inner = inner + tile.inner
+        del tile  # it is as large as the basis, and the next one takes a while
     if depths.any():
         out += design.outer_products(depths, np.ones(design.n))
         out += design.outer_products(np.ones(design.n), depths)

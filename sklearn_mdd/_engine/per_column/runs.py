@@ -63,16 +63,19 @@ class Runs:
         self, tile: SortedTile, cell: Cell, weights: Floats, products: Floats
     ) -> Floats:
         """Return each column's ``sum(K * B)``; add weighted K Q to any `products`."""
-        (left, right), k = cell.half_factors, len(tile.columns)
+        right, k = cell.right_half, len(tile.columns)
         # Beyond the cache, `take` fetches scattered rows faster than the kernel does.
         if right.size <= 2**20 and (kernels := kernels_for(tile.x_size)):
             entries = self.column, self.row, self.branch, self.depth
+            left = cell.left_half(slice(None))
             return kernels.sweep(*entries, left, right, weights, products, k)
         terms = np.empty(len(self.row))
         for part, sums in self.kernel_products(right):
             rows = self.row[part]
-            terms[part] = np.einsum("ij,ij->i", left.take(rows, axis=0), sums)
-            of_basis = sums[:, len(cell.values) :]
+            of_e, of_basis = np.split(sums, [len(cell.values)], axis=1)
+            offsets, e = cell.offsets.take(rows, axis=0), cell.values.take(rows, axis=1)
+            terms[part] = 2 * np.einsum("ij,ij->i", offsets, of_basis)
+            terms[part] -= np.einsum("ji,ij->i", e, of_e)
             if products.size and k == 1:  # no row comes twice
                 products[rows] = products.take(rows, axis=0) + weights[0] * of_basis
             elif products.size:

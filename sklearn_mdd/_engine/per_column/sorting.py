@@ -112,7 +112,9 @@ def map_sorted(
             for kind in (columns[~classes], columns[classes])
             for tile in column_tiles(kind, depth * cell.n)
         ]
-        return thread_map(on_dense, tiles, n_threads)
+        # A result can be as large as the basis, so few of those are kept waiting.
+        ahead = int(cell.design.basis.size < 2**22)
+        return thread_map(on_dense, tiles, n_threads, ahead=ahead)
 
     data = features.data[:, columns][cell.design.rows].tocsc().astype(np.float64)
     always_listed = heaviest_row(cell)
