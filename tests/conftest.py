@@ -1,7 +1,16 @@
+import os
+
 import matplotlib.pyplot as plt
 import pytest
 
 plt.switch_backend("agg")
+
+
+def pytest_configure():
+    # Parallel workers start after this. With threads of their own they would spend
+    # most of their time waiting for each other.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
 
 
 @pytest.fixture(autouse=True)
