@@ -151,7 +151,7 @@ def test_random_sets_carry_the_weights_and_the_design():
 
 
 def test_random_sets_are_seeded_and_change_nothing_else():
-    frame = pd.DataFrame(X).rename(columns=str).assign(word=GROUPS.astype(str) + "a")
+    frame = pd.DataFrame(X).rename(columns=str).assign(word=[f"{g}a" for g in GROUPS])
     first, second = (
         results(X=frame, n_random_sets=50, random_state=1, n_jobs=k) for k in (1, 2)
     )
