@@ -34,9 +34,7 @@ from ._input.sets.matching import Match, check_labels, match_sets
 from ._input.study import Given
 from ._input.table import read_table
 from ._procedure import Procedure
-from ._record import (
-    objects,
-)
+from ._record import objects
 from ._set_results import column_sets, record_sets, tabulate
 from ._set_runner import SetRunner
 from ._storage import StorageMixin, fresh_fit

@@ -34,6 +34,11 @@ def ratio(numerator: Array | float, denominator: Array) -> Floats:
     return np.divide(numerator, denominator, out=out, where=denominator > 0)
 
 
+def renumbered(labels: Array) -> Indices:
+    """Number the distinct `labels` from 0, in ascending order."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
 def inner(first: Array, second: Array) -> Floats:
     """Sum the elementwise product over the last two axes."""
     return np.einsum("...ij,...ij->...", first, second)

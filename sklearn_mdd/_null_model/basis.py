@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._engine.arrays import Array, Floats, Indices
+from .._engine.arrays import Array, Floats, Indices, renumbered
 from .._engine.design.basis import orthogonal_basis, summing_matrix
 
 #: A curve starts with 3 degrees of freedom, and one more from each of these sizes on.
@@ -84,7 +84,7 @@ def best_freedom(
     """
     rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
     z, residuals, units = z[rows], residuals[:, rows], units[rows]
-    units = np.unique(units, return_inverse=True)[1]
+    units = renumbered(units)
     adders = [summing_matrix(units, e) for e in residuals]
     penalty = max(2, np.log(len(z)) / 2)
 

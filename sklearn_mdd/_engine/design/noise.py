@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices, inner
+from ..arrays import Floats, Indices, inner, renumbered
 from .basis import less_group_means
 from .pairing import Design
 
@@ -42,7 +42,7 @@ class Noise:
 def centred_squares(blocks: Floats, left: Indices, right: Indices) -> Floats:
     """Return ``sum(A'^2)`` for a stack of blocks, given their two sides' groups."""
     for groups in (left, right):
-        codes = np.unique(groups, return_inverse=True)[1]
+        codes = renumbered(groups)
         columns = blocks.swapaxes(0, 1).reshape(len(codes), -1)
         columns = less_group_means(columns, codes)
         blocks = columns.reshape(len(codes), len(blocks), -1).transpose(1, 2, 0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix, ratio
+from ..arrays import Array, Floats, Indices, Matrix, ratio, renumbered
 from ..lazy import lazy
 from .basis import less_group_means, orthogonal_basis, summing_matrix
 from .projection import solve_offsets, u_centring_offsets
@@ -54,11 +54,11 @@ class Design:
         ``b = sum(|Q's rows of a cluster, added up|^2 / m) / n``. Within groups it
         is the leverage of a cluster over the degrees of freedom that it has left.
         """
-        clusters = np.arange(n) if clusters is None else _renumbered(clusters)
+        clusters = np.arange(n) if clusters is None else renumbered(clusters)
         counts = np.bincount(clusters)
         rows = np.lexsort((clusters, counts[clusters]))
         sizes = np.sort(counts)
-        groups = None if groups is None else _renumbered(groups[rows])
+        groups = None if groups is None else renumbered(groups[rows])
         columns = np.empty((n, 0)) if covariates is None else covariates[rows]
         basis = orthogonal_basis(columns, groups)
         starts = np.cumsum(sizes) - sizes
@@ -212,7 +212,3 @@ class Design:
     @lazy
     def _summing_matrix(self) -> Matrix:
         return summing_matrix(self.units)
-
-
-def _renumbered(codes: Indices) -> Indices:
-    return np.unique(codes, return_inverse=True)[1]

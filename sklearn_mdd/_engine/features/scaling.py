@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
 
-from ..arrays import Array, Floats, Indices, Matrix, ratio
+from ..arrays import Array, Floats, Indices, Matrix, ratio, renumbered
 from ..design import Design
 from ..ordering import sort_rows
 from ..threads import thread_map
@@ -143,7 +143,7 @@ def _doubled_sparse_ranks(data: Matrix, rows: Indices) -> Matrix:
     kept.eliminate_zeros()
     counts = np.diff(kept.indptr)
     column = np.repeat(np.arange(len(counts)), counts)
-    level = np.unique(kept.data, return_inverse=True)[1]
+    level = renumbered(kept.data)
     stored = rankdata(column * kept.nnz + level) - kept.indptr[column]
     n_negative = np.bincount(column, kept.data < 0, len(counts))[column]
     n_zeros = (len(rows) - counts)[column]

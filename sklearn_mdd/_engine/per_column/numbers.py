@@ -38,11 +38,8 @@ class NumberSums:
 
     def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
         """Return `total`, and the row sums of the columns' weighted distances."""
-        listed, zero = self.tile.distance_sums()
-        listed -= zero
-        listed *= weights[:, np.newaxis]
-        sums = np.bincount(self.tile.order.ravel(), listed.ravel(), self.tile.n)
-        return self.total, BasisProducts(sums[:, np.newaxis] + weights @ zero)
+        sums = self.tile.add_by_row(*self.tile.distance_sums(), weights)
+        return self.total, BasisProducts(sums[:, np.newaxis])
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices

@@ -63,12 +63,7 @@ def summed_products(
     """Return the columns' weighted D, added up, times (k, n) `vectors`."""
     out = np.empty(vectors.shape)
     for row, vector in zip(out, vectors, strict=True):
-        listed, zero = _times_distances(tile, vector)
-        listed -= zero
-        listed *= weights[:, np.newaxis]
-        row[:] = (
-            np.bincount(tile.order.ravel(), listed.ravel(), tile.n) + weights @ zero
-        )
+        row[:] = tile.add_by_row(*_times_distances(tile, vector), weights)
     if design.is_clustered:
         out -= _within_clusters(
             tile, design, np.ascontiguousarray(vectors.T), weights

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import CANCELLED, TILE, Floats, Indices, Matrix, chunks, inner
+from ..arrays import CANCELLED, TILE, Floats, Indices, Matrix, chunks, inner, renumbered
 from ..design import Design
 from ..design.basis import summing_matrix
 from ..lazy import lazy
@@ -121,7 +121,7 @@ class _Regression:
         between = np.zeros(self.gram.shape)
         for units, rows, f in self._pieces():
             span = self._span(units)
-            codes = np.unique(groups[span], return_inverse=True)[1]
+            codes = renumbered(groups[span])
             adder = summing_matrix(codes, np.power(np.bincount(codes), -0.5)[codes])
             between += _grams(self._add_up(adder, span, rows, f), len(between))
         return between

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, chunks
+from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..compiled import kernels_for
 from ..design import Cell
 from ..design.basis import summing_matrix
@@ -21,8 +21,6 @@ from .sorting import SortedTile
 
 #: Neighbouring values whose K is formed outright; running sums join such blocks.
 BLOCK = 12
-#: Numbers in one step of the work: few enough to stay in the cache.
-STEP = 2**16
 
 
 @dataclass(frozen=True)
@@ -96,14 +94,15 @@ class Runs:
             for array, filler in [(self.row, 0), (self.depth, 0), (self.branch, n)]
         )
         first, last = branch[:, :1], branch[:, -1:]
+        in_last, depth_in_first = branch == last, depth * (branch == first)
         # What the other blocks hold of the branches that run into and out of each.
-        tails = _running_block_sums(values, rows, 1.0 * (branch == last))
-        heads = _running_block_sums(values, rows, depth * (branch == first))
+        tails = _running_block_sums(values, rows, 1.0 * in_last)
+        heads = _running_block_sums(values, rows, depth_in_first)
         before = tails[:-1] - tails[np.searchsorted(last[:, 0], first[:, 0])]
         after = heads[np.searchsorted(first[:, 0], last[:, 0], "right")] - heads[1:]
         outside = np.stack([before, after], axis=1)
-        shares = np.stack([depth * (branch == first), branch == last], axis=2)
-        for part in chunks(len(rows), STEP // (BLOCK * max(BLOCK, c))):
+        shares = np.stack([depth_in_first, in_last], axis=2)
+        for part in chunks(len(rows), TILE // (BLOCK * max(BLOCK, c))):
             h, b = depth[part], branch[part]
             kernel = np.minimum(h[:, :, np.newaxis], h[:, np.newaxis])
             kernel *= b[:, :, np.newaxis] == b[:, np.newaxis]

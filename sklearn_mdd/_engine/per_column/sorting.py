@@ -86,6 +86,15 @@ class SortedTile:
             listed += self.n_unlisted * magnitude
         return listed, magnitude.sum(axis=1, keepdims=True)
 
+    def add_by_row(self, listed: Floats, zero: Floats, weights: Floats) -> Floats:
+        """Add up the weighted columns' terms for each of the n rows.
+
+        A row that a column does not list takes its `zero`. `listed` is overwritten.
+        """
+        listed -= zero
+        listed *= weights[:, np.newaxis]
+        return np.bincount(self.order.ravel(), listed.ravel(), self.n) + weights @ zero
+
 
 def map_sorted(
     function: Callable[[SortedTile], Result],

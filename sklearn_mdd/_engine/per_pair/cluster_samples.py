@@ -9,7 +9,7 @@ is an inner product of sums within two clusters.
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix, chunks, inner, ratio
+from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks, inner, ratio
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
@@ -33,7 +33,7 @@ class ClusterSamples(Samples):
         return self._sums.a_squares, self._sums.squares
 
     def of_products(self) -> ProductSums:
-        return self._sums._replace(total=self.total)
+        return self._sums
 
     @lazy
     def _sums(self) -> ProductSums:
@@ -144,7 +144,7 @@ class _Chosen:
     def kernels(self, tile: SortedTile, scales: Floats) -> Floats:
         """Return the `products` of ``F F'``, summed over a tile's scaled columns."""
         n_factors = sum(matrix.shape[1] for matrix in self.factors)
-        width = 1 if tile.has_classes else 2**16 // (len(self.units) * n_factors)
+        width = 1 if tile.has_classes else TILE // (len(self.units) * n_factors)
         out = np.zeros(self.shape)
         for part in chunks(len(scales), width):
             sums = self._code_sums(tile[part], np.sqrt(scales[part]))
