@@ -214,7 +214,7 @@ def test_members_of_a_set_that_is_not_there():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_sets_fitted_by_the_first_release():
-    path = Path(__file__).parent / "release" / "pickles" / "sets.pkl"
+    path = Path(__file__).parent / "release/0.1.0/pickles/sets.pkl"
     screen = pickle.loads(path.read_bytes())
     ax = plotting.plot_feature_sets(screen)
     assert_allclose(np.sort(widths(ax)), np.sort(screen.results_["statistic"]))

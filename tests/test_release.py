@@ -1,4 +1,4 @@
-"""Programs and pickles made with version 0.1.0 keep working, with the same values.
+"""Programs and pickles made with any release keep working, with the same values.
 
 tests/release/record.py made the records. They are never edited: a deliberate change
 goes in corrected.json, or in the table below.
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from release import calls
+from release.record import RELEASES, programs
 from sklearn import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
@@ -20,13 +21,38 @@ import sklearn_mdd
 from sklearn_mdd import MDDFeatureSetTest, plotting
 
 RECORDS = Path(__file__).parent / "release"
-#: CORRECTED has the results that the guards, or a gate's look at pairs, have moved. The
-#: name of a pickled model stands for a new fit of that model.
-SIGNATURES, RESULTS, MODELS, CORRECTED = (
-    json.loads((RECORDS / f"{name}.json").read_text())
-    for name in ("signatures", "results", "models", "corrected")
-)
 
+
+def read(kind):
+    """Return one kind of record of every release, keyed by "version/name"."""
+    return {
+        f"{version}/{name}": value
+        for version in RELEASES
+        for name, value in json.loads((RECORDS / version / kind).read_text()).items()
+    }
+
+
+def gather(kind):
+    return {
+        f"{version}/{name}": value
+        for version in RELEASES
+        for name, value in getattr(programs(version), kind).items()
+    }
+
+
+#: CORRECTED has the results that the changelog says have moved. The name of a pickled
+#: model stands there for a new fit of that model.
+SIGNATURES, RESULTS, DESCRIBED, CORRECTED = (
+    read(f"{kind}.json") for kind in ("signatures", "results", "models", "corrected")
+)
+CALLS, MODELS = gather("CALLS"), gather("MODELS")
+
+#: The release itself gives these to only six digits from one SciPy to the next, since
+#: its iterative solver stops at another step.
+BY_SOLVER = {
+    "0.2.0/three classes: pairs and covariates",
+    "0.2.0/median: a table of covariates",
+}
 #: Defaults that may be replaced, as ``{(parameter, released): today's}``.
 NEW_DEFAULTS = {
     # "auto" is None on numbers, which is all that the release took.
@@ -34,7 +60,7 @@ NEW_DEFAULTS = {
 }
 
 
-def assert_as_recorded(found, recorded):
+def assert_as_recorded(found, recorded, rtol=1e-8):
     for name, expected in recorded.items():
         value = found[name]
         if name == "summary":  # it may say more, but still gives these, in order
@@ -43,29 +69,34 @@ def assert_as_recorded(found, recorded):
         elif isinstance(value, float) or getattr(value, "dtype", None) == np.float64:
             assert np.shape(value) == np.shape(expected), name
             floor = 0 if "pvalue" in name else 1e-12
-            assert_allclose(value, expected, rtol=1e-8, atol=floor, err_msg=name)
+            assert_allclose(value, expected, rtol=rtol, atol=floor, err_msg=name)
         else:
             plain = json.dumps(value, default=lambda array: array.tolist())
             assert json.loads(plain) == expected, name
+
+
+def saved(name):
+    version, _, stem = name.partition("/")
+    return (RECORDS / version / "pickles" / f"{stem}.pkl").read_bytes()
 
 
 def load(name):
     with warnings.catch_warnings():
         # The pickles come from the oldest scikit-learn that is supported.
         warnings.simplefilter("ignore", InconsistentVersionWarning)
-        return pickle.loads((RECORDS / "pickles" / f"{name}.pkl").read_bytes())
+        return pickle.loads(saved(name))
 
 
 def test_every_call_and_model_has_a_record():
-    assert list(RESULTS) == list(calls.CALLS)
-    assert list(MODELS) == list(calls.MODELS)
+    assert list(RESULTS) == list(CALLS)
+    assert list(DESCRIBED) == list(MODELS)
     for name, corrected in CORRECTED.items():
-        assert corrected.keys() <= (RESULTS | MODELS)[name].keys()
+        assert corrected.keys() <= (RESULTS | DESCRIBED)[name].keys()
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_signatures_only_gain_optional_keywords(name):
-    today = calls.signature(dict(calls.public_callables())[name])
+    today = calls.signature(dict(calls.public_callables())[name.split("/")[1]])
     released = SIGNATURES[name]
     for parameter, was in released.items():
         assert today[parameter] in (was, NEW_DEFAULTS.get((parameter, was)))
@@ -85,47 +116,51 @@ def test_the_error_and_the_warning_keep_their_bases():
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
-    assert_as_recorded(calls.CALLS[name](), RESULTS[name] | CORRECTED.get(name, {}))
+    expected = RESULTS[name] | CORRECTED.get(name, {})
+    assert_as_recorded(CALLS[name](), expected, 1e-5 if name in BY_SOLVER else 1e-8)
 
 
 @pytest.mark.parametrize("name", CORRECTED)
 def test_only_the_corrections_move_a_result(name, monkeypatch):
-    monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
-    monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
+    if name.startswith("0.1.0"):
+        monkeypatch.setattr(
+            "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
+        )
+        monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
     if name in RESULTS:
-        assert_as_recorded(calls.CALLS[name](), RESULTS[name])
+        assert_as_recorded(CALLS[name](), RESULTS[name])
     else:
-        model, X, y, params = calls.MODELS[name]
+        model, X, y, params = MODELS[name]
         found = calls.describe(clone(model).fit(X, y, **params), X)
-        assert_as_recorded(found, MODELS[name])
+        assert_as_recorded(found, DESCRIBED[name])
 
 
 def test_columns_of_results_keep_their_places():
-    released = list(RESULTS["sets: defaults"])[:8]
+    released = list(RESULTS["0.1.0/sets: defaults"])[:8]
     assert list(MDDFeatureSetTest().fit(calls.X, calls.WEAK).results_)[:8] == released
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_give_the_released_values(name):
-    model, X = load(name), calls.MODELS[name][1]
-    assert_as_recorded(calls.describe(model, X), MODELS[name])
+    model, X = load(name), MODELS[name][1]
+    assert_as_recorded(calls.describe(model, X), DESCRIBED[name])
     saved_again = pickle.loads(pickle.dumps(model))
-    assert_as_recorded(calls.describe(saved_again, X), MODELS[name])
+    assert_as_recorded(calls.describe(saved_again, X), DESCRIBED[name])
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_print_clone_and_refit(name):
-    model, (fresh, X, y, params) = load(name), calls.MODELS[name]
+    model, (fresh, X, y, params) = load(name), MODELS[name]
     assert repr(model) == repr(clone(model))
     assert model.get_params().keys() == fresh.get_params().keys()
     for estimator in (clone(model), model):
         found = calls.describe(estimator.fit(X, y, **params), X)
-        assert_as_recorded(found, MODELS[name] | CORRECTED.get(name, {}))
+        assert_as_recorded(found, DESCRIBED[name] | CORRECTED.get(name, {}))
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_plot(name):
-    _, X, y, _ = calls.MODELS[name]
+    _, X, y, _ = MODELS[name]
     (test,) = calls.fitted_tests(load(name))
     if isinstance(test, MDDFeatureSetTest):
         axes = [plotting.plot_feature_sets(test), plotting.plot_pvalues(test)]

@@ -13,12 +13,12 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from release.calls import FRAME, MODELS, SETS, STRONG, X, describe, fitted_tests
+from release.calls import FRAME, SETS, STRONG, X, describe, fitted_tests
 from sklearn import clone
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, Ridge
-from test_release import RECORDS, load
+from test_release import MODELS, load, saved
 
 import sklearn_mdd
 from sklearn_mdd import (
@@ -90,7 +90,7 @@ def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     assert old._report["subject"] == new._report["subject"]
 
 
-@pytest.mark.parametrize("name", ["mean", "sets", "pipeline_scores"])
+@pytest.mark.parametrize("name", ["0.1.0/mean", "0.1.0/sets", "0.1.0/pipeline_scores"])
 def test_joblib_saves_and_loads(name):
     model, file = fit(name), io.BytesIO()
     joblib.dump(model, file)
@@ -104,9 +104,9 @@ def test_a_newer_format_is_refused(estimator, monkeypatch):
     assert estimator.__getstate__()["_format"] == FORMAT
     with monkeypatch.context() as patch:
         patch.setattr("sklearn_mdd._storage.FORMAT", FORMAT + 1)
-        saved = pickle.dumps(estimator)
+        newer = pickle.dumps(estimator)
     with pytest.raises(ValueError, match=r"newer sklearn-mdd.*Upgrade"):
-        pickle.loads(saved)
+        pickle.loads(newer)
 
 
 class Subclass(MDDIndependenceTest):
@@ -145,10 +145,9 @@ def test_old_pickles_load_after_every_private_name_has_moved(tmp_path):
         "import pickle, sys; print(pickle.load(sys.stdin.buffer).summary());"
         "import sklearn_mdd._motor"
     )
-    saved = (RECORDS / "pickles" / "mean.pkl").read_bytes()
     command = [sys.executable, "-c", script]
-    printed = subprocess.check_output(command, input=saved, cwd=tmp_path)
-    assert printed.decode().splitlines() == load("mean").summary().splitlines()
+    printed = subprocess.check_output(command, input=saved("0.1.0/mean"), cwd=tmp_path)
+    assert printed.decode().splitlines() == load("0.1.0/mean").summary().splitlines()
 
 
 @each_estimator
@@ -193,7 +192,7 @@ def test_a_refit_that_fails_leaves_no_gate(gate, params, strata, message):
     "name", ["mean", "quantile", "sets", "regressor_open", "regressor_shut"]
 )
 def test_a_refit_that_fails_leaves_nothing_of_an_old_pickle(name):
-    estimator = load(name)
+    estimator = load(f"0.1.0/{name}")
     with pytest.raises(ValueError, match="y has shape"):
         estimator.fit(FRAME, STRONG[:-1])
     assert vars(estimator).keys() == vars(clone(estimator)).keys()

@@ -116,10 +116,16 @@ def outputs(model, X):
     """Return what a fitted model makes of the first rows of X."""
     methods = ["predict", "predict_proba", "predict_log_proba", "decision_function"]
     return {
-        name: np.asarray(getattr(model, name)(X[:3]))
+        name: as_plain_array(getattr(model, name)(X[:3]))
         for name in [*methods, "transform"]
         if hasattr(model, name)
     }
+
+
+def as_plain_array(output):
+    """Return an array, of the numbers alone if the output is a raw table."""
+    is_frame = isinstance(output, pd.DataFrame)
+    return np.asarray(output.select_dtypes("number") if is_frame else output)
 
 
 def numbers_in(text):
