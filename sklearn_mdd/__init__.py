@@ -1,15 +1,15 @@
 """Does y depend on these features at all? MDD tests as scikit-learn estimators."""
 
 from . import datasets, plotting
-from ._feature_sets import MDDFeatureSetTest
 from ._gated import GatedClassifier, GatedRegressor
-from ._independence import MDDIndependenceTest, MDDQuantileTest
+from ._independence.errors import NoSignalError, NoSignalWarning
+from ._independence.estimators import MDDIndependenceTest, MDDQuantileTest
 from ._input.sets.gmt import read_gmt
-from ._messages import NoSignalError, NoSignalWarning
-from ._scores import mdc, mdd, mdd_classif, mdd_regression
-from ._storage import register_names as _register_names
+from ._selection.feature_sets import MDDFeatureSetTest
+from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
+from ._storage.migrations import restore_old_paths as _restore_old_paths
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "GatedClassifier",
@@ -28,4 +28,7 @@ __all__ = [
     "read_gmt",
 ]
 
-_register_names({name: globals()[name] for name in __all__})
+# Pickles name a function by its module. Classes have `PublicClass` for that.
+for _function in (mdc, mdd, mdd_classif, mdd_regression, read_gmt):
+    _function.__module__ = __name__
+_restore_old_paths({name: globals()[name] for name in __all__})

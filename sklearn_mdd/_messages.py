@@ -1,4 +1,4 @@
-"""The package's error and warning, and helpers for wording messages."""
+"""Helpers for wording messages, and for issuing them."""
 
 import inspect
 import warnings
@@ -6,38 +6,6 @@ from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
-
-
-class NoSignalError(ValueError):
-    """Raised by ``transform`` when the fitted test found no dependence.
-
-    Only tests with ``on_no_signal="raise"`` raise it. The message gives the
-    p-value and the level.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from sklearn_mdd import MDDIndependenceTest, NoSignalError
-    >>> X, y = load_diabetes(return_X_y=True)
-    >>> sex = X[:, [1]]
-    >>> try:
-    ...     MDDIndependenceTest(on_no_signal="raise").fit_transform(sex, y)
-    ... except NoSignalError:
-    ...     print("stopped")
-    stopped
-    """
-
-
-class NoSignalWarning(UserWarning):
-    """Issued by ``transform`` when the fitted test found no dependence.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from sklearn_mdd import NoSignalWarning
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", NoSignalWarning)
-    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,4 +1,4 @@
-"""Imports point one way: estimators, then input, the null model and the engine."""
+"""Imports point one way: estimators, diagnostics, null model, input, engine."""
 
 import ast
 from importlib.util import resolve_name
@@ -9,6 +9,7 @@ import pytest
 import sklearn_mdd
 
 PACKAGE = Path(sklearn_mdd.__file__).parent
+BELOW = {"_engine", "_input", "_null_model", "_messages"}
 
 
 def imports(layer):
@@ -26,13 +27,16 @@ def imports(layer):
     ("layer", "allowed"),
     [
         ("_engine", {"_engine"}),
-        ("_null_model", {"_engine", "_null_model", "_messages"}),
-        ("_input", {"_engine", "_null_model", "_input", "_messages"}),
+        ("_storage", {"_storage"}),
+        ("_input", {"_engine", "_input", "_messages"}),
+        ("_null_model", {"_engine", "_input", "_null_model", "_messages"}),
+        ("_diagnostics", BELOW | {"_diagnostics"}),
+        ("_independence", BELOW | {"_diagnostics", "_storage", "_independence"}),
     ],
 )
 def test_layers_import_only_from_below(layer, allowed):
     own = [name for name in imports(layer) if name.startswith("sklearn_mdd")]
-    assert {name.split(".")[1] for name in own} == allowed
+    assert {name.split(".")[1] for name in own} <= allowed
 
 
 def test_the_engine_does_without_scikit_learn():

@@ -12,10 +12,11 @@ from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
 
-from sklearn_mdd._input.data import check_data
-from sklearn_mdd._input.dependent_rows import warn_of_dependent_rows
-from sklearn_mdd._input.response import Target
-from sklearn_mdd._input.study import Given
+from sklearn_mdd._diagnostics.dependent_rows import warn_of_dependent_rows
+from sklearn_mdd._input.data import read_data
+from sklearn_mdd._input.study.design import Given
+from sklearn_mdd._input.study.outputs import Target
+from sklearn_mdd._null_model.fit import fit_null_model
 
 SIZES = (60, 200, 2000)
 RUNS = 100
@@ -24,10 +25,11 @@ RUNS = 100
 def fires(X, y):
     """Tell whether there is a warning; an integer y is classes."""
     target = Target("categorical" if y.dtype.kind in "bi" else "numeric")
-    data = check_data(X, y, Given(), target)
+    data = read_data(X, y, Given(), target)
+    response = fit_null_model(data).response
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_of_dependent_rows(data)
+        warn_of_dependent_rows(data, response)
     return bool(caught)
 
 

@@ -1,4 +1,4 @@
-"""Array types, and small helpers that the whole engine shares."""
+"""Array types, and the few operations on arrays that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -11,21 +11,8 @@ Array: TypeAlias = NDArray[Any]
 #: A NumPy array or a SciPy sparse array; SciPy ships no type for the second.
 Matrix: TypeAlias = Any
 
-#: Values in a tile of X: few enough that the work on one stays in the cache.
-TILE = 2**16
 #: A difference that is below this share of its terms is round-off.
 CANCELLED = 1e-13
-
-# Until it has freed a larger block than a tile's work takes, glibc hands that memory
-# back to the system after every tile, which costs a third of the time. This block is
-# never touched.
-np.empty(2**24, dtype=np.uint8)
-
-
-def chunks(n: int, longest: int) -> list[slice]:
-    """Cut ``range(n)`` into the fewest even slices of at most `longest`."""
-    count = -(-n // max(longest, 1))
-    return [slice(n * i // count, n * (i + 1) // count) for i in range(count)]
 
 
 def ratio(numerator: Array | float, denominator: Array) -> Floats:

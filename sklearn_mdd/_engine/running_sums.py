@@ -7,7 +7,8 @@ and a zero diagonal. The time is linear in m.
 
 import numpy as np
 
-from .arrays import TILE, Array, Floats, chunks, inner
+from .arrays import Array, Floats, inner
+from .tiles import TILE, chunks
 
 #: Rows whose pairs are formed outright; running sums carry over between such runs.
 RUN = 24

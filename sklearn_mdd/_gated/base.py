@@ -1,6 +1,6 @@
 """Run the test, then fit the model or the fallback."""
 
-from abc import ABCMeta, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
 from typing import Any, ClassVar, Self
@@ -13,13 +13,14 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseMDDTest
 from .._engine.arrays import Floats, Matrix
-from .._independence import MDDIndependenceTest, resolve_test
+from .._independence.base import BaseMDDTest
+from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._input.labels import check_columns
-from .._input.strata import MIN_ROWS
+from .._input.study.strata import MIN_ROWS
 from .._messages import warn
-from .._storage import StorageMixin, fresh_fit
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
 from .nesting import accepts, kept_no_column, routing_enabled
 from .routing import (
     DESIGN,
@@ -48,7 +49,7 @@ def estimator_has(method: str) -> Callable[[Any], bool]:
     return check
 
 
-class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator, metaclass=ABCMeta):
+class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
     """Base class of the gated models."""
 
     __metadata_request__fit: ClassVar = dict.fromkeys((*DESIGN, "sample_weight"), True)

@@ -17,7 +17,7 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
-from .._input.study import Given
+from .._input.study.design import Given
 from .._messages import warn
 from .nesting import accepts, last_step, leaves, routing_enabled
 

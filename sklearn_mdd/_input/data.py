@@ -1,22 +1,15 @@
 """X, y and the study's design, checked together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._engine.arrays import Floats, Indices
-from .._engine.design import Response
-from .._engine.features import Features, make_features, standard_deviations
-from .._null_model.outputs import Output
-from .._null_model.response import modelled_response, plain_response
+from .._engine.arrays import Indices
 from .columns import read_columns, warn_if_misaligned
-from .response import Target, read_output
-from .strata import MIN_ROWS
-from .study import Given, Study, check_study
-from .survival import read_survival, structured_fields, warn_if_survival
-from .table import Table, read_table
-from .units import warn_of_lopsided_outputs
+from .study.design import Given, Study, read_study
+from .study.events import read_survival, structured_fields, warn_if_survival
+from .study.outputs import Output, Target, read_output
+from .study.strata import MIN_ROWS
+from .table.reader import Table, read_table
 
 
 @dataclass(frozen=True)
@@ -26,56 +19,17 @@ class Data:
     table: Table
     outputs: list[Output]
     study: Study
-    response: Response
-
-    def features(self, scale: str | None, n_threads: int) -> Features:
-        """Return X for the engine."""
-        return make_features(
-            self.table.values,
-            self.table.classes,
-            self.table.gaps,
-            scale=scale,
-            rows=self.study.rows,
-            designs=self.study.designs,
-            n_threads=n_threads,
-        )
+    target: Target
 
 
-def check_data(
+def read_data(
     X: Any, y: Any, given: Given, target: Target, columns: Indices | None = None
 ) -> Data:
-    """Check the input, and fit the null model; `columns` is as for `read_table`."""
+    """Check the input; `columns` is as for `read_table`."""
     table = read_table(X, columns=columns)
     outputs = read_outputs(y, target, table.shape)
     warn_if_misaligned(X, y, "y")
-    study = check_study(X, table.shape[0], given, target.adjust)
-    discrete = all(output.take(study.rows).is_discrete() for output in outputs)
-    if target.quantiles is None and len(outputs) > 1 and not discrete:
-        warn_of_lopsided_outputs(
-            _spreads(outputs, study.rows), [output.title for output in outputs]
-        )
-    if study.modelled:
-        study, response = _fit_null_model(outputs, study, target.quantiles)
-    else:
-        response = plain_response(
-            outputs, study.designs, target.quantiles, discrete=discrete
-        )
-    return Data(table, outputs, study, response)
-
-
-def _fit_null_model(
-    outputs: list[Output], study: Study, quantiles: tuple[float, ...] | None
-) -> tuple[Study, Response]:
-    """Fit y to the covariates, with finer curves for as long as it needs them."""
-    while True:
-        (design,) = study.designs
-        response = modelled_response(outputs, design, quantiles, study.numbers)
-        if not (study.terms and response.cells):
-            return study, response
-        if (finer := study.terms.refined(response.cells[0])) is None:
-            study.terms.warn_of_misfit(response.cells[0])
-            return study, response
-        study = replace(study, terms=finer[0], designs=[finer[1]])
+    return Data(table, outputs, read_study(X, table.shape[0], given), target)
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:
@@ -97,10 +51,6 @@ def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Outpu
     outputs = [read_output(column, target.kind) for column in columns]
     warn_if_survival(outputs)
     return outputs
-
-
-def _spreads(outputs: list[Output], rows: Indices) -> Floats:
-    return np.array([standard_deviations(o.matrix().T, rows, 1).max() for o in outputs])
 
 
 def _check_shapes(x_shape: tuple[int, int], y_shape: tuple[int, ...]) -> None:

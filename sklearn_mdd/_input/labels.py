@@ -15,6 +15,7 @@ from .columns import is_missing
 from .containers import (
     annotated_matrix,
     as_array,
+    column_labels,
     is_annotated,
     is_frame,
     is_numeric_frame,
@@ -22,7 +23,6 @@ from .containers import (
     suits_selectors,
     take_columns,
 )
-from .containers import column_labels as column_labels
 
 
 def name_columns(labels: Sequence[Any] | None, positions: Indices) -> list[Any]:

@@ -1,6 +1,5 @@
 """Checks of the estimators' parameters."""
 
-import math
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,9 +8,7 @@ from joblib import cpu_count
 from joblib.parallel import get_active_backend
 from sklearn.utils import check_random_state
 
-from .._engine.pvalues.combination import adjust
-from .._engine.settings import Settings
-from .._messages import listing, warn
+from .._messages import listing
 
 RandomState = int | np.random.RandomState | np.random.Generator | None
 
@@ -74,26 +71,6 @@ def draw_seed(random_state: Any, *, needed: bool) -> int:
         return 0
     source = check_random_state(None) if random_state is None else random_state
     return int.from_bytes(source.bytes(8), "little")
-
-
-def warn_of_too_few_resamples(
-    settings: Settings, alpha: float, n_sets: int = 1, correction: str | None = None
-) -> None:
-    """Warn if the smallest resampled p-value would not be significant on its own."""
-    if not settings.resampled:
-        return
-    # What the correction multiplies a small p-value by when it is the only one.
-    tiny = 2.0**-100
-    factor = adjust(np.r_[tiny, np.ones(n_sets - 1)], correction)[0] / tiny
-    factor *= 2 if settings.alternative == "any" else 1
-    needed = math.ceil(round(factor / alpha, 6)) - 1
-    if settings.n_resamples < needed:
-        among = f" for one set alone among {n_sets}" if n_sets > 1 else ""
-        warn(
-            f"With n_resamples={settings.n_resamples}, no resampled p-value is small "
-            f"enough to be significant at alpha={alpha:g}{among}. Use "
-            f"n_resamples={needed} or more, or method='moments', which has no floor."
-        )
 
 
 def _is_integer(value: Any) -> bool:

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats
 from .._engine.design import Design, Response, make_response
+from .._input.study.outputs import Output
 from .._messages import listing, warn
 from .density import density_shares
-from .outputs import Output
 from .quantiles import design_scores, indicators
+from .residuals import output_matrix, output_residuals
 
 _NOTHING = "the statistic is 0 and the p-value 1"
 
@@ -26,7 +27,7 @@ def plain_response(
     It is `discrete` if every output is, over all the cells.
     """
     values = [
-        np.concatenate([output.take(design.rows).matrix() for output in outputs])
+        np.concatenate([output_matrix(output.take(design.rows)) for output in outputs])
         for design in designs
     ]
     densities = None
@@ -81,7 +82,7 @@ def modelled_response(
         if _is_determined(own, design) or any(_tracks(output, z) for z in numbers):
             residuals = np.zeros((1, design.n))
         elif quantiles is None:
-            residuals = own.residuals(design)
+            residuals = output_residuals(own, design)
         else:
             residuals, shares = _quantile_residuals(own, design, quantiles)
             densities += [shares] * bool(residuals.any())

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseMDDTest
 from .._engine.arrays import Array
-from .._record import Record
+from .._independence.base import BaseMDDTest
+from .._independence.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine.arrays import Floats, Indices
 from ._canvas import GREY, INK, Canvas, label
-from ._response import Curve, Curves
+from ._outputs import Curve, Curves
 from ._scale import Scale
 
 if TYPE_CHECKING:

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import BaseMDDTest
 from .._engine.arrays import Array, Indices, Matrix
+from .._independence.base import BaseMDDTest
+from .._independence.record import feature_names
 from .._input.labels import check_columns
 from .._input.parameters import check_count
-from .._input.study import Given
-from .._input.table import read_feature
+from .._input.study.design import Given
+from .._input.table.reader import read_feature
 from .._messages import listing
-from .._record import feature_names
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
 from ._curves import draw_curve, draw_rows, draw_rug, finish
 from ._features import choose_features
-from ._response import Curve, Curves, read_curves
+from ._outputs import Curve, Curves, read_curves
 from ._scale import Scale
 
 if TYPE_CHECKING:

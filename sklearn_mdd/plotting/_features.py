@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import BaseMDDTest
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.pvalues.combination import adjust
+from .._independence.base import BaseMDDTest
+from .._independence.record import feature_names, leading_positions
 from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
-from .._record import feature_names, leading_positions
 from ._bars import contributions, divide, draw_bars, leading_rows
 from ._canvas import BLUE, CUTOFF, INK, check_test, set_title, short_pvalue
 from ._null import describe_pvalues, find_cutoff

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize, stats
 
-from .._base import BaseMDDTest
 from .._engine.arrays import Floats
 from .._engine.pvalues.tails import SMALLEST_SKEW, log_pvalue
+from .._independence.base import BaseMDDTest
 from .._messages import pvalue_text
 from ._canvas import BLUE, CUTOFF, RED, Canvas, check_test, set_title
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._feature_sets import MDDFeatureSetTest
+from .._independence.record import feature_names
 from .._input.parameters import check_count
 from .._messages import counted, listing, pvalue_text
-from .._record import feature_names
+from .._selection.feature_sets import MDDFeatureSetTest
 from ._bars import add_bars, add_key, contributions, divide, draw_bars, leading_rows
 from ._canvas import (
     BLUE,

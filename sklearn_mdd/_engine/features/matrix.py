@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks
+from ..arrays import Array, Floats, Indices, Matrix
+from ..tiles import TILE, chunks
 
 
 @dataclass(frozen=True)

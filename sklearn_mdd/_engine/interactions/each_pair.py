@@ -13,13 +13,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, chunks, ratio
+from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, ratio
 from ..design import Response
 from ..design.basis import summing_matrix
 from ..design.projection import runs_of_equal_size
 from ..features.matrix import Features, read
 from ..pvalues.combination import simes
 from ..threads import thread_map
+from ..tiles import chunks
 
 #: A column of classes enters as the indicators of this many of the commonest.
 MAX_LEVELS = 8

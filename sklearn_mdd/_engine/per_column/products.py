@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Floats, Indices, chunks
+from ..arrays import Floats, Indices
 from ..design import Design
 from ..design.basis import summing_matrix
+from ..tiles import TILE, chunks
 from .runs import Runs
 from .sorting import SortedTile
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import CANCELLED, TILE, Floats, Indices, Matrix, chunks, inner, renumbered
+from ..arrays import CANCELLED, Floats, Indices, Matrix, inner, renumbered
 from ..design import Design
 from ..design.basis import summing_matrix
 from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
+from ..tiles import TILE, chunks
 from .branches import BranchSums
-from .codes import BUDGET, Code, make_code
+from .ramps import BUDGET, Code, make_code
 
 
 class ProjectedSums(BranchSums):

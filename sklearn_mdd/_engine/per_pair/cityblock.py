@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from ..arrays import TILE, Floats, Indices, Matrix, chunks
+from ..arrays import Floats, Indices, Matrix
 from ..compiled import kernels_for
+from ..tiles import TILE, chunks
 
 #: A call to SciPy costs about as much as this many differences in NumPy.
 CALL_COST = 10_000

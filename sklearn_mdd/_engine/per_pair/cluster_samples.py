@@ -9,14 +9,15 @@ is an inner product of sums within two clusters.
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks, inner, ratio
+from ..arrays import Array, Floats, Indices, Matrix, inner, ratio
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
 from ..lazy import lazy
-from ..per_column.codes import make_code
+from ..per_column.ramps import make_code
 from ..per_column.sorting import SortedTile, map_sorted
 from ..sums import ProductSums
+from ..tiles import TILE, chunks
 from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
 
 #: Samples of clusters shrink, to this size, as columns times factors of B grow.

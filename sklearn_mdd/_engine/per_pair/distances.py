@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Floats, Indices, Matrix, chunks, ratio
+from ..arrays import Floats, Indices, Matrix, ratio
 from ..design import Cell
 from ..features.matrix import ColumnSets, Features, read
 from ..lazy import lazy
@@ -14,6 +14,7 @@ from ..per_column import basis_products
 from ..per_column.products import summed_products
 from ..per_column.sorting import SortedTile, map_sorted
 from ..threads import thread_map
+from ..tiles import TILE, chunks
 from .cityblock import dense_cityblock, mismatches, sparse_cityblock
 
 #: The most rows on a side of one call to SciPy's distance kernels.

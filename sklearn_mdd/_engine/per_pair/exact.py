@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Indices, chunks, inner
+from ..arrays import Floats, Indices, inner
 from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
+from ..tiles import chunks
 from .distances import Distances
 
 #: How many blocks are alive at once, at the most.

@@ -6,8 +6,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats, Indices, chunks, inner, ratio
+from ..arrays import Floats, Indices, inner, ratio
 from ..per_pair.exact import Blocks
+from ..tiles import chunks
 from .tails import Verdict
 
 #: With more outputs than this, permuting B outright beats permuting its factors.

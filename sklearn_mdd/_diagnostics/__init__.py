@@ -1,0 +1,1 @@
+"""What to warn of. Nothing here changes a result."""

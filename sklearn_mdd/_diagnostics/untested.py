@@ -1,0 +1,88 @@
+"""Tell the user how the columns of a table were read."""
+
+from collections import Counter
+
+import numpy as np
+
+from .._engine.arrays import Indices
+from .._input.labels import name_columns
+from .._input.table.reader import Table
+from .._messages import listing, warn
+
+_READ_AS = {
+    "number": "numbers",
+    "classes": "classes",
+    "ordered": "ordered categories",
+    "date": "dates",
+    "duration": "durations",
+}
+
+
+def describe_table(table: Table) -> str | None:
+    """Say how the columns were read; None if all are numbers without gaps."""
+    counts = Counter(table.kinds)
+    if set(counts) <= {"number", "unread"} and not len(table.incomplete):
+        return None
+    sentences = []
+    if read := [
+        f"{counts[k]} as {words}" for k, words in _READ_AS.items() if counts[k]
+    ]:
+        sentences.append(f"Columns read: {', '.join(read)}.")
+    if len(table.incomplete):
+        sentences.append(
+            f"Being missing counts as information in {_names(table, table.incomplete)}."
+        )
+    if untested := _untested(table):
+        sentences.append(f"Not really tested: {untested}.")
+    return " ".join(sentences)
+
+
+def warn_of_untested(table: Table) -> None:
+    """Warn that a verdict of "no signal" leaves out ids, prose and empty columns."""
+    if untested := _untested(table):
+        cure = ""
+        if "id" in table.kinds or len(_nearly_unique(table)):
+            cure = (
+                " To test free text, put a vectoriser such as TfidfVectorizer before "
+                "the test or the gate; drop ids."
+            )
+        warn(
+            "No signal was found, but some columns were not really tested: "
+            f"{untested}.{cure}"
+        )
+
+
+def _untested(table: Table) -> str:
+    groups = {
+        "text that differs in every row": _of_kind(table, "id"),
+        "text that differs in nearly every row": _nearly_unique(table),
+        "empty": _of_kind(table, "empty"),
+    }
+    return "; ".join(
+        f"{_names(table, positions)} ({reason})"
+        for reason, positions in groups.items()
+        if len(positions)
+    )
+
+
+def _of_kind(table: Table, kind: str) -> Indices:
+    if kind not in table.kinds:
+        return np.empty(0, dtype=np.intp)
+    return np.flatnonzero(np.array(table.kinds, dtype=object) == kind)
+
+
+def _nearly_unique(table: Table) -> Indices:
+    """Return the columns of classes in which four values in five are seen only once."""
+
+    def is_nearly_unique(j: int) -> bool:
+        counts = np.bincount(table.values[:, j].astype(np.intp))
+        if j in table.incomplete:
+            counts = counts[:-1]
+        return np.count_nonzero(counts == 1) >= 0.8 * counts.sum()
+
+    positions = np.flatnonzero(table.classes).tolist()
+    return np.array([j for j in positions if is_nearly_unique(j)], dtype=np.intp)
+
+
+def _names(table: Table, positions: Indices) -> str:
+    return listing(name_columns(table.labels, positions))

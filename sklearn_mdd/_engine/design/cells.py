@@ -1,0 +1,228 @@
+"""The response side of the test: B for each cell, held as low-rank factors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..arrays import Array, Floats, Indices
+from ..lazy import lazy
+from ..running_sums import squares_and_trace
+from ..sums import PowerSums
+from ..tiles import TILE, chunks
+from .noise import Noise
+from .pairing import Design, Rows
+
+#: The most distinct rows of a discrete response for which B is tabulated.
+MAX_LEVELS = 2_000
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The rows of one stratum, with ``B = -e'e + Q W' + W Q'`` between paired rows.
+
+    Half the squared distance and minus the inner product centre to the same
+    matrix. The second never squares a value, so one wild y costs no precision.
+    """
+
+    design: Design
+    values: Array  # e, as (n_outputs, n): y less its median, or its residuals
+    outputs: Indices  # which of the response's those are: the rest are constant here
+    offsets: Floats  # W, as (n, q)
+    discrete: bool  # whether each output takes two values, and rows can be permuted
+    variance_factor: float  # the paper's c_n, or 1 where it leaves that out
+    continuous: bool  # whether y is measured, and so can have a long tail
+    densities: Floats | None  # like `values`: each row's share at a fitted quantile
+
+    @property
+    def n(self) -> int:
+        return self.design.n
+
+    def block(self, rows: Rows, others: Rows) -> Floats:
+        """Return a block of B. Rows that are not paired follow the formula too."""
+        left = self.values[:, rows].astype(np.float64, copy=False)
+        right = self.values[:, others].astype(np.float64, copy=False)
+        block = np.dot(-left.T, right)
+        self.design.centre(block, self.offsets, rows, others)
+        return block
+
+    @lazy
+    def factors(self) -> tuple[Floats, Floats]:
+        """Two (n, n_outputs + 2 q) arrays, with ``B[k, l] = left[k] . right[l]``."""
+        basis = self.design.basis
+        left = _side_by_side(self.values.T, self.offsets, basis)
+        return left, _side_by_side(-self.values.T, basis, self.offsets)
+
+    def left_half(self, rows: Rows) -> Floats:
+        """Return some rows of ``[-e', 2 W]``, which is too large to keep."""
+        return _side_by_side(-self.values[:, rows].T, 2 * self.offsets[rows])
+
+    @lazy
+    def right_half(self) -> Floats:
+        """``[e', Q]``. B is the symmetric part of the product of the two halves."""
+        return _side_by_side(self.values.T, self.design.basis)
+
+    @lazy
+    def inner_entries(self) -> Floats:
+        """What B's formula gives at the design's `inner_pairs`."""
+        pairs = np.array(self.design.inner_pairs)
+        entries = np.zeros(pairs.shape[1])
+        for part in chunks(len(entries), TILE // self.offsets.shape[1]):
+            for i, j in (pairs[:, part], pairs[::-1, part]):
+                both = self.left_half(i), self.right_half[j]
+                entries[part] += np.einsum("ij,ij->i", *both)
+        return entries / 2
+
+    @lazy
+    def tabulated_sums(self) -> PowerSums | None:
+        """The sums over B, if the response has few enough distinct rows."""
+        return _tabulated_sums(self) if self.discrete else None
+
+    @lazy
+    def squares(self) -> Floats:
+        """``sum(B ** 2)``."""
+        if self.tabulated_sums is not None:
+            return self.tabulated_sums.squares
+        if self.design.is_plain:
+            left, right = self.factors
+            return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
+        # B is a projection of -e'e, so its squares are its products with that.
+        design, squares = self.design, np.zeros(1)
+        for y in self.values:
+            own = design.unit_sums((y * self.values).T)
+            squares += np.square(own.sum(axis=0)).sum() - np.square(own).sum()
+            squares -= 2 * np.vdot(self.offsets, design.outer_products(y, y))
+        return squares
+
+    @lazy
+    def noise(self) -> Noise:
+        """How the residuals' variance divides between rows and groups of them."""
+        return Noise.of(self.design, self.values.T)
+
+    @lazy
+    def magnitudes(self) -> Floats:
+        """Each row's squared distance from the mean response."""
+        magnitudes = np.zeros(self.n)
+        for y in self.values:
+            magnitudes += (y - y.mean()) ** 2
+        return magnitudes
+
+    def paper_variance(self, m_squares: Floats) -> Floats:
+        """Return the paper's squared S: ``sum(M ** 2) / (n (n - 1) c_n)``."""
+        return m_squares / (self.design.n_pairs * self.variance_factor)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The response in every cell, ready to be tested against any features."""
+
+    cells: tuple[Cell, ...]  # only those where B is not zero
+    unit: float  # what y was divided by
+    weight: float  # sum of sqrt(n choose 2) over all cells
+
+
+def make_response(
+    designs: Sequence[Design],
+    values: Sequence[Array],
+    *,
+    discrete: bool,
+    adjusted: bool,
+    continuous: bool = False,
+    densities: Sequence[Floats] | None = None,
+) -> Response:
+    """Centre and scale `values`, an (n_outputs, n) array for each of `designs`.
+
+    The outputs of a `discrete` response take two values each; indicators may come
+    as int8, and stay so. The paper's variance has its c_n if `adjusted`. The last
+    two arguments are for the guards; see `Cell`.
+    """
+    centred = [
+        _less_median(y) if design.is_plain else _residuals(design, y)
+        for design, y in zip(designs, values, strict=True)
+    ]
+    unit = max(_unit(y) for y, _ in centred) or 1.0
+    cells = []
+    for i, (design, (y, kept)) in enumerate(zip(designs, centred, strict=True)):
+        if not len(y):
+            continue
+        y = y if unit == 1 else y / unit
+        cell = Cell(
+            design=design,
+            values=y,
+            outputs=np.flatnonzero(kept),
+            offsets=_offsets(design, y),
+            discrete=discrete and design.is_plain,
+            variance_factor=design.small_sample_factor if adjusted else 1.0,
+            continuous=continuous,
+            densities=None if densities is None else densities[i][kept],
+        )
+        # The projection can remove all of B, as when y varies in one cluster only.
+        if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
+            cells.append(cell)
+    weight = sum(math.sqrt(design.n_pairs / 2) for design in designs)
+    return Response(tuple(cells), unit, weight)
+
+
+def _side_by_side(*parts: Array) -> Floats:
+    """Join columns into an array that is stored row by row, however they are."""
+    out = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+    return np.concatenate(parts, axis=1, out=out)
+
+
+def _less_median(values: Array) -> tuple[Array, Array]:
+    """Centre the outputs on a middle value; keep those that U-centring leaves."""
+    middle = values.shape[1] // 2
+    centred = values - np.partition(values, middle, axis=1)[:, [middle]]
+    kept = np.count_nonzero(centred, axis=1) > 1
+    return centred[kept], kept
+
+
+def _residuals(design: Design, values: Array) -> tuple[Floats, Array]:
+    """Return what the design leaves of the outputs; keep those beyond round-off."""
+    residuals = design.residuals(values)
+    kept = np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)
+    return residuals[kept], kept
+
+
+def _unit(values: Array) -> float:
+    """Return the root of the largest product of two rows, the order of B's entries."""
+    largest = np.partition(np.abs(values), -2, axis=1)[:, -2:].astype(np.float64)
+    return float(np.sqrt(largest).prod(axis=1).max(initial=0))
+
+
+def _offsets(design: Design, values: Array) -> Floats:
+    """Return the W that centres ``-e'e``."""
+    if not design.is_plain:
+        products = reduce(np.add, (design.outer_products(-y, y) for y in values))
+        return design.offsets(products, least_norm=float(np.vdot(values, values)))
+    row_sums = np.zeros(values.shape[1])
+    for y in values:
+        # The other rows are summed from both ends: taking y from the total would
+        # lose them beside an outlier.
+        row_sums[1:] -= y[1:] * np.cumsum(y[:-1])
+        row_sums[:-1] -= y[:-1] * np.cumsum(y[:0:-1])[::-1]
+    return design.offsets(row_sums[:, np.newaxis])
+
+
+def _tabulated_sums(cell: Cell) -> PowerSums | None:
+    """Sum a discrete B over a table of its distinct rows, unless they are too many."""
+    level = np.zeros(cell.n, dtype=np.intp)
+    for y in cell.values:
+        level = 2 * level + (y != 0)
+        level = np.cumsum(np.bincount(level) > 0)[level] - 1
+    _, examples, counts = np.unique(level, return_index=True, return_counts=True)
+    if len(counts) > MAX_LEVELS:
+        return None
+    table = cell.block(examples, examples)
+    # The table pairs each row with itself as well; those terms are taken out again.
+    own = np.diagonal(table)
+    squares = table**2 @ counts
+    weighted = table * counts
+    return PowerSums(
+        squares=counts @ (squares - own**2),
+        cubes=counts @ (table**3 @ counts - own**3),
+        trace=np.sum(weighted @ weighted * weighted.T)
+        - counts @ (3 * own * squares - 2 * own**3),
+    )

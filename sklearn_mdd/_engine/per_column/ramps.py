@@ -1,0 +1,137 @@
+"""A few columns F for each feature, such that ``F F'`` is close to its kernel K.
+
+K is that of `runs`. For numbers F is a set of ramps between knots, which is
+exact except for two values between the same two knots. For classes it is one-hot.
+Either is zero where the tile's value is, so sparse columns stay cheap.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Indices, ratio
+from ..design import Design
+from ..design.basis import summing_matrix
+from ..ordering import stable_order
+from ..tiles import chunks
+from .sorting import SortedTile
+
+N_RAMPS = 16
+#: More classes than this share their columns of F.
+MAX_CLASSES = 64
+#: Numbers that are formed at a time.
+BUDGET = 2**18
+
+
+@dataclass(frozen=True)
+class Code:
+    """Ramp i of a column is ``(clip(x) - clip(0)) / sqrt(width)`` between two knots."""
+
+    values: Floats  # (k, m), as in a tile
+    order: Indices
+    knots: Floats  # (k, width + 1)
+
+    @property
+    def width(self) -> int:
+        return self.knots.shape[1] - 1
+
+    def encode(self, columns: Indices, values: Floats) -> Floats:
+        """Return F, on a new last axis, for `values` that come from `columns`."""
+        low, high = self.knots[:, :-1], self.knots[:, 1:]
+        out = np.maximum(values[..., np.newaxis], low.take(columns, axis=0))
+        np.minimum(out, high.take(columns, axis=0), out=out)
+        out -= np.clip(0, low, high).take(columns, axis=0)
+        out *= ratio(1.0, np.sqrt(high - low)).take(columns, axis=0)
+        return out
+
+    def __getitem__(self, part: slice | Indices) -> "Code":
+        return type(self)(self.values[part], self.order[part], self.knots[part])
+
+    def by_row(self, n: int) -> tuple[Indices, Floats]:
+        """Return rows outside of which F is zero, and their (len(rows), k) values."""
+        (k, m), rows, places = self.values.shape, np.arange(n), self.order
+        if m < n:
+            rows, places = np.unique(self.order, return_inverse=True)
+        table = np.zeros((len(rows), k))
+        table[places.reshape(k, m), np.arange(k)[:, np.newaxis]] = self.values
+        return rows, table
+
+    def unit_sums(
+        self, design: Design, units: Indices, weights: Sequence[Floats]
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Add up F times each column of `weights` within some ascending `units`.
+
+        Yield parts of `units`, with their sums as (k, units, n_weights, width).
+        """
+        (k, m), n_weights = self.values.shape, sum(w.shape[1] for w in weights)
+        slot_of_unit = np.full(design.n_units, -1)
+        slot_of_unit[units] = np.arange(len(units))
+        slots = slot_of_unit[design.units[self.order]]
+        entries = np.flatnonzero((slots >= 0) & (self.values != 0))
+        entries = entries[stable_order(slots.take(entries))]
+        slots = slots.take(entries)
+        for_each_unit = self.width * (k * n_weights + len(entries) // len(units))
+        for part in chunks(len(units), BUDGET // for_each_unit):
+            span = slice(*np.searchsorted(slots, [part.start, part.stop]))
+            at, g = entries[span], part.stop - part.start
+            code = self.encode(at // m, self.values.take(at))
+            adder = summing_matrix(at // m * g + slots[span] - part.start, count=k * g)
+            rows = self.order.take(at)
+            sums = np.empty((k * g, n_weights, self.width))
+            for i, column in enumerate(np.vstack([w[rows].T for w in weights])):
+                adder.data = np.ascontiguousarray(column, dtype=np.float64)
+                sums[:, i] = adder @ code
+            yield part, sums.reshape(k, g, n_weights, self.width)
+
+
+class _OneHot(Code):
+    """Values are class numbers from 1; each has the depth 1/2."""
+
+    def encode(self, columns: Indices, values: Floats) -> Floats:
+        return math.sqrt(0.5) * (values[..., np.newaxis] == self.knots[0, 1:])
+
+
+def make_code(tile: SortedTile, design: Design) -> Code:
+    """Choose the knots of a tile's columns, or number their classes."""
+    if not tile.has_classes:
+        return Code(tile.values, tile.order, _knots(tile))
+    numbers = np.array(
+        [
+            _number_classes(values, design.units[order])
+            for values, order in zip(tile.values, tile.order, strict=True)
+        ]
+    )
+    width = max(int(numbers.max()), 1)
+    return _OneHot(
+        numbers, tile.order, np.tile(np.arange(width + 1.0), (len(numbers), 1))
+    )
+
+
+def _knots(tile: SortedTile) -> Floats:
+    """Return zero and quantiles of the other values, closest together in the tails."""
+    shares = (1 - np.cos(np.linspace(0, np.pi, N_RAMPS))) / 2
+    # A heavy tail rests on its last few values, so more rows get more knots there.
+    n_far = max(int(math.log(tile.n * shares[1], 4)), 0)
+    far = shares[1] * 0.25 ** np.arange(1, n_far + 1)
+    shares = np.concatenate([shares, far, 1 - far])
+    x = tile.values
+    n_below = np.count_nonzero(x < 0, axis=1, keepdims=True)
+    count = np.count_nonzero(x, axis=1, keepdims=True)
+    ranks = np.rint(shares * np.maximum(count - 1, 0)).astype(np.intp)
+    places = np.where(ranks < n_below, ranks, ranks + x.shape[1] - count)
+    knots = np.take_along_axis(x, np.minimum(places, x.shape[1] - 1), axis=1)
+    return np.sort(np.column_stack([knots, np.zeros(len(x))]), axis=1)
+
+
+def _number_classes(values: Floats, units: Indices) -> Floats:
+    """Give sorted classes numbers from 1, by size; 0 if found in a single unit."""
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf))
+    counts = np.diff(starts, append=len(values))
+    first = np.minimum.reduceat(units, starts)
+    shared = np.flatnonzero(first < np.maximum.reduceat(units, starts))
+    numbers = np.zeros(len(starts))
+    by_size = shared[np.lexsort((first[shared], -counts[shared]))]
+    numbers[by_size] = 1 + np.arange(len(shared)) % MAX_CLASSES
+    return numbers.repeat(counts)

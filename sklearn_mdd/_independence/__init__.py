@@ -1,0 +1,1 @@
+"""The tests of all of X at once: their procedure, record and summary."""

@@ -1,0 +1,256 @@
+"""What the mean test and the quantile test share: all but their response."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.dependent_rows import warn_of_dependent_rows
+from .._diagnostics.reading import warn_of_misreading
+from .._diagnostics.resamples import warn_of_too_few_resamples
+from .._diagnostics.untested import warn_of_untested
+from .._engine.arrays import Array, Matrix
+from .._engine.interactions import PairOutcome
+from .._input.data import read_data
+from .._input.labels import check_columns, name_columns, pass_through
+from .._input.parameters import RandomState, count_threads
+from .._input.study.design import Given
+from .._messages import pvalue_text, warn
+from .._null_model.fit import fit_null_model
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
+from .errors import NoSignalError, NoSignalWarning
+from .procedure import Procedure
+from .record import TestRecord, objects, record_fit
+from .summary import summarize_test
+
+#: A design that is passed but not used would give a wrong p-value, so ask for it.
+DESIGN_REQUESTS = dict.fromkeys(Given._fields, True)
+
+
+class BaseMDDTest(
+    OneToOneFeatureMixin,
+    TransformerMixin,
+    StorageMixin,
+    BaseEstimator,
+):
+    """Base class of the two tests."""
+
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+    # Pipeline.score routes sample_weight even if it is None, and fails unless a step
+    # knows the name. Actual weights are still refused.
+    __metadata_request__score: ClassVar = DESIGN_REQUESTS | {"sample_weight": None}
+
+    def __init__(
+        self,
+        *,
+        method: str,
+        alternative: str,
+        scale: str | None,
+        interactions: bool | str,
+        adjust: str,
+        alpha: float,
+        on_no_signal: str,
+        n_resamples: int,
+        algorithm: str,
+        random_state: RandomState,
+        n_jobs: int | None,
+    ) -> None:
+        self.method = method
+        self.alternative = alternative
+        self.scale = scale
+        self.interactions = interactions
+        self.adjust = adjust
+        self.alpha = alpha
+        self.on_no_signal = on_no_signal
+        self.n_resamples = n_resamples
+        self.algorithm = algorithm
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @fresh_fit
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
+        """Run the test. It only reports, whatever the p-value.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features: numbers, text, categories, dates or durations, with or
+            without missing values.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
+default=None
+            A label for each row, or several factors, which are crossed. Only
+            dependence within the cells counts. Cells of fewer than 4 rows are
+            left out, with a warning. Beside `covariates` or `clusters` it is one
+            more covariate; with the same labels as `clusters`, it compares each
+            subject with itself, and pairs are enough.
+        covariates : {array-like, data frame} of shape (n_samples,) or \
+(n_samples, n_covariates), default=None
+            What is already known, as numbers, text, categories or dates. The test
+            then asks whether X adds anything. They act additively; see `adjust`.
+        clusters : array-like of shape (n_samples,), default=None
+            A label for each row, such as its patient. Rows that share one may
+            depend on each other in any way.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        procedure = Procedure.of(self)
+        target, settings = procedure.target, procedure.settings
+        check_columns(self, X, reset=True)
+        data = read_data(X, y, Given(strata, covariates, clusters), target)
+        warn_of_misreading(data)
+        warn_of_too_few_resamples(settings, self.alpha)
+        null = fit_null_model(data)
+        problem, outcome = procedure.run(data, null, count_threads(self.n_jobs))
+        self.statistic_ = float(outcome.statistic[0])
+        self.pvalue_ = float(outcome.pvalue[0])
+        self.significant_ = bool(self.pvalue_ <= self.alpha)
+        self.mdd_ = problem.scan.divergences(null.response)
+        of_sum = outcome.of_sum
+        self.null_distribution_ = of_sum.replicates[0] if settings.resampled else None
+        (pairs,) = outcome.of_pairs
+        self.top_pairs_ = None
+        if problem.pairs is not None:
+            self.top_pairs_ = _tabulate(pairs, data.table.labels)
+        self._report = TestRecord(
+            **record_fit(data, null, self.alpha, problem.scan.importances()),
+            method=self.method,
+            alternative=self.alternative,
+            dense_pvalue=float(of_sum.pvalue[0]),
+            null_mean=float(np.sum(of_sum.mean)),
+            null_deviation=float(of_sum.deviation[0]),
+            null_skew=float(of_sum.skew[0]),
+            pairs=pairs.leading if pairs else None,
+            pairs_decided=bool(pairs and pairs.decided(self.pvalue_)),
+        )
+        if self.significant_:
+            warn_of_dependent_rows(data, null.response)
+        else:
+            warn_of_untested(data.table)
+        return self
+
+    def score(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> float:
+        """Return the statistic on the given data, and leave the fit as it is.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        strata, covariates, clusters : array-like, default=None
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            The paper's statistic. Larger values are more evidence of dependence.
+        """
+        check_is_fitted(self)
+        check_columns(self, X, reset=False)
+        given = Given(strata, covariates, clusters)
+        if lost := [k for k in self._report["given"] if getattr(given, k) is None]:
+            names = " and ".join(lost)
+            warn(
+                f"The test was fitted with {names} but is scored without, so what they "
+                f"account for counts as dependence. Pass {names} to score too; in "
+                "cross-validation, that takes enable_metadata_routing=True."
+            )
+        procedure = Procedure.of(self, statistic_only=True)
+        data = read_data(X, y, given, procedure.target)
+        warn_of_misreading(data)
+        _, outcome = procedure.run(
+            data, fit_null_model(data), count_threads(self.n_jobs)
+        )
+        return float(outcome.statistic[0])
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Pass X through, after acting on `on_no_signal` if the fit found none.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        {array-like, sparse matrix} of shape (n_samples, n_features)
+            X, unchanged.
+
+        Raises
+        ------
+        NoSignalError
+            If the fit was not significant and ``on_no_signal="raise"``.
+        """
+        check_is_fitted(self)
+        check_columns(self, X, reset=False)
+        if not self.significant_ and self.on_no_signal != "ignore":
+            message = (
+                f"Found no evidence that X bears on {self._report['subject']}: "
+                f"{pvalue_text(self.pvalue_)} is above the level alpha = "
+                f"{self._report['alpha']:g}. To go on regardless, set "
+                "on_no_signal='ignore'; to fall back on a simpler model, use "
+                "GatedRegressor or GatedClassifier."
+            )
+            if self.on_no_signal == "raise":
+                raise NoSignalError(message)
+            warn(message, NoSignalWarning)
+        return pass_through(X, self)
+
+    def summary(self) -> str:
+        """Describe the hypothesis, the verdict and the leading features.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return summarize_test(self._report, self.statistic_, self.pvalue_)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "pvalue_")
+
+    def __sklearn_tags__(self) -> Tags:
+        return describe_input(super().__sklearn_tags__())
+
+
+def _tabulate(pairs: PairOutcome | None, labels: list[Any] | None) -> dict[str, Array]:
+    pairs = pairs or PairOutcome(1.0, np.empty((0, 2), np.intp), np.empty(0))
+    first, second = (objects(name_columns(labels, side)) for side in pairs.leading.T)
+    return {"feature_a": first, "feature_b": second, "pvalue": pairs.pvalues}
+
+
+def describe_input(tags: Tags) -> Tags:
+    """Set the tags of a transformer that runs a test."""
+    tags.input_tags.sparse = True
+    tags.input_tags.allow_nan = True
+    tags.input_tags.string = True
+    tags.target_tags.required = True
+    tags.target_tags.multi_output = True
+    tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+    return tags

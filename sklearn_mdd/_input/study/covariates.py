@@ -1,0 +1,83 @@
+"""Read covariates, from an array or a raw table, as numbers and factors."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._engine.arrays import Floats, Indices
+from ..._messages import listing
+from ..containers import as_array, as_series, is_frame
+from ..labels import name_columns
+from ..table.reader import read_table
+from .strata import is_list_of_factors
+
+
+@dataclass
+class Covariates:
+    """What is already known. Columns are keyed by title; factors are codes from 0."""
+
+    numbers: dict[str, Floats] = field(default_factory=dict)
+    factors: dict[str, Indices] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.numbers) + len(self.factors)
+
+
+def read_covariates(covariates: Any, n: int) -> Covariates:
+    """Read one column, a table, or a list of columns, with `n` rows."""
+    result = Covariates()
+    if is_list_of_factors(covariates, n):
+        for j, column in enumerate(covariates):
+            _add(result, _as_table(column), f"item {j} of covariates", n)
+    elif covariates is not None:
+        _add(result, _as_table(covariates), "covariates", n)
+    return result
+
+
+def _as_table(data: Any) -> Any:
+    if is_frame(data) or sparse.issparse(data):
+        return data
+    if (series := as_series(data)) is not None:
+        return series.alias(str(series.name or 0)).to_frame().to_native()
+    array = as_array(data)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            "covariates must hold values, one row for each row of X, such as "
+            f"frame[['age', 'sex']]; got {data!r:.60}."
+        )
+    return array[:, np.newaxis] if array.ndim == 1 else array
+
+
+def _add(result: Covariates, data: Any, name: str, n: int) -> None:
+    if not data.shape[1]:
+        return
+    if data.shape[0] != n:
+        raise ValueError(
+            f"{name} has {data.shape[0]} rows but X has {n}. Give the values, not the "
+            "names of columns, with one row for each row of X."
+        )
+    table = read_table(data, name=name)
+    kinds = np.array(table.kinds)
+    if len(gaps := np.union1d(table.incomplete, np.flatnonzero(kinds == "empty"))):
+        raise ValueError(
+            f"Column {listing(name_columns(table.labels, gaps))} of {name} has missing "
+            "values (NaN, None or NaT). Drop those rows, or fill in their values and "
+            "add a covariate that marks them."
+        )
+    if len(ids := np.flatnonzero(kinds == "id")):
+        raise ValueError(
+            f"Column {listing(name_columns(table.labels, ids))} of {name} has a "
+            "different class in every row, which would explain any y. Drop it, or if "
+            "it holds numbers or dates as text, convert it."
+        )
+    values = table.values.toarray() if sparse.issparse(table.values) else table.values
+    for j, label in enumerate(name_columns(table.labels, np.arange(len(kinds)))):
+        title = f"column {label!r} of {name}"
+        while title in result.numbers or title in result.factors:
+            title += " (again)"
+        if kinds[j] == "classes":
+            result.factors[title] = values[:, j].astype(np.intp)
+        else:
+            result.numbers[title] = values[:, j].astype(np.float64)

@@ -1,0 +1,152 @@
+"""Read the columns of y as numbers or as classes."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from ..._engine.arrays import Array, Indices
+from ..._messages import listing
+from ..columns import LARGEST_VALUE, Column, check_complete, factorize
+
+#: Time and memory grow with the number of classes.
+MAX_CLASSES = 1_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """What about y is tested, and how covariates may act on it.
+
+    `kind` is a value of the ``response`` parameter, or "strictly numeric" where
+    the user has no such parameter with which to say that text holds numbers.
+    """
+
+    kind: str
+    quantiles: tuple[float, ...] | None = None
+    adjust: str = "spline"
+
+
+@dataclass(frozen=True)
+class Output:
+    """One column of y: numbers, each row's place among `classes`, or times.
+
+    Times come with `event`, which is False where they are censored.
+    """
+
+    title: str
+    values: Array
+    classes: Array | None = None
+    event: Array | None = None
+
+    def take(self, rows: Indices) -> Self:
+        """Return some of the rows."""
+        event = None if self.event is None else self.event[rows]
+        return replace(self, values=self.values[rows], event=event)
+
+    def is_discrete(self) -> bool:
+        """Tell whether these are classes, or numbers with two values at most."""
+        if self.classes is not None or self.event is not None:
+            return self.event is None
+        values = self.values
+        return bool(np.all((values == values.min()) | (values == values.max())))
+
+    def is_continuous(self) -> bool:
+        """Tell whether these are uncensored numbers with more than two values."""
+        return self.event is None and not self.is_discrete()
+
+
+def check_quantiles(quantile: Any) -> tuple[float, ...]:
+    """Return one level, or several distinct ones, as a tuple."""
+    levels = np.atleast_1d(np.asarray(quantile, dtype=object))
+    valid = all(isinstance(level, Real) and 0 < float(level) < 1 for level in levels)
+    if not valid or not 0 < len(levels) == len(set(levels)):
+        raise ValueError(
+            "quantile must be a level strictly between 0 and 1, such as 0.5 for the "
+            f"median, or a list of distinct such levels; got {quantile!r}."
+        )
+    return tuple(map(float, levels))
+
+
+def read_output(column: Column, kind: str) -> Output:
+    """Read a column of y as numbers or as classes."""
+    check_complete(column)
+    values = column.values
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {column.title} must be real.")
+    if values.dtype == object:
+        types = set(map(type, values))
+        is_bool = all(issubclass(t, bool | np.bool_) for t in types)
+        is_number = all(issubclass(t, Real | Decimal | np.bool_) for t in types)
+    else:
+        is_bool, is_number = values.dtype == bool, values.dtype.kind in "biuf"
+
+    if kind == "categorical":
+        return _as_classes(column)
+    if kind == "auto" and (is_bool or column.declared_categorical):
+        return _as_classes(column)
+    if is_number:
+        return _as_numbers(column)
+    if isinstance(values[0], date | timedelta | np.datetime64 | np.timedelta64):
+        raise ValueError(
+            f"{column.title} holds dates or durations. Convert them to numbers, such "
+            "as days, or to test them as classes use response='categorical'."
+        )
+
+    distinct = list(dict.fromkeys(values))
+    numerals = [value for value in distinct if _is_numeral(value)]
+    if kind == "numeric" and len(numerals) == len(distinct):
+        return _as_numbers(column)
+    if kind != "numeric" and 2 * len(numerals) > len(distinct):
+        raise ValueError(
+            f"{column.title} has numbers held as text, such as "
+            f"{listing(numerals[:3])}. Did you mean numbers or classes? For numbers, "
+            "convert it with y.astype(float). For classes, use "
+            "MDDIndependenceTest(response='categorical') or mdd_classif."
+        )
+    if kind != "auto":
+        others = (value for value in distinct if not _is_numeral(value))
+        raise ValueError(
+            f"{column.title} must be numeric here, but holds {listing(others, 3)}. For "
+            "classes, use MDDIndependenceTest(response='categorical') or mdd_classif."
+        )
+    return _as_classes(column)
+
+
+def _is_numeral(value: Any) -> bool:
+    if not isinstance(value, str | bytes):
+        return isinstance(value, Real)
+    try:
+        float(value.replace(",", ".") if isinstance(value, str) else value)
+    except ValueError:
+        return False
+    return True
+
+
+def _as_numbers(column: Column) -> Output:
+    values = column.values.astype(np.float64)
+    check_complete(Column(column.title, values))
+    if np.abs(values).max() > LARGEST_VALUE:
+        raise ValueError(
+            f"{column.title} has a value beyond {LARGEST_VALUE:g}. Rescale it, or "
+            "drop the rows where such a value stands for a missing one."
+        )
+    return Output(column.title, values)
+
+
+def _as_classes(column: Column) -> Output:
+    classes, codes = factorize(column.values)
+    k, n = len(classes), len(codes)
+    if k == n or k > max(n / 2, 10) or k > MAX_CLASSES:
+        raise ValueError(
+            f"{column.title} has {k} classes in {n} rows, such as "
+            f"{listing(classes[:3])}. Did you mean numbers or classes? For a "
+            "continuous y, convert it to floats and use response='numeric', "
+            "mdd_regression or a regressor. For classes, merge the rare ones: there "
+            f"can be one for every two rows, and {MAX_CLASSES} in all."
+        )
+    places = {category: place for place, category in enumerate(column.order)}
+    order = np.argsort([places.get(label, 0) for label in classes], kind="stable")
+    return Output(column.title, np.argsort(order)[codes], classes[order])

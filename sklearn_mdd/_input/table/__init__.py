@@ -1,0 +1,1 @@
+"""X, read into one matrix of numbers."""

@@ -1,0 +1,266 @@
+"""Read X as it comes, into one finite matrix in which a column stays one feature."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals import dependencies
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.utils.validation import check_array
+
+from ..._engine.arrays import Array, Floats, Indices, Matrix
+from ..._engine.tiles import chunks
+from ..._messages import listing
+from ..columns import LARGEST_VALUE
+from ..containers import (
+    annotated_matrix,
+    as_array,
+    column_labels,
+    frame_column,
+    is_annotated,
+    is_frame,
+    is_pandas,
+)
+from ..feature import Feature, are_numbers, from_array, from_series
+from ..labels import name_columns
+from ..text import disguise, warn_of_disguises
+from .gaps import fill_dense, fill_sparse
+
+#: A frame's numeric columns are converted this many values at a time.
+_BLOCK = 2**20
+
+
+@dataclass(frozen=True)
+class Table:
+    """X as numbers.
+
+    Attributes
+    ----------
+    values : array or canonical CSR array of shape (n, p + len(gaps))
+        Finite. Column j < p is the user's column j: numbers with the median in their
+        gaps, class codes 0..k-1, or zeros. Column p + i is 1 where feature
+        ``gaps[i]`` is missing.
+    classes : bool array of shape (p + len(gaps),)
+        The columns that hold class codes. Two classes are a plain 0/1 column.
+    gaps : array of int
+        The features that have such a second column.
+    incomplete : array of int
+        Those, and the columns of classes in which "missing" is one more class.
+    labels : list or None
+        Of the user's columns.
+    kinds : list of str
+        For each of them "number", "date", "duration", "ordered", "classes", "id" or
+        "empty"; or "unread", if it was not asked for.
+    """
+
+    values: Matrix
+    classes: Array
+    gaps: Indices
+    incomplete: Indices
+    labels: list[Any] | None
+    kinds: list[str]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the user's X."""
+        return self.values.shape[0], len(self.kinds)
+
+    def has_only_numbers(self, columns: Indices | None = None) -> bool:
+        """Tell whether the `columns`, by default all, hold numbers or nothing."""
+        others = set(self.kinds) - {"number", "empty", "unread"}
+        if others and columns is not None:
+            others &= {self.kinds[j] for j in columns.tolist()}
+        return not others
+
+
+def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> Table:
+    """Read X, without copying it if it is an array of finite numbers.
+
+    If the positions `columns` are given, only those will be tested: the others may
+    hold anything, and may be replaced by zeros.
+    """
+    labels, data = column_labels(X), _unwrap(X, name)
+    p = data.shape[1]
+    kinds, classes = ["number"] * p, np.zeros(p, dtype=bool)
+    nowhere = np.empty(0, dtype=np.intp)
+    is_numeric = not is_frame(data) and data.dtype.kind in "biuf"
+    if is_numeric and _is_clean(data.data if sparse.issparse(data) else data):
+        return Table(data, classes, nowhere, nowhere, labels, kinds)
+
+    wanted = np.ones(p, dtype=bool)
+    if columns is not None:
+        wanted = np.isin(np.arange(p), columns)
+    classes_with_gaps = []
+    if sparse.issparse(data):
+        data = data.copy()
+        data.data[~wanted[data.indices]] = 0
+        _refuse_huge(np.unique(data.indices[_is_huge(data.data)]), labels, name)
+        values, gaps, empty = fill_sparse(data)
+    else:
+        table, others = _read_numbers(data, wanted)
+        disguises = {}
+        for j, feature in _read_features(data, others, labels, name):
+            table[j], kinds[j] = feature.values, feature.kind
+            disguises[j] = disguise(feature.text)
+            if feature.kind == "classes" and feature.levels is not None:
+                missing, k = feature.missing, len(feature.levels)
+                if k and missing.any():
+                    table[j, missing], k = k, k + 1
+                    classes_with_gaps.append(j)
+                classes[j] = k > 2
+        extremes = [f.reduce(table, axis=1, initial=0) for f in (np.fmin, np.fmax)]
+        _refuse_huge(np.flatnonzero(_is_huge(np.array(extremes)).any(0)), labels, name)
+        warn_of_disguises(disguises, labels, name)
+        values, gaps, empty = fill_dense(table)
+
+    for j in np.flatnonzero(~wanted).tolist():
+        kinds[j] = "unread"
+    for j in empty.tolist():
+        kinds[j] = "empty"
+    incomplete = np.union1d(gaps, np.array(classes_with_gaps, dtype=np.intp))
+    classes = np.pad(classes, (0, len(gaps)))
+    return Table(values, classes, gaps, incomplete, labels, kinds)
+
+
+def read_feature(X: Any, j: int, *, name: str = "X") -> Feature:
+    """Return column `j` as the user knows it, with its gaps and levels or dates."""
+    labels = column_labels(X)
+    data = X if is_frame(X) else _unwrap(X, name)
+    ((_, feature),) = _read_features(data, [j], labels, name)
+    if _is_huge(feature.values).any():
+        _refuse_huge(np.array([j]), labels, name)
+    return Feature("empty", feature.values) if feature.missing.all() else feature
+
+
+def _unwrap(X: Any, name: str) -> Any:
+    """Return a 2-D array, a canonical CSR array, or a frame that is neither."""
+    if is_annotated(X):
+        X = annotated_matrix(X, name)
+    if dependencies.is_polars_lazyframe(X):
+        raise ValueError(f"{name} is a lazy frame. Pass {name}.collect().")
+    if is_frame(X):
+        X = _frame_matrix(X) if X.shape[1] else np.empty(X.shape)
+        if is_frame(X):
+            return X
+    elif isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
+        X = as_array(X)
+    if _is_records(X):
+        raise ValueError(
+            f"{name} is a dict or a sequence of records, and the test needs a table. "
+            f"Pass pandas.DataFrame({name})."
+        )
+    data = check_array(
+        X,
+        accept_sparse="csr",
+        dtype=None,
+        ensure_all_finite=False,
+        ensure_min_samples=0,
+        input_name=name,
+    )
+    if sparse.issparse(data):
+        data = sparse.csr_array(data)
+        if not data.has_canonical_format:
+            data = data.copy()
+            data.sum_duplicates()
+    elif data.dtype == object and are_numbers(data):
+        data = data.astype(np.float64)
+    return data
+
+
+def _is_records(X: Any) -> bool:
+    if isinstance(X, np.ndarray) and X.ndim == 1 and len(X):
+        return X.dtype.names is not None or isinstance(X[0], dict)
+    return isinstance(X, dict) and not sparse.issparse(X)
+
+
+def _frame_matrix(frame: Any) -> Any:
+    """Return the matrix behind a frame of plain numbers, and any other frame itself.
+
+    narwhals would look at each column in turn, which is slow on thousands.
+    """
+    if not is_pandas(frame):
+        native = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
+        is_plain = len(set(native)) == 1 and _is_number(frame_column(frame, 0).dtype)
+        return _by_position(frame).to_numpy() if is_plain else frame
+    dtypes = set(frame.dtypes)
+    if all(dtype.kind in "biuf" for dtype in dtypes):
+        if all(isinstance(dtype, np.dtype) for dtype in dtypes):
+            return frame.to_numpy(dtype=np.result_type(*dtypes))
+        if all(hasattr(d, "fill_value") and d.fill_value in (0,) for d in dtypes):
+            return _sparse_matrix([column.array for _, column in frame.items()])
+    return frame
+
+
+def _sparse_matrix(columns: list[Any]) -> Matrix:
+    """Join pandas' sparse arrays; its own `to_coo` refuses some versions of SciPy."""
+    values = np.concatenate([column.sp_values for column in columns])
+    rows = np.concatenate([c.sp_index.to_int_index().indices for c in columns])
+    starts = np.cumsum([0, *(column.npoints for column in columns)])
+    return sparse.csc_array((values, rows, starts), (len(columns[0]), len(columns)))
+
+
+def _by_position(frame: Any) -> nw.DataFrame[Any]:
+    """Wrap a polars frame or a pyarrow table, whose names may repeat."""
+    if dependencies.is_pyarrow_table(frame):
+        frame = frame.rename_columns(list(map(str, range(frame.shape[1]))))
+    return nw.from_native(frame, eager_only=True)
+
+
+def _is_number(dtype: Any) -> bool:
+    return dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean
+
+
+def _read_numbers(data: Any, wanted: Array) -> tuple[Floats, Indices]:
+    """Return a (p, n) table of the wanted numeric columns, and the wanted others."""
+    n, p = data.shape
+    from_pandas = is_pandas(data)
+    if from_pandas:
+        numeric = np.array([dtype.kind in "biuf" for dtype in data.dtypes])
+    elif is_frame(data):
+        data = _by_position(data)
+        numeric = np.array([_is_number(dtype) for dtype in data.schema.dtypes()])
+    else:
+        numeric = np.full(p, data.dtype.kind in "biuf")
+    table, positions = np.zeros((p, n)), np.flatnonzero(wanted & numeric)
+    for part in chunks(len(positions), _BLOCK // max(n, 1)):
+        at = positions[part].tolist()
+        if from_pandas:
+            table[at] = data.iloc[:, at].to_numpy(dtype=np.float64, na_value=np.nan).T
+        else:
+            table[at] = np.asarray(data[:, at]).T
+    return table, np.flatnonzero(wanted & ~numeric)
+
+
+def _read_features(
+    data: Any, positions: Iterable[int], labels: list[Any] | None, name: str
+) -> Iterator[tuple[int, Feature]]:
+    for j in map(int, positions):
+        title = f"column {j if labels is None else labels[j]!r} of {name}"
+        if is_frame(data):
+            yield j, from_series(frame_column(data, j), title)
+        elif sparse.issparse(data):
+            yield j, from_array(data[:, [j]].toarray().ravel(), title)
+        else:
+            yield j, from_array(data[:, j], title)
+
+
+def _is_clean(values: Array) -> bool:
+    if values.dtype.kind != "f" or values.size == 0:
+        return True
+    return float(np.maximum(-values.min(), values.max())) <= LARGEST_VALUE
+
+
+def _is_huge(values: Array) -> Array:
+    return np.abs(values.astype(np.float64, copy=False)) > LARGEST_VALUE
+
+
+def _refuse_huge(positions: Indices, labels: list[Any] | None, name: str) -> None:
+    if len(positions):
+        raise ValueError(
+            f"{name} has infinity or a value beyond {LARGEST_VALUE:g} in column "
+            f"{listing(name_columns(labels, positions))}. Replace such values with "
+            "NaN if they stand for missing ones; otherwise clip or rescale them."
+        )

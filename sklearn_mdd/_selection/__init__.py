@@ -1,0 +1,1 @@
+"""Which features, or which sets of them: scores, and selectors."""

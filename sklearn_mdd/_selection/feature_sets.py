@@ -1,0 +1,313 @@
+"""One test for each of many sets of features, corrected for their number."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from narwhals.stable.v2.typing import IntoDataFrame
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.dependent_rows import warn_of_dependent_rows
+from .._diagnostics.reading import warn_of_misreading
+from .._diagnostics.resamples import warn_of_too_few_resamples
+from .._diagnostics.untested import warn_of_untested
+from .._engine.arrays import Array, Matrix
+from .._engine.pvalues.combination import CORRECTIONS
+from .._independence.base import DESIGN_REQUESTS, BaseMDDTest, describe_input
+from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.procedure import Procedure
+from .._independence.record import objects
+from .._input.containers import as_array, column_labels, suits_selectors
+from .._input.data import read_data
+from .._input.labels import check_columns, name_columns, pass_columns
+from .._input.parameters import (
+    RandomState,
+    check_alpha,
+    check_choice,
+    check_count,
+    count_threads,
+    draw_seed,
+)
+from .._input.sets.matching import Match, check_labels, match_sets
+from .._input.study.design import Given
+from .._input.table.reader import read_table
+from .._null_model.fit import fit_null_model
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
+from .set_results import column_sets, record_sets, tabulate
+from .set_runner import SetRunner
+from .set_summary import summarize_sets
+
+FeatureSets = (
+    Mapping[Any, Collection[Any]] | IntoDataFrame | str | os.PathLike[str] | None
+)
+
+
+class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
+    """Test each of many sets of features, and correct for their number.
+
+    Each set gets the result of `test` on its columns alone, except that
+    ``scale="auto"`` makes one choice for all sets. In a pipeline this is a selector
+    that keeps the features of the significant sets.
+
+    Parameters
+    ----------
+    feature_sets : mapping, data frame, str, path-like or None, default=None
+        A mapping from each set's name to its members, or to ``{member: weight}``; a
+        table with columns ``source`` (the set), ``target`` (the member) and
+        optionally ``weight``; or the path of a GMT file. None is one set, "all", of
+        every column. Members are column labels, or positions where X has no labels;
+        "7157" and 7157 are the same label. Sets may overlap.
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        The test to run, by default ``MDDIndependenceTest()``. Its `alpha`,
+        `on_no_signal` and `n_jobs` have no effect here.
+    min_size : int, default=1
+        Skip sets with fewer members found in X.
+    max_size : int, default=None
+        Skip sets with more members found in X.
+    correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"} or None, default="fdr_bh"
+        The correction over the tested sets. Benjamini-Hochberg and the stricter
+        Benjamini-Yekutieli control the false discovery rate; Holm and Bonferroni
+        control the chance of any false discovery.
+    alpha : float, default=0.05
+        The level for the adjusted p-values.
+    n_random_sets : int, default=0
+        How many random sets of X's columns to draw for each size, for the
+        ``baseline``. Sets within a tenth of each other's size share them.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the random sets.
+    n_jobs : int, default=None
+        The number of joblib workers: threads, unless ``joblib.parallel_config``
+        names another backend. -1 is all of them.
+    verbose : bool, default=False
+        Show a progress bar, which needs tqdm.
+
+    Attributes
+    ----------
+    results_ : dict of ndarray
+        Columns with a row for each tested set, in the order given, ready for
+        ``pandas.DataFrame``:
+
+        - ``name``, ``size`` (members found) and ``n_missing``.
+        - ``statistic``, ``pvalue``, ``pvalue_adjusted`` and ``significant``.
+        - ``top_features``: a list of up to five members, the strongest first.
+        - ``effect``: the squared martingale difference correlation, which has no
+          units. It is near 0 without dependence, and at most 1.
+        - ``direction``, unless y has several outputs or more than two classes: from
+          -1, if every member falls with y, to 1, if every member rises. For classes,
+          up is the later category, or else the later in sorted order; for survival, a
+          higher hazard.
+        - ``baseline``, with `n_random_sets`: the share of random sets of that size
+          whose statistic is as high. It is a comparison, not a p-value.
+        - ``top_pair``, if the test has `interactions`: a list of the two leading
+          members if pairs gave the p-value, and otherwise an empty one.
+    skipped_ : dict
+        The reason why each of the other sets was left out. They do not count in
+        the correction.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    read_gmt : Read feature sets from a GMT file.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDFeatureSetTest
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> sets = {"sex": [1], "body": [2, 3], "serum": range(4, 10)}
+    >>> screen = MDDFeatureSetTest(sets).fit(X, y)
+    >>> screen.results_["significant"]
+    array([False,  True,  True])
+    >>> screen.results_["effect"][1:].round(2)
+    array([0.33, 0.24])
+    >>> screen.transform(X).shape
+    (442, 8)
+    """
+
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+
+    def __init__(
+        self,
+        feature_sets: FeatureSets = None,
+        *,
+        test: BaseMDDTest | None = None,
+        min_size: int = 1,
+        max_size: int | None = None,
+        correction: str | None = "fdr_bh",
+        alpha: float = 0.05,
+        n_random_sets: int = 0,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.feature_sets = feature_sets
+        self.test = test
+        self.min_size = min_size
+        self.max_size = max_size
+        self.correction = correction
+        self.alpha = alpha
+        self.n_random_sets = n_random_sets
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @fresh_fit
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
+        """Test every set.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+            The features; a data frame or AnnData, to match members by label.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        strata, covariates, clusters : array-like, default=None
+            The design of the study; see `MDDIndependenceTest.fit`.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._check_parameters()
+        seed = draw_seed(self.random_state, needed=self.n_random_sets > 0)
+        procedure = Procedure.of(resolve_test(self.test, MDDIndependenceTest()))
+        target = procedure.target
+        matches, skipped = self._select(self._match(X))
+        warn_of_too_few_resamples(
+            procedure.settings, self.alpha, len(matches), self.correction
+        )
+
+        sets = column_sets(matches)
+        members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
+        data = read_data(X, y, Given(strata, covariates, clusters), target, members)
+        warn_of_misreading(data)
+        null = fit_null_model(data)
+        titled = {f"set {match.name!r}": match.columns for match in matches}
+        problem = procedure.prepare(
+            data, null, count_threads(self.n_jobs), titled, members
+        )
+        runner = SetRunner(problem, self.n_jobs, self.verbose)
+        scores = runner.test(matches)
+        report = record_sets(
+            data, null, problem.scan, sets, self.alpha, self.correction
+        )
+
+        labels, by_pvalue = data.table.labels, problem.scan.log_pvalues is not None
+        results = tabulate(matches, scores, report, labels, by_pvalue=by_pvalue)
+        if self.n_random_sets:
+            results["baseline"] = runner.baselines(
+                matches, scores.statistics, self.n_random_sets, seed
+            )
+        if procedure.settings.interactions:
+            named = (name_columns(labels, ab[ab >= 0]) for ab in scores.pairs)
+            results["top_pair"] = objects(list(named))
+        self.results_, self.skipped_, self._report = results, skipped, report
+        kept = sets.columns[results["significant"].repeat(results["size"])]
+        self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
+        if len(kept):
+            warn_of_dependent_rows(data, null.response)
+        else:
+            warn_of_untested(data.table)
+        return self
+
+    def transform(self, X: Matrix) -> Matrix:
+        """Keep the features of the significant sets.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        {ndarray, sparse matrix, data frame} of shape (n_samples, n_selected)
+            The selected columns. A frame that holds more than numbers stays a frame.
+        """
+        check_is_fitted(self)
+        if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
+            X = as_array(X)
+        is_usual = suits_selectors(X)
+        if not is_usual or hasattr(self, "_column_labels"):
+            check_columns(self, X, reset=False)
+        if is_usual:
+            return super().transform(X)
+        return pass_columns(X, self.get_support(indices=True), self)
+
+    def summary(self) -> str:
+        """Describe the hypothesis, the verdict and the leading sets.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return summarize_sets(self._report, self.results_, len(self.skipped_))
+
+    def _check_parameters(self) -> None:
+        check_count("min_size", self.min_size)
+        check_count("n_random_sets", self.n_random_sets, least=0)
+        if self.max_size is not None:
+            check_count("max_size", self.max_size, least=self.min_size)
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_alpha(self.alpha)
+        if not isinstance(self.verbose, int | np.integer | np.bool_):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+
+    def _match(self, X: Matrix) -> list[Match]:
+        check_labels(X)
+        check_columns(self, X, reset=True)
+        # Without columns X is no table, and the reader says why.
+        n_columns = getattr(self, "n_features_in_", 0) or read_table(X).shape[1]
+        return match_sets(self.feature_sets, X, column_labels(X), n_columns)
+
+    def _select(self, matches: list[Match]) -> tuple[list[Match], dict[Any, str]]:
+        """Split the sets into those to test and the reasons for skipping the rest."""
+        skipped = {}
+        for match in matches:
+            size = len(match.columns)
+            found = f"{size} of {size + match.n_missing} members found in X"
+            if size == 0:
+                skipped[match.name] = found if match.n_missing else "the set is empty"
+            elif size < self.min_size:
+                skipped[match.name] = f"{found}, fewer than min_size={self.min_size}"
+            elif self.max_size is not None and size > self.max_size:
+                skipped[match.name] = f"{found}, more than max_size={self.max_size}"
+        if len(skipped) == len(matches):
+            sizes = [len(match.columns) for match in matches]
+            raise ValueError(
+                f"No set is left to test: they have {min(sizes)} to {max(sizes)} "
+                f"members in X, with min_size={self.min_size} and "
+                f"max_size={self.max_size}. Widen those limits."
+            )
+        return [match for match in matches if match.name not in skipped], skipped
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return self._support.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+    def __sklearn_tags__(self) -> Tags:
+        return describe_input(super().__sklearn_tags__())

@@ -1,0 +1,147 @@
+"""Threads and joblib backends: how many workers, what they are sent, how they stop."""
+
+import _thread
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sklearn_mdd import MDDFeatureSetTest
+from sklearn_mdd._engine.threads import thread_map
+from sklearn_mdd._input.parameters import count_threads
+from sklearn_mdd._selection.batches import map_batches
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        host="127.0.0.1", n_workers=1, threads_per_worker=5, dashboard_address=None
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def dask(cluster):
+    with Client(cluster), joblib.parallel_config(backend="dask"):
+        yield
+
+
+def test_threads_are_counted_as_joblib_counts_them():
+    for n_jobs in (None, 1, 3, -1, -2, -1000):
+        assert count_threads(n_jobs) == joblib.effective_n_jobs(n_jobs)
+    with joblib.parallel_config(n_jobs=3):
+        assert (count_threads(None), count_threads(2)) == (3, 2)
+
+
+@pytest.mark.usefixtures("dask")
+def test_the_size_of_a_cluster_is_not_a_number_of_local_threads():
+    assert [count_threads(n) for n in (None, 2, -1)] == [1, 2, joblib.cpu_count()]
+
+
+@pytest.mark.parametrize(
+    ("config", "n_jobs", "expected"),
+    [
+        ({}, None, 1),
+        ({}, 2, 2),
+        ({"n_jobs": 2}, None, 2),
+        ({"n_jobs": 2}, 1, 1),
+        ({"backend": "threading", "n_jobs": 2}, None, 2),
+        ({"backend": "sequential"}, 2, 1),
+    ],
+)
+def test_batches_get_the_threads_asked_for(config, n_jobs, expected):
+    def meet(barrier, batch):
+        barrier.wait(timeout=30)
+        return threading.get_ident()
+
+    barrier = threading.Barrier(expected)
+    with joblib.parallel_config(**config):
+        threads = map_batches(meet, barrier, range(8), batch_size=1, n_jobs=n_jobs)
+    assert len(set(threads)) == expected
+
+
+def test_a_slow_batch_does_not_hold_up_the_rest():
+    def first_waits_for_last(last_done, batch):
+        if batch[0] == 19:
+            last_done.set()
+        return batch[0] > 0 or last_done.wait(timeout=30)
+
+    event = threading.Event()
+    assert all(
+        map_batches(first_waits_for_last, event, range(20), batch_size=1, n_jobs=2)
+    )
+
+
+@pytest.mark.usefixtures("dask")
+def test_dask_is_sent_the_shared_data_once():
+    class Data:
+        def __reduce__(self):
+            sent.append(self)
+            return int, (100,)
+
+    sent = []
+    sums = map_batches(
+        lambda start, batch: sum(batch, start),
+        Data(),
+        range(40),
+        batch_size=2,
+        n_jobs=2,
+    )
+    assert sums == list(range(101, 181, 4))
+    assert len(sent) == 1
+
+
+@pytest.mark.usefixtures("dask")
+def test_dask_gives_the_same_results():
+    X = np.random.default_rng(0).normal(size=(300, 9))
+    screen = MDDFeatureSetTest({j: [j, j + 1] for j in range(1, 8)}, n_jobs=2)
+    parallel = screen.fit(X, X[:, 0]).results_["pvalue"]
+    with joblib.parallel_config(backend="sequential"):
+        assert_allclose(parallel, screen.fit(X, X[:, 0]).results_["pvalue"], 1e-12)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_leaves_the_remaining_batches(n_jobs):
+    started, finished = [], []
+
+    def interrupted(_, batch):
+        started.append(batch)
+        if batch[0] == 2:
+            _thread.interrupt_main()
+        time.sleep(0.05)
+        finished.append(batch)
+
+    with pytest.raises(KeyboardInterrupt):
+        map_batches(interrupted, None, range(300), batch_size=1, n_jobs=n_jobs)
+    assert len(started) < 20
+    # No worker thread is left running; without workers, the batch itself is cut short.
+    assert len(started) - len(finished) == (n_jobs == 1)
+
+
+def blas_threads():
+    return [i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"]
+
+
+def test_blas_is_restored_after_fits_that_overlap():
+    def on(thread, *call):
+        return thread.submit(*call).result()
+
+    first, second = (thread_map(abs, range(9), 2) for _ in range(2))
+    with ThreadPoolExecutor(1) as a, ThreadPoolExecutor(1) as b:
+        limits = on(a, threadpool_limits, 2, "blas")
+        before = on(a, blas_threads)
+        on(a, next, first)
+        on(b, next, second)
+        during = on(a, blas_threads)
+        on(a, list, first)
+        on(b, list, second)
+        after = on(a, blas_threads)
+        on(a, limits.__exit__, None, None, None)
+    assert set(during) <= {1}
+    assert after == before

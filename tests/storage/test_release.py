@@ -1,0 +1,138 @@
+"""Programs and pickles made with any release keep working, with the same values.
+
+tests/release/record.py made the records. They are never edited: a deliberate change
+goes in corrected.json, or in the table below.
+"""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from release import calls
+from release.records import (
+    CALLS,
+    CORRECTED,
+    DESCRIBED,
+    MODELS,
+    RESULTS,
+    SIGNATURES,
+    load,
+)
+from sklearn import clone
+
+import sklearn_mdd
+from sklearn_mdd import MDDFeatureSetTest, plotting
+
+#: The release itself gives these to only six digits from one SciPy to the next, since
+#: its iterative solver stops at another step.
+BY_SOLVER = {
+    "0.2.0/three classes: pairs and covariates",
+    "0.2.0/median: a table of covariates",
+}
+#: Defaults that may be replaced, as ``{(parameter, released): today's}``.
+NEW_DEFAULTS = {
+    # "auto" is None on numbers, which is all that the release took.
+    ("scale", "keyword-only = None"): "keyword-only = 'auto'",
+}
+
+
+def assert_as_recorded(found, recorded, rtol=1e-8):
+    for name, expected in recorded.items():
+        value = found[name]
+        if name == "summary":  # it may say more, but still gives these, in order
+            remaining = iter(value)
+            assert all(number in remaining for number in expected), (value, expected)
+        elif isinstance(value, float) or getattr(value, "dtype", None) == np.float64:
+            assert np.shape(value) == np.shape(expected), name
+            floor = 0 if "pvalue" in name else 1e-12
+            assert_allclose(value, expected, rtol=rtol, atol=floor, err_msg=name)
+        else:
+            plain = json.dumps(value, default=lambda array: array.tolist())
+            assert json.loads(plain) == expected, name
+
+
+def test_every_call_and_model_has_a_record():
+    assert list(RESULTS) == list(CALLS)
+    assert list(DESCRIBED) == list(MODELS)
+    for name, corrected in CORRECTED.items():
+        assert corrected.keys() <= (RESULTS | DESCRIBED)[name].keys()
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures_only_gain_optional_keywords(name):
+    today = calls.signature(dict(calls.public_callables())[name.split("/")[1]])
+    released = SIGNATURES[name]
+    for parameter, was in released.items():
+        assert today[parameter] in (was, NEW_DEFAULTS.get((parameter, was)))
+    for parameter in today.keys() - released.keys():
+        assert today[parameter].startswith(("keyword-only = ", "variadic keyword"))
+
+    def positional(signature):
+        return [p for p, kind in signature.items() if kind.startswith("positional")]
+
+    assert positional(today) == positional(released)
+
+
+def test_the_error_and_the_warning_keep_their_bases():
+    assert issubclass(sklearn_mdd.NoSignalError, ValueError)
+    assert issubclass(sklearn_mdd.NoSignalWarning, UserWarning)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_calls_give_the_released_values(name):
+    expected = RESULTS[name] | CORRECTED.get(name, {})
+    assert_as_recorded(CALLS[name](), expected, 1e-5 if name in BY_SOLVER else 1e-8)
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_only_the_corrections_move_a_result(name, monkeypatch):
+    if name.startswith("0.1.0"):
+        monkeypatch.setattr(
+            "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
+        )
+        monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
+    if name in RESULTS:
+        assert_as_recorded(CALLS[name](), RESULTS[name])
+    else:
+        model, X, y, params = MODELS[name]
+        found = calls.describe(clone(model).fit(X, y, **params), X)
+        assert_as_recorded(found, DESCRIBED[name])
+
+
+def test_columns_of_results_keep_their_places():
+    released = list(RESULTS["0.1.0/sets: defaults"])[:8]
+    assert list(MDDFeatureSetTest().fit(calls.X, calls.WEAK).results_)[:8] == released
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_give_the_released_values(name):
+    model, X = load(name), MODELS[name][1]
+    assert_as_recorded(calls.describe(model, X), DESCRIBED[name])
+    saved_again = pickle.loads(pickle.dumps(model))
+    assert_as_recorded(calls.describe(saved_again, X), DESCRIBED[name])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_print_clone_and_refit(name):
+    model, (fresh, X, y, params) = load(name), MODELS[name]
+    assert repr(model) == repr(clone(model))
+    assert model.get_params().keys() == fresh.get_params().keys()
+    for estimator in (clone(model), model):
+        found = calls.describe(estimator.fit(X, y, **params), X)
+        assert_as_recorded(found, DESCRIBED[name] | CORRECTED.get(name, {}))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_pickles_plot(name):
+    _, X, y, _ = MODELS[name]
+    (test,) = calls.fitted_tests(load(name))
+    if isinstance(test, MDDFeatureSetTest):
+        axes = [plotting.plot_feature_sets(test), plotting.plot_pvalues(test)]
+    else:
+        if test.n_features_in_ < X.shape[1]:  # it follows a selection
+            X = X[:, : test.n_features_in_]
+        axes = [plotting.plot_features(test), plotting.plot_null(test)]
+        axes.extend(plotting.plot_dependence(test, X, y, n_features=1))
+    assert all(ax.has_data() for ax in axes)
