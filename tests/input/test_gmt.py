@@ -162,7 +162,7 @@ def test_a_repeated_name_keeps_both_sets(read):
         (b"a\tb\tc\n\x81\xff", "line 2 is not text"),
         (TEXT.encode() + b"x\t\t\xe9", "line 3 is not text"),
         ('a\t"two\nlines"\tX\tY\n', "line 2 ends a quoted cell"),
-        (gzip.compress(TEXT.encode())[:-9], "unfinished gzip"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "unfinished gzip"),
     ],
 )
 def test_files_that_are_not_gmt(read, content, message):
