@@ -21,11 +21,16 @@ class Projection:
         self.C = C = indicators(clusters)
         self.sizes = sizes = C.sum(axis=0)
         self.apart = 1 - C @ C.T
+        # Every matrix is held with its rows and columns times the weights' roots.
+        caps = C @ np.minimum(1, 2 * np.median(sizes) / sizes)
+        self.S = S = np.diag(np.sqrt(caps / caps.mean()))
+        ones = np.diag(S) / n**0.5
+        self.pairs = (S**2 @ self.apart @ S**2).sum()
         Z = np.empty((n, 0)) if covariates is None else np.reshape(covariates, (n, -1))
-        self.absorbed = C / sizes @ C.T if within else np.full((n, n), 1 / n)
-        inside = Z - self.absorbed @ Z
+        self.absorbed = C / sizes @ C.T if within else np.outer(ones, ones)
+        inside = S @ Z - self.absorbed @ S @ Z
         inside = linalg.orth(inside, 1e-9) if Z.size else inside
-        self.Q = Q = np.column_stack([np.full(n, n**-0.5), inside])
+        self.Q = Q = np.column_stack([ones, inside])
         if within:
             self.b = (C.T @ (inside**2).sum(axis=1) / (sizes - 1)).sum()
         else:
@@ -41,18 +46,18 @@ class Projection:
         return (kept - self.removed @ (self.removed.T @ kept)).reshape(D.shape)
 
     def residuals(self, Y):
-        Y = np.reshape(Y, (len(Y), -1))
+        Y = self.S @ np.reshape(Y, (len(Y), -1))
         Y = Y - self.absorbed @ Y
         return Y - self.Q @ (self.Q.T @ Y)
 
     def matrices(self, D, Y):
         """Return A, B, and M added up within pairs of clusters."""
         e = self.residuals(Y)
-        A, B = self.centre(D), self.centre(-e @ e.T)
+        A, B = self.centre(self.S @ D @ self.S), self.centre(-e @ e.T)
         return A, B, self.C.T @ (A * B) @ self.C
 
     def mdd(self, D, Y):
-        return self.matrices(D, Y)[2].sum() / (self.apart.sum() * self.r)
+        return self.matrices(D, Y)[2].sum() / (self.pairs * self.r)
 
     def statistic(self, D, Y):
         M, plain = self.matrices(D, Y)[2], (self.G - 3) / (self.G - 1)
@@ -61,19 +66,21 @@ class Projection:
 
     def floor(self, A, Y):
         """Half the variance that the sum would have under an even spread."""
-        e, n, G, C = self.residuals(Y), len(A), self.G, self.C
+        e, n, C = self.residuals(Y), len(A), self.C
         B, H = self.centre(-e @ e.T), np.eye(n) - C / self.sizes @ C.T
         share = 1 - ((H @ e) ** 2).sum() / (e**2).sum()
+        w = np.diag(self.S) ** 2
+        G, again = (C.T @ w / self.sizes).sum(), np.mean(w**2)
         between, within = share * n / G, (1 - share) * n / max(n - G, 1)
-        if n == G:
+        if n == self.G:
             squares = (A**2).sum()
         elif between < within / 4:
-            squares = within**2 * ((H @ A @ H) ** 2).sum()
+            squares = (again * within) ** 2 * ((H @ A @ H) ** 2).sum()
         else:
-            squares = min(between, within, 1) ** 2 * (A**2).sum()
-            added = C.T @ (A * self.apart) @ C
+            squares = (again * min(between, within, 1)) ** 2 * (A**2).sum()
+            added = C.T @ self.S @ (A * self.apart) @ self.S @ C
             squares += (max(between - within, 0) * G / n) ** 2 * (added**2).sum()
-        return squares * (B**2).sum() / (self.apart.sum() * self.r)
+        return squares * (B**2).sum() / (self.pairs * self.r)
 
     def floored_tail(self, s, v, k3, A, Y):
         widening = max(self.floor(A, Y) / v, 1) if s > np.sqrt(v) else 1
@@ -96,7 +103,7 @@ class Projection:
 
     def feature_pvalue(self, F, Y):
         """A feature's own p-value, from the columns F that stand for it."""
-        F = F - self.Q @ (self.Q.T @ F)
+        F = self.S @ F - self.Q @ (self.Q.T @ self.S @ F)
         U = np.hstack([self.C.T @ (F * e[:, None]) for e in self.residuals(Y).T])
         M, c = U @ U.T, self.G / (self.G - self.b)
         s = M.sum() - c * np.trace(M)

@@ -36,6 +36,7 @@ DESIGNS = {
     "clusters": {"clusters": UNEVEN},
     "both": {"covariates": np.column_stack([Z, UNEVEN == 9]), "clusters": UNEVEN},
     "pairs": {"clusters": PAIRS, "within": True},
+    "uneven subjects": {"clusters": np.maximum(PAIRS, 4), "within": True},
     "within": {"covariates": Z, "clusters": TRIPLES, "within": True},
 }
 every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)

@@ -20,33 +20,49 @@ def summing_matrix(
     return sparse.csc_array((weights, labels, np.arange(n + 1)), shape=shape)
 
 
-def less_group_means(values: Array, groups: Indices | None) -> Floats:
-    """Centre the columns of (n, k) `values` within `groups`, or else over all rows."""
+def weighted(values: Array, weights: Floats | None) -> Array:
+    """Multiply the rows of (..., n, k) `values` by their `weights`, if any."""
+    return values if weights is None else values * weights[:, np.newaxis]
+
+
+def less_group_means(
+    values: Array, groups: Indices | None, weights: Floats | None = None
+) -> Floats:
+    """Centre the columns of (n, k) `values` within `groups`, or else over all rows.
+
+    The rows' `weights` have mean 1, and are constant within a group.
+    """
     centred = values - values[0].astype(np.float64)  # a large offset blurs a mean
     if groups is None:
-        centred -= centred.mean(axis=0)
+        centred -= (
+            centred.mean(axis=0)
+            if weights is None
+            else weights @ centred / len(weights)
+        )
     else:
         means = summing_matrix(groups) @ centred / np.bincount(groups)[:, np.newaxis]
         centred -= means[groups]
     return centred
 
 
-def orthogonal_basis(covariates: Floats, groups: Indices | None) -> Floats:
-    """Return ones, then columns with ``Q'Q = n I`` that span the centred covariates."""
+def orthogonal_basis(
+    covariates: Floats, groups: Indices | None, weights: Floats | None = None
+) -> Floats:
+    """Return ones, then columns with ``Q'w Q = n I`` that span the covariates."""
     n = len(covariates)
     if not covariates.size:
         return np.ones((n, 1))
     spans = np.ptp(covariates, axis=0)
-    centred = less_group_means(covariates, groups)
+    centred = less_group_means(covariates, groups, weights)
     centred /= np.where(spans > 0, spans, 1.0)
     # Forming the Gram matrix squares the condition number; a second round makes up
     # for that, at a fraction of the memory that a factorisation would take. SciPy's
     # eigh would leave the directions less orthogonal than NumPy's does.
     for least in (REDUNDANT**2 * max(np.einsum("ij,ij->", centred, centred), 1), 0.5):
-        squares, directions = np.linalg.eigh(centred.T @ centred)
+        squares, directions = np.linalg.eigh(centred.T @ weighted(centred, weights))
         kept = squares > least
         centred = centred @ (directions[:, kept] * np.sqrt(n / squares[kept]))
         if not kept.any():
             break
-        centred = less_group_means(centred, groups)
+        centred = less_group_means(centred, groups, weights)
     return np.column_stack([np.ones(n), centred])

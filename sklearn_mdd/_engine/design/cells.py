@@ -12,6 +12,7 @@ from ..lazy import lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
 from ..tiles import TILE, chunks
+from .basis import weighted
 from .noise import Noise
 from .pairing import Design, Rows
 
@@ -25,6 +26,9 @@ class Cell:
 
     Half the squared distance and minus the inner product centre to the same
     matrix. The second never squares a value, so one wild y costs no precision.
+
+    Where rows have weights, each of e, Q and W is held multiplied by them. B is then
+    orthogonal to the design's own Q, and ``M = A * B`` has the weights of both rows.
     """
 
     design: Design
@@ -42,6 +46,9 @@ class Cell:
 
     def block(self, rows: Rows, others: Rows) -> Floats:
         """Return a block of B. Rows that are not paired follow the formula too."""
+        if self.design.weights is not None:
+            half = self.left_half(rows) @ self.right_half[others].T
+            return (half + self.right_half[rows] @ self.left_half(others).T) / 2
         left = self.values[:, rows].astype(np.float64, copy=False)
         right = self.values[:, others].astype(np.float64, copy=False)
         block = np.dot(-left.T, right)
@@ -62,7 +69,9 @@ class Cell:
     @lazy
     def right_half(self) -> Floats:
         """``[e', Q]``. B is the symmetric part of the product of the two halves."""
-        return _side_by_side(self.values.T, self.design.basis)
+        return _side_by_side(
+            self.values.T, weighted(self.design.basis, self.design.weights)
+        )
 
     @lazy
     def inner_entries(self) -> Floats:
@@ -82,7 +91,7 @@ class Cell:
 
     @lazy
     def squares(self) -> Floats:
-        """``sum(B ** 2)``."""
+        """``sum(B ** 2)``, with each pair's weight counted once."""
         if self.tabulated_sums is not None:
             return self.tabulated_sums.squares
         if self.design.is_plain:
@@ -90,16 +99,16 @@ class Cell:
             return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
         # B is a projection of -e'e, so its squares are its products with that.
         design, squares = self.design, np.zeros(1)
-        for y in self.values:
-            own = design.unit_sums((y * self.values).T)
+        for y, plain in zip(self.values, design.weigh(self.values, -1), strict=True):
+            own = design.unit_sums((plain * self.values).T)
             squares += np.square(own.sum(axis=0)).sum() - np.square(own).sum()
-            squares -= 2 * np.vdot(self.offsets, design.outer_products(y, y))
+            squares -= 2 * np.vdot(self.offsets, design.outer_products(plain, y))
         return squares
 
     @lazy
     def noise(self) -> Noise:
         """How the residuals' variance divides between rows and groups of them."""
-        return Noise.of(self.design, self.values.T)
+        return Noise.of(self.design, self.design.weigh(self.values, -0.5).T)
 
     @lazy
     def magnitudes(self) -> Floats:
@@ -150,9 +159,9 @@ def make_response(
         y = y if unit == 1 else y / unit
         cell = Cell(
             design=design,
-            values=y,
+            values=design.weigh(y),
             outputs=np.flatnonzero(kept),
-            offsets=_offsets(design, y),
+            offsets=weighted(_offsets(design, y), design.weights),
             discrete=discrete and design.is_plain,
             variance_factor=design.small_sample_factor if adjusted else 1.0,
             continuous=continuous,
@@ -195,7 +204,9 @@ def _unit(values: Array) -> float:
 def _offsets(design: Design, values: Array) -> Floats:
     """Return the W that centres ``-e'e``."""
     if not design.is_plain:
-        products = reduce(np.add, (design.outer_products(-y, y) for y in values))
+        products = reduce(
+            np.add, (design.outer_products(-y, design.weigh(y)) for y in values)
+        )
         return design.offsets(products, least_norm=float(np.vdot(values, values)))
     row_sums = np.zeros(values.shape[1])
     for y in values:

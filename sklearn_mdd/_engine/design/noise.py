@@ -25,12 +25,13 @@ class Noise:
 
     @classmethod
     def of(cls, design: Design, residuals: Floats) -> "Noise":
-        """Analyse (n, n_outputs) `residuals`."""
+        """Analyse (n, n_outputs) `residuals`, each times the root of its weight."""
         if not design.is_clustered:
             return cls()
-        n, g = design.n, design.n_units
+        labels = design.units if design.groups is None else design.groups
+        n, g = design.n, design.weigh(1 / np.bincount(labels)[labels]).sum()
         if design.groups is not None:
-            return cls(0.0, n / (n - design.groups.max() - 1), design.groups)
+            return cls(0.0, n / (n - g), design.groups)
         sums = np.square(design.unit_sums(residuals)).sum(axis=1)
         share = (sums / design.sizes).sum() / np.square(residuals).sum()
         between, within = share * n / g, (1 - share) * n / (n - g)

@@ -8,13 +8,16 @@ from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, Matrix, ratio, renumbered
 from ..lazy import lazy
-from .basis import less_group_means, orthogonal_basis, summing_matrix
+from .basis import less_group_means, orthogonal_basis, summing_matrix, weighted
 from .projection import solve_offsets, u_centring_offsets
 from .small_projection import MAX_UNKNOWNS, SmallProjection
 
 Rows = Indices | slice
 #: A sum of squares that is below this share of its natural size is round-off.
 RESOLUTION = 1e-19
+#: A cluster weighs at most as much as this many of the median size. One that nearly
+#: set the intercept alone would hand its error to all the others.
+MOST_WEIGHT = 2
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,10 @@ class Design:
 
     rows: Indices  # positions in X
     sizes: Indices  # of the G units
-    basis: Floats  # Q, as (n, q): ones first, and Q'Q = n I
+    basis: Floats  # Q, as (n, q): ones first, and Q'w Q = n I
     n_fitted: float  # b: how many of the units' degrees of freedom Q takes
     groups: Indices | None = None  # of rows within a unit whose mean is taken out
+    weights: Floats | None = None  # w, of mean 1; None if all are 1
     is_plain: bool = False  # whether this is the paper's design, with its shortcuts
 
     @classmethod
@@ -47,12 +51,14 @@ class Design:
         covariates: Floats | None = None,
         clusters: Indices | None = None,
         groups: Indices | None = None,
+        *,
+        capped: bool = True,
     ) -> "Design":
         """Return the design of all `n` rows, given (n, k) covariates and row codes.
 
         Each of the `groups` lies within a cluster. With G clusters of sizes m,
-        ``b = sum(|Q's rows of a cluster, added up|^2 / m) / n``. Within groups it
-        is the leverage of a cluster over the degrees of freedom that it has left.
+        ``b = sum(|Q's rows of a cluster, added up|^2 w / m) / n``. Within groups
+        it is the leverage of a cluster over the degrees of freedom that it has left.
         """
         clusters = np.arange(n) if clusters is None else renumbered(clusters)
         counts = np.bincount(clusters)
@@ -60,7 +66,9 @@ class Design:
         sizes = np.sort(counts)
         groups = None if groups is None else renumbered(groups[rows])
         columns = np.empty((n, 0)) if covariates is None else covariates[rows]
-        basis = orthogonal_basis(columns, groups)
+        caps = np.minimum(MOST_WEIGHT * np.median(sizes) / sizes, 1 if capped else 0)
+        weights = np.repeat(caps * n / (caps @ sizes), sizes) if np.ptp(caps) else None
+        basis = orthogonal_basis(columns, groups, weights)
         starts = np.cumsum(sizes) - sizes
         if groups is None:
             sums = summing_matrix(np.repeat(np.arange(len(sizes)), sizes)) @ basis
@@ -69,7 +77,8 @@ class Design:
             own = np.einsum("ij,ij->i", basis[:, 1:], basis[:, 1:])
             leverages = np.add.reduceat(own, starts)
             free = np.add.reduceat(1 - 1 / np.bincount(groups)[groups], starts)
-        return cls(rows, sizes, basis, float(ratio(leverages, free).sum() / n), groups)
+        shares = ratio(leverages, free) * (1 if weights is None else weights[starts])
+        return cls(rows, sizes, basis, float(shares.sum() / n), groups, weights)
 
     @property
     def n(self) -> int:
@@ -90,8 +99,9 @@ class Design:
 
     @lazy
     def n_pairs(self) -> float:
-        """The number of ordered pairs: the entries of A that can be nonzero."""
-        return float(self.n) ** 2 - float(np.square(self.sizes, dtype=np.float64).sum())
+        """The weight of all ordered pairs: the entries of A that can be nonzero."""
+        sizes = self.sizes if self.weights is None else self.unit_sums(self.weights)
+        return float(self.n) ** 2 - float(np.square(sizes, dtype=np.float64).sum())
 
     @lazy
     def inner_pairs(self) -> tuple[Indices, Indices] | None:
@@ -142,8 +152,17 @@ class Design:
 
     def residuals(self, values: Array) -> Floats:
         """Return (k, n) `values` less their least-squares fit on Q and the groups."""
-        centred = less_group_means(values.T, self.groups).T
-        return centred - centred @ self.basis / self.n @ self.basis.T
+        centred = less_group_means(values.T, self.groups, self.weights).T
+        return centred - self.weigh(centred) @ self.basis / self.n @ self.basis.T
+
+    def weigh(self, values: Array, power: float = 1, rows: Rows = slice(None)) -> Array:
+        """Multiply `values` by a power of the weights of `rows`, on the last axis."""
+        return values if self.weights is None else values * self.weights[rows] ** power
+
+    def weigh_block(self, block: Floats, rows: Rows, others: Rows) -> Floats:
+        """Return a block whose squares are those of `block`, weighted."""
+        turned = self.weigh(block, 0.5, others).swapaxes(-1, -2)
+        return self.weigh(turned, 0.5, rows).swapaxes(-1, -2)
 
     def unit_sums(self, values: Floats) -> Floats:
         """Add up the rows of `values` within each unit."""
@@ -161,12 +180,26 @@ class Design:
         return products
 
     def offsets(self, products: Floats, least_norm: float = 0.0) -> Floats:
-        """Return W, given D times Q over the paired rows; both are (..., n, q)."""
+        """Return W, given D times w Q over the paired rows; both are (..., n, q)."""
         if self.is_plain:
             return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
+        # With S the roots of the weights, S D S has the offsets S W on the basis S Q.
+        roots = None if self.weights is None else np.sqrt(self.weights)
+        products = weighted(products, roots)
         if self._small_projection is not None:
-            return self._small_projection.offsets(products)
-        return solve_offsets(products, self.basis, self.sizes, least_norm)
+            offsets = self._small_projection.offsets(products)
+        else:
+            basis = weighted(self.basis, roots)
+            offsets = solve_offsets(products, basis, self.sizes, least_norm)
+        return offsets if roots is None else weighted(offsets, 1 / roots)
+
+    def centre_whole(self, block: Floats) -> None:
+        """Centre a stack of distance matrices among all the rows, in place."""
+        rows = np.arange(self.n)
+        self.mask(block, rows, rows)
+        offsets = self.offsets(block @ weighted(self.basis, self.weights))
+        self.centre(block, offsets, rows, rows)
+        self.mask(block, rows, rows)
 
     def centre(self, block: Floats, offsets: Floats, rows: Rows, others: Rows) -> None:
         """Add ``Q W' + W Q'`` to a block of D, or to a stack of them, in place."""
@@ -207,7 +240,7 @@ class Design:
     def _small_projection(self) -> SmallProjection | None:
         if self.sizes @ (self.sizes + 1) // 2 > MAX_UNKNOWNS:
             return None
-        return SmallProjection.of(self.basis, self.units)
+        return SmallProjection.of(self.weigh(self.basis.T, 0.5).T, self.units)
 
     @lazy
     def _summing_matrix(self) -> Matrix:

@@ -21,10 +21,9 @@ def explained_columns(
     orthogonal to all residuals, and a few random ones settle that.
     """
     n, p = data.shape
-    probes = np.empty((N_PROBES, n))
-    probes[:, design.rows] = design.residuals(
-        np.random.default_rng(0).standard_normal(probes.shape) / np.sqrt(n)
-    )
+    noise = np.random.default_rng(0).standard_normal((N_PROBES, design.n))
+    probes = np.zeros((N_PROBES, n))
+    probes[:, design.rows] = design.weigh(design.residuals(noise / np.sqrt(design.n)))
     products = products_with(probes, data, np.arange(p))
     explained = np.abs(products).max(axis=0) <= EXPLAINED * deviations
     for j in np.flatnonzero(classes):

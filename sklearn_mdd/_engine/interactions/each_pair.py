@@ -15,7 +15,7 @@ from scipy import sparse, special
 
 from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, ratio
 from ..design import Response
-from ..design.basis import summing_matrix
+from ..design.basis import summing_matrix, weighted
 from ..design.projection import runs_of_equal_size
 from ..features.matrix import Features, read
 from ..pvalues.combination import simes
@@ -38,6 +38,7 @@ class Stack:
 
     rows: Indices
     basis: Matrix  # orthonormal: what the ranks are centred on
+    weights: Floats | None  # of the rows
     residuals: Floats  # e, as (n_outputs, n)
     stretched: Floats  # e, with the variance given back that its fit took
     runs: list[tuple[slice, int]] | None  # of clusters of one size
@@ -65,12 +66,17 @@ class Stack:
         return cls(
             rows=np.concatenate([design.rows for design in designs]),
             basis=basis,
+            weights=first.weights,
             residuals=e,
             stretched=stretched,
             runs=list(runs_of_equal_size(first.sizes)) if first.is_clustered else None,
             floor=share * np.mean(stretched**2, axis=1),
             is_balanced=is_balanced,
         )
+
+    def weigh(self, values: Floats, part: slice) -> Floats:
+        """Multiply some rows by their weights."""
+        return weighted(values, None if self.weights is None else self.weights[part])
 
     def parts(self, width: int) -> Iterator[tuple[slice, int]]:
         """Yield slices of the rows, each with the one size of its units."""
@@ -154,7 +160,7 @@ class _Tile:
         self.slopes, self.sizes = np.zeros((stack.basis.shape[1], self.width)), 0.0
         for part, _ in stack.parts(self.width):
             values = factors.values(stack.rows[part])
-            self.slopes += stack.basis[part].T @ values
+            self.slopes += stack.basis[part].T @ stack.weigh(values, part)
             self.sizes += np.einsum("ij,ij->j", values, values) / len(stack.rows)
 
     def centred(self, part: slice) -> Floats:
@@ -188,10 +194,11 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
         a = first.centred(part)
         b = a if first is second else second.centred(part)
         a2, b2 = a * a, b * b
-        total += a.T @ b
-        squared += a2.T @ b2
+        total += stack.weigh(a, part).T @ b
+        squared += stack.weigh(a2, part).T @ b2
         if stack.is_balanced:
-            between += _unit_squares(a, b, size) / size
+            weight = 1 if stack.weights is None else stack.weights[part.start]
+            between += weight * _unit_squares(a, b, size) / size
         for k, (e, s) in enumerate(
             zip(stack.residuals[:, part], stack.stretched[:, part], strict=True)
         ):

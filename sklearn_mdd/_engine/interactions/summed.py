@@ -79,28 +79,33 @@ class Pieces:
 class _SquaredDistances(Distances):
     def block(self, rows: Indices, others: Indices, n_threads: int = 1) -> Floats:
         """Return the centred ``-A * A`` of a whole cell."""
-        block, design = super().block(rows, others, n_threads), self.cell.design
+        block = super().block(rows, others, n_threads)
         block *= -block
-        design.centre(block, design.offsets(block @ design.basis), rows, others)
-        design.mask(block, rows, others)
+        self.cell.design.centre_whole(block)
         return block
 
 
 def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:
     """Yield the designs and responses of pieces of a cell that share no unit."""
-    design = cell.design
+    design, values = cell.design, cell.design.weigh(cell.values, -1)
     if cell.n <= AUTO_EXACT_ROWS:
-        yield design, cell.values
+        yield design, values
         return
     for at in _draw_pieces(design):
         if design.is_plain:
-            yield Design.plain(design.rows[at]), cell.values[:, at]
+            yield Design.plain(design.rows[at]), values[:, at]
             continue
         groups = None if design.groups is None else design.groups[at]
-        own = Design.adjusted(len(at), design.basis[at, 1:], design.units[at], groups)
+        own = Design.adjusted(
+            len(at),
+            design.basis[at, 1:],
+            design.units[at],
+            groups,
+            capped=design.weights is not None,
+        )
         if own.shrinkage > 0.1:  # or else the covariates leave next to nothing
             at = at[own.rows]
-            yield replace(own, rows=design.rows[at]), cell.values[:, at]
+            yield replace(own, rows=design.rows[at]), values[:, at]
 
 
 def _draw_pieces(design: Design) -> list[Indices]:

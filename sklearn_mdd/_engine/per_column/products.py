@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Indices
 from ..design import Design
-from ..design.basis import summing_matrix
+from ..design.basis import summing_matrix, weighted
 from ..tiles import TILE, chunks
 from .runs import Runs
 from .sorting import SortedTile
@@ -34,11 +34,11 @@ def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
         inner = inner + tile.inner
         del tile  # it is as large as the basis, and the next one takes a while
     if depths.any():
-        out += design.outer_products(depths, np.ones(design.n))
-        out += design.outer_products(np.ones(design.n), depths)
+        out += design.outer_products(depths, design.weigh(np.ones(design.n)))
+        out += design.outer_products(np.ones(design.n), design.weigh(depths))
     if inner.any():
         half = sparse.csr_array((inner, design.inner_pairs), (design.n, design.n))
-        out += (half + half.T) @ design.basis
+        out += (half + half.T) @ weighted(design.basis, design.weights)
     return out
 
 

@@ -64,7 +64,7 @@ class ProjectedSums(BranchSums):
             within = fit.gram - fit.gram_between(balanced)
             a_grouped_squares = 4 * inner(within, within)
         elif self.cell.noise.of_groups:
-            ones = np.ones((1, design.n))
+            ones = design.weigh(np.ones((1, design.n)))
             a_grouped_squares = 4 * _power_sums(fit.residual_sums(ones))[2]
         c = design.stretch
         # The factor c here does the work of the shrinkage in the wild moments.
@@ -95,8 +95,8 @@ class _Regression:
         self._latest: tuple[slice, Indices, Floats] | None = None
         self.slopes, self.gram = np.zeros((q, k * width)), np.zeros((k, width, width))
         for _, rows, f in self._pieces():
-            self.slopes += design.basis[rows].T @ f / n
-            self.gram += _grams(f, k)
+            self.slopes += design.weigh(design.basis[rows].T, 1, rows) @ f / n
+            self.gram += _grams(design.weigh(f.T, 0.5, rows).T, k)
         self.gram -= n * _grams(self.slopes, k)  # of F less its fit
 
     def residual_sums(self, weights: Floats) -> Iterator[Floats]:
@@ -123,7 +123,8 @@ class _Regression:
         for units, rows, f in self._pieces():
             span = self._span(units)
             codes = renumbered(groups[span])
-            adder = summing_matrix(codes, np.power(np.bincount(codes), -0.5)[codes])
+            shares = np.power(np.bincount(codes), -0.5)[codes]
+            adder = summing_matrix(codes, self.design.weigh(shares, 0.5, span))
             between += _grams(self._add_up(adder, span, rows, f), len(between))
         return between
 

@@ -58,20 +58,23 @@ class ClusterBlocks(Blocks):
         return np.array([a_squares, inner(m, m), a_grouped_squares])
 
     def _add_up(self, i: int, j: int) -> Floats:
-        units, first, second = self.cell.design.units, self.parts[i], self.parts[j]
+        design, first, second = self.cell.design, self.parts[i], self.parts[j]
         shape = self.n_sets, first.stop - first.start, second.stop - second.start
         a_sums, m_sums = np.zeros((2, *shape))
         a_squares, grouped = np.zeros((2, self.n_sets))
         balanced = self.cell.noise.balanced
         for rows, others in product(self._pieces[i], self._pieces[j]):
-            left = summing_matrix(units[rows] - first.start, count=shape[1])
-            right = summing_matrix(units[others] - second.start, count=shape[2])
+            left = summing_matrix(design.units[rows] - first.start, count=shape[1])
+            right = summing_matrix(design.units[others] - second.start, count=shape[2])
             a = self._distances.block(rows, others, self._distances.n_threads)
-            a_squares += inner(a, a)
+            rooted = design.weigh_block(a, rows, others)
+            a_squares += inner(rooted, rooted)
             if balanced is None:
-                a_sums += _sandwich(left, a, right)
+                a_sums += _sandwich(
+                    left, design.weigh_block(rooted, rows, others), right
+                )
             else:
-                grouped += centred_squares(a, balanced[rows], balanced[others])
+                grouped += centred_squares(rooted, balanced[rows], balanced[others])
             m_sums += _sandwich(left, a * self.cell.block(rows, others), right)
             if len(rows) == len(others) == self.cell.n:
                 self._whole = a

@@ -109,7 +109,7 @@ class _Chosen:
 
     def __init__(self, cell: Cell, samples: list[Indices]) -> None:
         self.design, self.n_outputs = cell.design, len(cell.values)
-        self.factors = [cell.values.T, cell.design.basis, cell.offsets]
+        self.factors = [*np.hsplit(cell.right_half, [self.n_outputs]), cell.offsets]
         self.units, places = np.unique(samples, return_inverse=True)
         self.samples = places.reshape(len(samples), -1)
         self.shape = 2, *self.samples.shape, len(samples[0])
@@ -132,7 +132,7 @@ class _Chosen:
         r, q = self.n_outputs, self.design.basis.shape[1]
         partners = [*(-sums for sums in right[:r]), *right[r + q :], *right[r : r + q]]
         out = np.empty(self.shape)
-        # Q's first column is ones.
+        # Q's first column is ones, so its sums have only the weights.
         for blocks, pair in zip(
             out, [([left[r]], [right[r]]), (left, partners)], strict=True
         ):

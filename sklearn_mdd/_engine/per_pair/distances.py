@@ -43,12 +43,10 @@ class Distances:
         design = self.cell.design
         block = self._cityblock(rows, others, n_threads)
         if rows is others and np.array_equal(rows, np.arange(design.n)):
-            design.mask(block, rows, others)
-            offsets = design.offsets(block @ design.basis)
+            design.centre_whole(block)
         else:
-            offsets = self.offsets
-        design.centre(block, offsets, rows, others)
-        design.mask(block, rows, others)
+            design.centre(block, self.offsets, rows, others)
+            design.mask(block, rows, others)
         block /= np.where(self.units > 0, self.units, 1.0)[:, np.newaxis, np.newaxis]
         return block
 

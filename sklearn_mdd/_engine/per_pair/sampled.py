@@ -76,8 +76,9 @@ class Samples:
             weighted_a = a * root_weights
             weighted_m = weighted_a * self.cell.block(rows, rows)
             cubed = weighted_m if trace_of_m else weighted_a
+            rooted = self.cell.design.weigh_block(weighted_a, rows, rows)
             return [
-                inner(weighted_a, weighted_a),
+                inner(rooted, rooted),
                 inner(weighted_m, weighted_m),
                 np.einsum("ij,ij,ij->", weighted_a, weighted_a, a),
                 inner(cubed, cubed @ cubed.T),

@@ -73,6 +73,11 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     """
     r = cell.design.shrinkage
     of_rows, of_groups = cell.noise.of_rows, cell.noise.of_groups
+    if (weights := cell.design.weights) is not None:
+        # The squares of A have each weight once; the variance has it twice.
+        again = weights @ weights / cell.n
+        of_rows *= again
+        of_groups *= 1 if cell.noise.balanced is None else again
     a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
     shuffled = 2 * a_squares * cell.squares / (cell.design.n_pairs * r)
     return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
