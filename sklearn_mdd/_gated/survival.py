@@ -36,6 +36,6 @@ def repeat_curve(times: Floats, values: Floats, n: int, return_array: bool) -> A
     if return_array:
         return np.tile(values, (n, 1))
     # The gated model is from this package, so it is installed.
-    from sksurv.functions import StepFunction  # type: ignore
+    from sksurv.functions import StepFunction
 
     return np.full(n, StepFunction(times, values), dtype=object)
