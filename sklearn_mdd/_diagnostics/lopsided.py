@@ -8,7 +8,7 @@ import numpy as np
 from .._engine.arrays import Floats, Indices
 from .._engine.features import standard_deviations
 from .._input.data import Data
-from .._input.labels import name_columns
+from .._input.table.labels import name_columns
 from .._messages import listing, warn
 from .._null_model.residuals import output_matrix
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .._engine.arrays import Indices
-from .._input.labels import name_columns
+from .._input.table.labels import name_columns
 from .._input.table.reader import Table
 from .._messages import listing, warn
 

@@ -16,8 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.arrays import Floats, Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._input.labels import check_columns
 from .._input.study.strata import MIN_ROWS
+from .._input.table.labels import check_columns
 from .._messages import warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin

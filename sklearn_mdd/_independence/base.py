@@ -15,9 +15,10 @@ from .._diagnostics.untested import warn_of_untested
 from .._engine.arrays import Array, Matrix
 from .._engine.interactions import PairOutcome
 from .._input.data import read_data
-from .._input.labels import check_columns, name_columns, pass_through
 from .._input.parameters import RandomState, count_threads
 from .._input.study.design import Given
+from .._input.table.labels import check_columns, name_columns
+from .._input.table.passing import pass_through
 from .._messages import pvalue_text, warn
 from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit

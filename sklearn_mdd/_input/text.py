@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import listing, warn
-from .labels import name_columns
+from .table.labels import name_columns
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d\d?:\d\d.*"

@@ -18,8 +18,8 @@ from .._independence.record import (
     record_fit,
 )
 from .._input.data import Data
-from .._input.labels import name_columns
 from .._input.sets.matching import Match
+from .._input.table.labels import name_columns
 from .._messages import plain
 from .._null_model.fit import NullModel
 from .set_runner import SetScores

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from .._engine.arrays import Array, Indices, Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.record import feature_names
-from .._input.labels import check_columns
 from .._input.parameters import check_count
 from .._input.study.design import Given
+from .._input.table.labels import check_columns
 from .._input.table.reader import read_feature
 from .._messages import listing
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._engine.arrays import Floats, Indices
 from ..._messages import listing
 from ..containers import as_array, as_series, is_frame
-from ..labels import name_columns
+from ..table.labels import name_columns
 from ..table.reader import read_table
 from .strata import is_list_of_factors
 

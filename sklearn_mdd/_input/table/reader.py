@@ -25,9 +25,9 @@ from ..containers import (
     is_pandas,
 )
 from ..feature import Feature, are_numbers, from_array, from_series
-from ..labels import name_columns
 from ..text import disguise, warn_of_disguises
 from .gaps import fill_dense, fill_sparse
+from .labels import name_columns
 
 #: A frame's numeric columns are converted this many values at a time.
 _BLOCK = 2**20

@@ -3,25 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 
-from .._engine.arrays import Indices
-from .._messages import listing, warn
-from .columns import is_missing
-from .containers import (
-    annotated_matrix,
-    as_array,
+from ..._engine.arrays import Indices
+from ..._messages import listing, warn
+from ..columns import is_missing
+from ..containers import (
     column_labels,
-    is_annotated,
-    is_frame,
-    is_numeric_frame,
-    is_pandas,
-    suits_selectors,
-    take_columns,
 )
 
 
@@ -40,7 +29,7 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
     no record.
     """
     labels, count = column_labels(X), _count_columns(X)
-    names = _feature_names(labels)
+    names = feature_names(labels)
     if reset:
         record = {
             "n_features_in_": count,
@@ -68,56 +57,6 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
         _compare_order(estimator._column_labels, _storable(labels))
 
 
-def pass_through(X: Any, estimator: BaseEstimator) -> Any:
-    """Return X for the next step of a pipeline, with its values and dtypes.
-
-    `set_output` renames in place the frame that ``transform`` returns, so a frame
-    whose labels that would change comes back as a new object on the same data. If
-    `estimator` was fitted on an array, so were the next steps, and they are given an
-    array again.
-    """
-    if is_annotated(X):
-        X = annotated_matrix(X, "X")
-    if sparse.issparse(X):
-        return X
-    if not is_frame(X):
-        return as_array(X)
-    has_names = _feature_names(column_labels(X)) is not None
-    if has_names and not hasattr(estimator, "feature_names_in_"):
-        return np.asarray(X)
-    if not is_pandas(X):
-        return _for_set_output(X, estimator)
-    is_safe = has_names and X.columns.name is None and X.columns.dtype != "category"
-    return X if is_safe else X.copy(deep=False)
-
-
-def pass_columns(X: Any, positions: Indices, estimator: BaseEstimator) -> Any:
-    """Return some columns of a frame or AnnData; of a numeric frame, as an array."""
-    if not len(positions):
-        warn(
-            "No features were selected: either the data is too noisy or the selection "
-            "test too strict."
-        )
-    kept = take_columns(X, positions)
-    if is_numeric_frame(X) and _output_library(estimator) == "default":
-        return np.asarray(kept)
-    return _for_set_output(kept, estimator)
-
-
-def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:
-    """Convert a frame to pandas if that is asked for: `set_output` loses its dtypes."""
-    if _output_library(estimator) != "pandas" or is_pandas(X) or not is_frame(X):
-        return X
-    # polars converts through pyarrow, which plain numbers can do without.
-    return X if suits_selectors(X) else nw.from_native(X, eager_only=True).to_pandas()
-
-
-def _output_library(estimator: BaseEstimator) -> str:
-    # scikit-learn has no public way to read what set_output was given.
-    chosen = getattr(estimator, "_sklearn_output_config", {})
-    return str(chosen.get("transform", get_config()["transform_output"]))
-
-
 def _count_columns(X: Any) -> int | None:
     if isinstance(X, list | tuple):
         if not all(isinstance(row, list | tuple) or np.ndim(row) for row in X):
@@ -128,7 +67,7 @@ def _count_columns(X: Any) -> int | None:
     return int(shape[1]) if len(shape) > 1 else None
 
 
-def _feature_names(labels: list[Any] | None) -> list[str] | None:
+def feature_names(labels: list[Any] | None) -> list[str] | None:
     """Return the labels if all are text, and None if none is."""
     types = set(map(type, labels or []))
     is_text = {issubclass(kind, str) for kind in types}
