@@ -82,8 +82,8 @@ def is_missing(value: Any) -> bool:
     )
 
 
-def check_complete(column: Column) -> None:
-    """Refuse a column with missing or infinite values."""
+def check_complete(column: Column, rows: Indices | None = None) -> None:
+    """Refuse missing or infinite values in the `rows`, by default all."""
     values = column.values
     if values.dtype.kind in "fmM":
         bad = ~np.isfinite(values)
@@ -96,6 +96,8 @@ def check_complete(column: Column) -> None:
         bad = np.array([is_missing(v) or v in (np.inf, -np.inf) for v in values])
     else:
         return
+    if rows is not None and bad.any():
+        bad &= np.isin(np.arange(len(bad)), rows)
     if bad.any():
         row = int(bad.argmax())
         raise ValueError(

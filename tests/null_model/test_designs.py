@@ -262,7 +262,6 @@ def test_the_summary_names_the_design():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"covariates": np.r_[np.nan, y[1:]]}, "Column 0 of covariates has missing"),
         ({"covariates": Z[1:]}, "covariates has 39 rows but X has 40"),
         ({"covariates": "age"}, "covariates must hold values"),
         ({"covariates": [f"id {i}" for i in ROWS]}, "different class in every row"),

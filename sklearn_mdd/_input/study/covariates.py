@@ -8,9 +8,11 @@ from scipy import sparse
 
 from ..._engine.arrays import Floats, Indices
 from ..._messages import listing
+from ..columns import factorize
 from ..containers import as_array, as_series, is_frame
+from ..feature import Feature
 from ..table.labels import name_columns
-from ..table.reader import read_table
+from ..table.reader import read_feature, read_table
 from .strata import is_list_of_factors
 
 
@@ -25,15 +27,30 @@ class Covariates:
         return len(self.numbers) + len(self.factors)
 
 
-def read_covariates(covariates: Any, n: int) -> Covariates:
-    """Read one column, a table, or a list of columns, with `n` rows."""
-    result = Covariates()
+def read_covariates(covariates: Any, n: int) -> tuple[Covariates, Indices, str]:
+    """Read one column, a table, or a list of columns, with `n` rows.
+
+    Returns the covariates of the complete rows, those rows, and where the gaps are.
+    """
+    found: dict[str, Feature] = {}
     if is_list_of_factors(covariates, n):
         for j, column in enumerate(covariates):
-            _add(result, _as_table(column), f"item {j} of covariates", n)
+            _add(found, _as_table(column), f"item {j} of covariates", n)
     elif covariates is not None:
-        _add(result, _as_table(covariates), "covariates", n)
-    return result
+        _add(found, _as_table(covariates), "covariates", n)
+    complete, gaps = np.ones(n, dtype=bool), {}
+    for title, feature in found.items():
+        complete &= ~feature.missing
+        if count := np.count_nonzero(feature.missing):
+            gaps[title] = count
+    result, rows = Covariates(), np.flatnonzero(complete)
+    for title, feature in found.items():
+        if feature.kind == "classes":
+            result.factors[title] = factorize(feature.values[rows])[1]
+        else:
+            result.numbers[title] = feature.values[rows]
+    worst = sorted(gaps, key=lambda title: -gaps[title])
+    return result, rows, ", ".join(f"{gaps[t]} in {t}" for t in worst)
 
 
 def _as_table(data: Any) -> Any:
@@ -50,7 +67,7 @@ def _as_table(data: Any) -> Any:
     return array[:, np.newaxis] if array.ndim == 1 else array
 
 
-def _add(result: Covariates, data: Any, name: str, n: int) -> None:
+def _add(found: dict[str, Feature], data: Any, name: str, n: int) -> None:
     if not data.shape[1]:
         return
     if data.shape[0] != n:
@@ -60,24 +77,14 @@ def _add(result: Covariates, data: Any, name: str, n: int) -> None:
         )
     table = read_table(data, name=name)
     kinds = np.array(table.kinds)
-    if len(gaps := np.union1d(table.incomplete, np.flatnonzero(kinds == "empty"))):
-        raise ValueError(
-            f"Column {listing(name_columns(table.labels, gaps))} of {name} has missing "
-            "values (NaN, None or NaT). Drop those rows, or fill in their values and "
-            "add a covariate that marks them."
-        )
     if len(ids := np.flatnonzero(kinds == "id")):
         raise ValueError(
             f"Column {listing(name_columns(table.labels, ids))} of {name} has a "
             "different class in every row, which would explain any y. Drop it, or if "
             "it holds numbers or dates as text, convert it."
         )
-    values = table.values.toarray() if sparse.issparse(table.values) else table.values
     for j, label in enumerate(name_columns(table.labels, np.arange(len(kinds)))):
         title = f"column {label!r} of {name}"
-        while title in result.numbers or title in result.factors:
+        while title in found:
             title += " (again)"
-        if kinds[j] == "classes":
-            result.factors[title] = values[:, j].astype(np.intp)
-        else:
-            result.numbers[title] = values[:, j].astype(np.float64)
+        found[title] = read_feature(data, j, name=name)

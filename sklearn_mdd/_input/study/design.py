@@ -35,7 +35,8 @@ class Study:
     """How the rows are to be compared.
 
     Strata alone give `cells`. Covariates or clusters give one cell and a y that is
-    modelled, and then every array here follows `rows`.
+    modelled. Then the rows that lack a covariate are left out, and every array here
+    follows `rows`.
     """
 
     rows: Indices  # of X: those in a cell, ascending
@@ -44,6 +45,7 @@ class Study:
     known: Covariates = field(default_factory=Covariates)
     clusters: Indices | None = None  # codes
     strata: Indices | None = None  # codes
+    n_incomplete: int = 0  # the rows left out for a missing covariate
 
     @property
     def modelled(self) -> bool:
@@ -58,7 +60,7 @@ class Study:
 def read_study(X: Any, n: int, given: Given) -> Study:
     """Check the three arguments against the `n` rows of the user's X."""
     strata, covariates, clusters = given
-    known = read_covariates(covariates, n)
+    known, rows, gaps = read_covariates(covariates, n)
     passed = {k: v for k, v in given._asdict().items() if v is not None}
     for name, value in passed.items():
         for part in value if is_list_of_factors(value, n) else [value]:
@@ -69,21 +71,34 @@ def read_study(X: Any, n: int, given: Given) -> Study:
         rows = cells[0] if len(cells) == 1 else np.sort(np.concatenate(cells))
         return Study(rows, cells, used if len(cells) > 1 else [])
 
-    rows = np.arange(n)
+    loss = ""
+    if gaps:
+        loss = (
+            f"Rows with a missing covariate are left out ({n - len(rows)} of {n} "
+            f"rows): {gaps}. To keep more rows, drop a covariate that y does not "
+            "depend on. Filling in the gaps would leave those rows confounded."
+        )
+    if len(rows) < MIN_ROWS:
+        raise ValueError(
+            f"The test needs at least {MIN_ROWS} rows; got {len(rows)}. {loss}"
+        )
     study = Study(
         rows,
         [rows],
         used,
         known,
-        None if clusters is None else _read_clusters(clusters, n),
-        None if strata is None else cross(read_factors(strata, n, "strata")),
+        None if clusters is None else _read_clusters(clusters, n, rows),
+        None if strata is None else cross(read_factors(strata, n, "strata"), rows),
+        n - len(rows),
     )
     if study.clusters is not None:
-        _check_clusters(study.clusters, study.groups)
+        _check_clusters(study.clusters, study.groups, loss)
+    if loss:
+        warn(loss)
     return study
 
 
-def _read_clusters(clusters: Any, n: int) -> Indices:
+def _read_clusters(clusters: Any, n: int, rows: Indices) -> Indices:
     factors = read_factors(clusters, n, "clusters")
     if len(factors) > 1:
         raise ValueError(
@@ -91,16 +106,17 @@ def _read_clusters(clusters: Any, n: int) -> Indices:
             "one is nested in another, as patients are in hospitals, pass the outer. "
             "If they cross, pass one as clusters and the other as strata."
         )
-    return cross(factors)
+    return cross(factors, rows)
 
 
-def _check_clusters(units: Indices, groups: Indices | None) -> None:
-    count, which = int(units.max()) + 1, ""
+def _check_clusters(clusters: Indices, groups: Indices | None, loss: str) -> None:
+    """Check their number; `loss` tells of the rows that were left out, if any."""
+    count, which = int(clusters.max()) + 1, ""
     if groups is not None:
-        count = len(np.unique(units[np.bincount(groups)[groups] > 1]))
+        count = len(np.unique(clusters[np.bincount(groups)[groups] > 1]))
         which = " that hold a stratum of two rows or more"
     if count < MIN_ROWS:
-        cure = (
+        cure = loss or (
             "Each row's label names its subject, not its treatment. To compare rows "
             "within a few sites or batches, pass those as strata, without clusters."
             if groups is None

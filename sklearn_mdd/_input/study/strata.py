@@ -17,7 +17,7 @@ def find_cells(strata: Any, n: int) -> list[Indices]:
     if strata is None:
         return [np.arange(n)]
     factors = read_factors(strata, n, "strata")
-    cell_of_row = cross(factors)
+    cell_of_row = cross(factors, np.arange(n))
     sizes = np.bincount(cell_of_row)
     if sizes.max() < MIN_ROWS:
         raise ValueError(
@@ -54,12 +54,12 @@ def read_factors(labels: Any, n: int, name: str) -> list[Column]:
     return factors
 
 
-def cross(factors: list[Column]) -> Indices:
-    """Number the combinations of labels that occur, and return each row's."""
+def cross(factors: list[Column], rows: Indices) -> Indices:
+    """Return codes for the combinations of labels that occur in `rows`."""
     crossed = None
     for factor in factors:
-        check_complete(factor)
-        levels, codes = factorize(factor.values)
+        check_complete(factor, rows)
+        levels, codes = factorize(factor.values[rows])
         if crossed is not None:
             _, codes = factorize(crossed * len(levels) + codes)
         crossed = codes

@@ -1,0 +1,69 @@
+"""Strata, covariates and clusters, and the rows that lack a covariate."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal, assert_equal
+
+from sklearn_mdd._input.data import read_data
+from sklearn_mdd._input.study.design import Given
+from sklearn_mdd._input.study.outputs import Target
+
+N = 60
+RNG = np.random.default_rng(0)
+ROWS = np.arange(N)
+X, Y = RNG.normal(size=(N, 3)), RNG.normal(size=N)
+KNOWN = pd.DataFrame(
+    {
+        "age": np.where(ROWS < 6, np.nan, RNG.normal(size=N)),
+        "site": np.where(ROWS < 3, "a", np.where(ROWS % 2, "b", "c")),
+        "day": pd.to_datetime(RNG.integers(99, size=N), unit="D"),
+    }
+)
+KNOWN.loc[[5, 20], "site"] = None
+KNOWN.loc[40, "day"] = None
+KEPT = np.flatnonzero(KNOWN.notna().all(axis=1))
+LEFT_OUT = "missing covariate are left out"
+
+
+def study(n=N, **given):
+    return read_data(X[:n], Y[:n], Given(**given), Target("auto")).study
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [pd.DataFrame, pl.from_pandas, pa.table, np.asarray, lambda f: [f[c] for c in f]],
+)
+def test_rows_that_lack_a_covariate_are_left_out(convert):
+    labels = {"clusters": np.where(ROWS == 20, None, ROWS // 3), "strata": ROWS // 6}
+    with pytest.warns(UserWarning, match=rf"{LEFT_OUT} \(8 of 60 rows\): 6 in column"):
+        got = study(covariates=convert(KNOWN), **labels)
+    complete = {name: values[KEPT] for name, values in labels.items()}
+    complete["covariates"] = convert(KNOWN.dropna().reset_index(drop=True))
+    expected = study(len(KEPT), **complete)
+    assert (got.n_incomplete, expected.n_incomplete) == (8, 0)
+    assert_equal([got.rows, *got.cells], [KEPT, KEPT])
+    assert_equal(vars(got.known), vars(expected.known))
+    assert_array_equal(got.clusters, expected.clusters)
+    assert_array_equal(got.strata, expected.strata)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"covariates": KNOWN.assign(bmi=np.nan)}, "4 rows; got 0.*60 in column 'bmi'"),
+        (
+            {"covariates": KNOWN, "clusters": np.minimum(ROWS // 2, 4)},
+            "4 clusters; got 2.*6 in column 'age'",
+        ),
+        (
+            {"covariates": KNOWN, "strata": np.where(ROWS % 10, ROWS % 2, np.nan)},
+            "strata has a missing.* 3 of 60 rows, first at position 10",
+        ),
+    ],
+)
+def test_the_rows_that_remain_must_suffice(given, message):
+    with pytest.raises(ValueError, match=message):
+        study(**given)
