@@ -64,13 +64,15 @@ def accepts(model: Any, method: str, name: str) -> bool:
     if isinstance(model, Pipeline) and method == "fit" and not routing_enabled():
         step, _, rest = name.partition("__")
         return step in model.named_steps and accepts(model[step], method, rest)
-    # The wrappers of scikit-learn only forward what they do not name.
-    if not type(model).__module__.startswith("sklearn"):
+    # In scikit-learn, what a method does not name it can only forward to a part.
+    if type(model).__module__.partition(".")[0] not in ("sklearn", "sklearn_mdd"):
         return True
     if name == "groups" and hasattr(model, "cv"):
         return True
-    inner = [part for part in model.get_params().values() if hasattr(part, method)]
-    return not inner or any(accepts(part, method, name) for part in inner)
+    parts = (dict(children(model)) or model.get_params()).values()
+    if inner := [part for part in parts if hasattr(part, method)]:
+        return any(accepts(part, method, name) for part in inner)
+    return hasattr(model, "estimator") or hasattr(model, "regressor")  # its default
 
 
 def kept_no_column(model: Any, error: ValueError) -> bool:

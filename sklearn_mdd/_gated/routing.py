@@ -6,6 +6,7 @@ also gets what nobody claims, as it would without a gate.
 
 from typing import Any
 
+from sklearn import config_context, get_config
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import (
@@ -42,6 +43,17 @@ def requests_of(model: Any) -> MetadataRequest | MetadataRouter:
     return unset
 
 
+def stated_requests(fallback: Any) -> MetadataRequest | MetadataRouter:
+    """Return the requests that the user has set.
+
+    From scikit-learn 1.10 its models ask for weights of their own accord, which would
+    give a fallback those that the estimator declines.
+    """
+    setting = get_config().keys() & {"enable_metadata_auto_requests"}
+    with config_context(**dict.fromkeys(setting, False)):
+        return requests_of(fallback)
+
+
 def consumes(model: Any, name: str) -> bool:
     """Tell whether `model`, or a part of it, requests `name` for its fit."""
     return bool(requests_of(model).consumes("fit", [name]))
@@ -71,7 +83,11 @@ def build_router(
             estimator=requests_of(estimator),
             method_mapping=_mapping("fit", *_PREDICTIONS),
         )
-        .add(test=asked, fallback=requests_of(fallback), method_mapping=_mapping("fit"))
+        .add(
+            test=asked,
+            fallback=stated_requests(fallback),
+            method_mapping=_mapping("fit"),
+        )
     )
 
 
@@ -96,7 +112,10 @@ def route_fit(
     offers = [
         (estimator, given),
         (test, {k: v for k, v in given.items() if k not in declined}),
-        (fallback, given),
+        (
+            fallback,
+            {k: given[k] for k in stated_requests(fallback).consumes("fit", given)},
+        ),
     ]
     claims = [_claim(part, "fit", offer) for part, offer in offers]
     claimed = {name for claim in claims for name in claim}

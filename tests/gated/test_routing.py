@@ -11,7 +11,7 @@ from sklearn import clone, config_context
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import AdaBoostRegressor, BaggingRegressor, VotingRegressor
-from sklearn.linear_model import BayesianRidge, LogisticRegression, Ridge
+from sklearn.linear_model import BayesianRidge, LassoCV, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline, make_union
@@ -233,6 +233,7 @@ def test_a_model_without_weights_says_so(routing):
     [
         two_steps(),
         GridSearchCV(two_steps(), {}),
+        VotingRegressor([("steps", two_steps())]),
         TransformedTargetRegressor(Ridge()),
         VotingRegressor([("ridge", Ridge())]),
     ],
@@ -240,6 +241,30 @@ def test_a_model_without_weights_says_so(routing):
 def test_misspelt_names_are_refused_open_or_shut(model, name, y, routing):
     with pytest.raises(TypeError, match=name):
         GatedRegressor(model).fit(X, y, **{name: DESIGN["strata"]})
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_a_model_that_wraps_nothing_hides_no_misspelt_name(y, routing):
+    for model, name in [
+        (LassoCV(), "cluster"),
+        (two_steps(), "standardscaler__cluster"),
+        (LogisticRegression(), "cluster"),
+    ]:
+        with pytest.raises(TypeError, match=name):
+            GatedRegressor(model).fit(X, y, **{name: DESIGN["clusters"]})
+
+
+def test_weights_reach_the_default_part_of_a_wrapper():
+    model = TransformedTargetRegressor()
+    gate = GatedRegressor(model).fit(X, SIGNAL, sample_weight=WEIGHTS)
+    model.fit(X, SIGNAL, sample_weight=WEIGHTS)
+    assert_array_equal(gate.predict(X), model.predict(X))
+
+
+def test_a_fallback_does_not_make_the_gate_ask_for_declined_weights(routed):
+    model = Ridge().set_fit_request(sample_weight=False)
+    gate = GatedRegressor(model, fallback=DummyRegressor())
+    assert not gate.get_metadata_routing().consumes("fit", ["sample_weight"])
 
 
 def test_groups_reach_a_search_inside_the_gate(routing):
