@@ -7,15 +7,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.arrays import Floats, Matrix
-from .._independence.base import BaseMDDTest
+from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._input.study.design import Given
 from .._input.study.strata import MIN_ROWS
 from .._input.table.labels import check_columns
 from .._messages import warn
@@ -23,12 +24,12 @@ from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .nesting import accepts, kept_no_column, routing_enabled
 from .routing import (
-    DESIGN,
     Params,
     build_router,
     check_names,
     route_fit,
     route_prediction,
+    without,
 )
 from .sample import as_table, count_rows, take_design, take_rows
 from .weights import FitCall, declines_weights
@@ -52,7 +53,7 @@ def estimator_has(method: str) -> Callable[[Any], bool]:
 class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
     """Base class of the gated models."""
 
-    __metadata_request__fit: ClassVar = dict.fromkeys((*DESIGN, "sample_weight"), True)
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS | {"sample_weight": True}
 
     def __init__(
         self,
@@ -68,10 +69,6 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
     @abstractmethod
     def _response(self, y: Any) -> str:
         """Return what the test's ``response="auto"`` means for this kind of gate."""
-
-    @abstractmethod
-    def _dummy(self) -> BaseEstimator:
-        """Return the default fallback."""
 
     @abstractmethod
     def _check_y(self, y: Any) -> Any:
@@ -120,11 +117,13 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         """
         self._check_arguments(y)
         check_columns(self, X, reset=True)
-        test, table, n = self._test(y), as_table(X, self.estimator), count_rows(X)
-        named = (strata, covariates, clusters, sample_weight)
-        for name, value in zip((*DESIGN, "sample_weight"), named, strict=True):
-            if value is not None:
-                params[name] = value
+        test = resolve_test(self.test, default_test())
+        if test.get_params().get("response") == "auto":
+            test.set_params(response=self._response(y))
+        table, n = as_table(X, self.estimator), count_rows(X)
+        named = Given(strata, covariates, clusters)._asdict()
+        named["sample_weight"] = sample_weight
+        params |= {name: value for name, value in named.items() if value is not None}
         call, design, to_fallback = self._route(test, params, n)
         self.test_ = _run_test(test, table, y, design, call.weights(n))
 
@@ -140,7 +139,8 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
                 warn("The estimator kept no column of X, so the fallback is fitted.")
                 self.passed_ = False
         if self.fallback is None or _has_no_column(X):
-            call = call.replaced_by(self._dummy(), {}, n)
+            dummy = DummyClassifier() if is_classifier(self) else DummyRegressor()
+            call = call.replaced_by(dummy, {}, n)
         else:
             call = call.replaced_by(clone(self.fallback), to_fallback, n)
         self.estimator_ = self._fit_fallback(call, X, y)
@@ -185,12 +185,6 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
                 "None."
             )
 
-    def _test(self, y: Any) -> BaseMDDTest:
-        test = resolve_test(self.test, default_test())
-        if test.get_params().get("response") == "auto":
-            test.set_params(response=self._response(y))
-        return test
-
     def _route(
         self, test: BaseMDDTest, given: Params, n: int
     ) -> tuple[FitCall, Params, Params]:
@@ -205,22 +199,18 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         check_names(self.estimator, "fit", call.params)
         return call, to_test, to_fallback
 
-    def _options(self, method: str, X: Matrix, given: Params) -> Params:
-        """Check a call of `method`, and return its options for the estimator."""
+    def _options(self, method: str, X: Matrix, given: Params) -> tuple[Params, Params]:
+        """Check a call, and return the options for the model in use, and the rest."""
         check_is_fitted(self)
         check_columns(self, X, reset=False)
         options = route_prediction(self.estimator, method, given)
-        if not self.passed_:
-            taken = self._fallback_options(method, options)
-            rest = {k: v for k, v in options.items() if k not in taken}
-            check_names(self.estimator, method, rest)
-        return options
-
-    def _fallback_options(self, method: str, options: Params) -> Params:
-        """Drop the options that mean nothing to the fallback."""
-        if not hasattr(self.estimator_, method):
-            return {}
-        return {k: v for k, v in options.items() if accepts(self.estimator_, method, k)}
+        if self.passed_:
+            return options, {}
+        model = self.estimator_
+        known = options if hasattr(model, method) else {}
+        rest = without(options, [k for k in known if accepts(model, method, k)])
+        check_names(self.estimator, method, rest)
+        return without(options, rest), rest
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")

@@ -1,6 +1,6 @@
 """The forms in which scikit-learn's classifiers answer, where no tag tells."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import (
@@ -37,36 +37,27 @@ _LIST_OUTPUTS = (
 )
 
 
-def scores_pairs(model: Any) -> bool:
-    """Tell whether `model` scores every pair of classes, as an SVC can."""
-    return getattr(_shaper(model), "decision_function_shape", None) == "ovo"
+class Form(NamedTuple):
+    """What a classifier takes as y, and how it answers."""
+
+    scores_pairs: bool  # it scores every pair of classes, as an SVC can
+    lists_outputs: bool  # the probabilities of several outputs come as a list
+    is_chain: bool  # it lists its classes, and predicts floats
+    takes_columns: bool  # y may have several columns
+    needs_columns: bool  # y must be a table, even of one column
 
 
-def lists_outputs(model: Any) -> bool:
-    """Tell whether the probabilities of several outputs come as a list."""
-    return isinstance(_shaper(model), _LIST_OUTPUTS)
-
-
-def is_chain(model: Any) -> bool:
-    """Tell whether `model` is a chain, which lists its classes and predicts floats."""
-    return isinstance(_shaper(model), ClassifierChain)
-
-
-def takes_columns(model: Any) -> bool:
-    """Tell whether y may have several columns."""
-    tags = get_tags(_shaper(model))
-    multi_label = tags.classifier_tags is not None and tags.classifier_tags.multi_label
-    return multi_label or tags.target_tags.multi_output
-
-
-def needs_columns(model: Any) -> bool:
-    """Tell whether y must be a table, even of one column."""
-    return not get_tags(_shaper(model)).target_tags.single_output
-
-
-def _shaper(model: Any) -> Any:
-    """Return the layer of `model` that decides the form of its answers."""
+def form_of(model: Any) -> Form:
+    """Read the form from the layer of `model` that decides it."""
     for layer in layers(model):
         if isinstance(layer, _RECOMBINE + _LIST_OUTPUTS):
             break
-    return layer
+    tags = get_tags(layer)
+    multi_label = getattr(tags.classifier_tags, "multi_label", False)
+    return Form(
+        scores_pairs=getattr(layer, "decision_function_shape", None) == "ovo",
+        lists_outputs=isinstance(layer, _LIST_OUTPUTS),
+        is_chain=isinstance(layer, ClassifierChain),
+        takes_columns=multi_label or tags.target_tags.multi_output,
+        needs_columns=not tags.target_tags.single_output,
+    )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.dummy import DummyClassifier
 from sklearn.preprocessing import LabelBinarizer
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
@@ -16,13 +15,7 @@ from sklearn.utils.validation import column_or_1d
 from .._engine.arrays import Array, Floats, Matrix
 from .base import BaseGate, estimator_has
 from .boosters import booster_output
-from .class_forms import (
-    is_chain,
-    lists_outputs,
-    needs_columns,
-    scores_pairs,
-    takes_columns,
-)
+from .class_forms import form_of
 from .routing import Params
 from .sample import count_rows
 from .weights import FitCall
@@ -81,7 +74,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         """The class labels."""
         if self.passed_ or self._n_outputs is None:
             return self.estimator_.classes_
-        if lists_outputs(self.estimator) or is_chain(self.estimator):
+        if (form := form_of(self.estimator)).lists_outputs or form.is_chain:
             return self._output_classes
         return np.arange(self._n_outputs)
 
@@ -159,12 +152,10 @@ class GatedClassifier(ClassifierMixin, BaseGate):
 
     def _answer(self, method: str, X: Matrix, params: Params) -> Any:
         """Call the estimator, or have the fallback answer in the estimator's form."""
-        options, model = self._options(method, X, params), self.estimator_
+        (taken, rest), model = self._options(method, X, params), self.estimator_
         if self.passed_:
-            return getattr(model, method)(X, **options)
+            return getattr(model, method)(X, **taken)
 
-        taken = self._fallback_options(method, options)
-        rest = {k: v for k, v in options.items() if k not in taken}
         n_features = getattr(self, "n_features_in_", 1)
         special = booster_output(rest, lambda: self._scores(X), n_features)
         if special is not None:
@@ -176,19 +167,21 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         if method == "decision_function":
             return self._scores(X)
         tables = self._probabilities(X)
-        if self._n_outputs is not None and not lists_outputs(self.estimator):
-            tables = [self._positive(tables)]
-        if method == "predict_log_proba":
-            tables = [_log(table) for table in tables]
-        listed = self._n_outputs is not None and lists_outputs(self.estimator)
-        return tables if listed else tables[0]
+        finish = _log if method == "predict_log_proba" else np.asarray
+        if self._n_outputs is None:
+            return finish(tables[0])
+        if form_of(self.estimator).lists_outputs:
+            return [finish(table) for table in tables]
+        return finish(self._positive(tables))
 
     def _has_same_form(self, method: str) -> bool:
         """Tell whether the fallback's `method` is shaped as the estimator's is."""
-        models = self.estimator, self.estimator_
+        wanted, found = form_of(self.estimator), form_of(self.estimator_)
         if self._n_outputs is not None:
-            return self._n_outputs > 1 and len(set(map(lists_outputs, models))) == 1
-        return method != "decision_function" or len(set(map(scores_pairs, models))) == 1
+            return self._n_outputs > 1 and wanted.lists_outputs == found.lists_outputs
+        return (
+            method != "decision_function" or wanted.scores_pairs == found.scores_pairs
+        )
 
     def _as_labels(self, labels: Any) -> Any:
         classes = self.classes_ if self._n_outputs is None else self._output_classes[0]
@@ -197,7 +190,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         if self._n_outputs is None:
             return labels
         labels = labels.reshape(-1, self._n_outputs)
-        if is_chain(self.estimator):
+        if form_of(self.estimator).is_chain:
             return labels.astype(np.float64)
         if self._is_sparse:
             return LabelBinarizer(sparse_output=True).fit_transform(labels)
@@ -234,24 +227,22 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         scores = _log(tables[0]).T
         if len(scores) == 2:
             return scores[1] - scores[0]
-        if scores_pairs(self.estimator):
+        if form_of(self.estimator).scores_pairs:
             return np.column_stack([a - b for a, b in combinations(scores, 2)])
         return scores.T
 
     def _response(self, y: Any) -> str:
         return "categorical"
 
-    def _dummy(self) -> BaseEstimator:
-        return DummyClassifier()
-
     def _check_y(self, y: Any) -> Any:
         shape = y.shape if sparse.issparse(y) else np.asarray(y).shape
-        takes = takes_columns(self.estimator)
-        several = takes and len(shape) == 2 and shape[1] > 1
-        if several or (len(shape) == 2 and needs_columns(self.estimator)):
+        form = form_of(self.estimator)
+        if len(shape) == 2 and (
+            form.needs_columns or (form.takes_columns and shape[1] > 1)
+        ):
             self._n_outputs = shape[1]
         else:
-            y = column_or_1d(y, warn=not takes)
+            y = column_or_1d(y, warn=not form.takes_columns)
         check_classification_targets(y if sparse.issparse(y) else np.asarray(y))
         return y
 
@@ -262,14 +253,13 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         y = y.toarray() if self._is_sparse else np.asarray(y)
         seen = y if call.rows is None else y[call.rows]
         self._output_classes = [np.unique(column) for column in seen.T]
-        flat = self._n_outputs == 1 and not needs_columns(call.model)
+        flat = self._n_outputs == 1 and not form_of(call.model).needs_columns
         return call.run(X, y.ravel() if flat else y)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags = get_tags(self.estimator).classifier_tags or (
-            tags.classifier_tags
-        )
+        inner = get_tags(self.estimator).classifier_tags
+        tags.classifier_tags = inner or tags.classifier_tags
         return tags
 
 

@@ -103,11 +103,11 @@ class GatedRegressor(RegressorMixin, BaseGate):
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
             The predictions, and then whatever else `params` ask for.
         """
-        options = self._options("predict", X, params)
+        taken, rest = self._options("predict", X, params)
         if self.passed_:
-            return self.estimator_.predict(X, **options)
+            return self.estimator_.predict(X, **taken)
 
-        taken = self._fallback_options("predict", options)
+        options = taken | rest
         if isinstance(self.estimator_, DummyRegressor):
             taken = {}  # it would claim a deviation of 0
         answer = self.estimator_.predict(X, **taken)
@@ -118,7 +118,6 @@ class GatedRegressor(RegressorMixin, BaseGate):
             return mean, np.full(mean.shape, self._spread)
         if options.get("return_cov"):
             return mean, np.multiply.outer(np.eye(len(mean)), np.square(self._spread))
-        rest = {k: v for k, v in options.items() if k not in taken}
         special = booster_output(rest, lambda: mean, getattr(self, "n_features_in_", 1))
         return mean if special is None else special
 
@@ -196,9 +195,6 @@ class GatedRegressor(RegressorMixin, BaseGate):
     def _response(self, y: Any) -> str:
         return "auto" if is_structured(y) else "numeric"
 
-    def _dummy(self) -> BaseEstimator:
-        return DummyRegressor()
-
     def _check_y(self, y: Any) -> Any:
         tags = get_tags(self.estimator).target_tags
         declared = getattr(self.test, "response", None) == "survival"
@@ -225,9 +221,8 @@ class GatedRegressor(RegressorMixin, BaseGate):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.regressor_tags = get_tags(self.estimator).regressor_tags or (
-            tags.regressor_tags
-        )
+        inner = get_tags(self.estimator).regressor_tags
+        tags.regressor_tags = inner or tags.regressor_tags
         return tags
 
 

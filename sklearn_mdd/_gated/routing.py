@@ -4,6 +4,7 @@ With metadata routing on, each part gets what it requests. Either way, the model
 also gets what nobody claims, as it would without a gate.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 from sklearn import config_context, get_config
@@ -18,19 +19,17 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
-from .._input.study.design import Given
+from .._independence.base import DESIGN_REQUESTS
 from .._messages import warn
 from .nesting import accepts, last_step, leaves, routing_enabled
-
-#: The arguments of ``fit`` that describe the study. They always travel together.
-DESIGN = Given._fields
 
 _PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 Params = dict[str, Any]
+Requests = MetadataRequest | MetadataRouter
 
 
-def requests_of(model: Any) -> MetadataRequest | MetadataRouter:
+def requests_of(model: Any) -> Requests:
     """Return a copy of a model's requests, even if it does not support routing."""
     try:
         if hasattr(model, "get_metadata_routing") or not hasattr(model, "fit"):
@@ -43,7 +42,7 @@ def requests_of(model: Any) -> MetadataRequest | MetadataRouter:
     return unset
 
 
-def stated_requests(fallback: Any) -> MetadataRequest | MetadataRouter:
+def stated_requests(fallback: Any) -> Requests:
     """Return the requests that the user has set.
 
     From scikit-learn 1.10 its models ask for weights of their own accord, which would
@@ -54,17 +53,12 @@ def stated_requests(fallback: Any) -> MetadataRequest | MetadataRouter:
         return requests_of(fallback)
 
 
-def consumes(model: Any, name: str) -> bool:
-    """Tell whether `model`, or a part of it, requests `name` for its fit."""
-    return bool(requests_of(model).consumes("fit", [name]))
-
-
 def build_router(
     owner: str, own: MetadataRequest, estimator: Any, test: Any, fallback: Any
 ) -> MetadataRouter:
     """Describe a gate whose own requests are `own`, which is changed."""
     asked = requests_of(test)
-    for name in DESIGN:
+    for name in DESIGN_REQUESTS:
         # Unless the user has set the gate's request, the test's speaks for both.
         if own.fit.requests.get(name, True) is True:
             own.fit.add_request(param=name, alias=False)
@@ -76,19 +70,9 @@ def build_router(
     if unset and isinstance(inner, MetadataRequest):
         alias = inner.score.requests.get("sample_weight")
         own.score.add_request(param="sample_weight", alias=alias)
-    return (
-        MetadataRouter(owner=owner)
-        .add_self_request(own)
-        .add(
-            estimator=requests_of(estimator),
-            method_mapping=_mapping("fit", *_PREDICTIONS),
-        )
-        .add(
-            test=asked,
-            fallback=stated_requests(fallback),
-            method_mapping=_mapping("fit"),
-        )
-    )
+    router = MetadataRouter(owner=owner).add_self_request(own)
+    _add(router, ("fit", *_PREDICTIONS), estimator=requests_of(estimator))
+    return _add(router, ("fit",), test=asked, fallback=stated_requests(fallback))
 
 
 def route_fit(
@@ -98,60 +82,42 @@ def route_fit(
 
     `own` holds the gate's fit requests. Weights that nobody requests are left out.
     """
-    design = {name: given[name] for name in DESIGN if name in given}
-    others = {k: v for k, v in given.items() if k not in (*DESIGN, "sample_weight")}
+    design = {k: v for k, v in given.items() if k in DESIGN_REQUESTS}
+    others = without(given, [*design, "sample_weight"])
     if not routing_enabled():
-        return (
-            _for_inner_tests(estimator, design) | others,
-            design,
-            _for_inner_tests(fallback, design)
-            | {k: v for k, v in others.items() if has_fit_parameter(fallback, k)},
-        )
+        known = {k: v for k, v in others.items() if has_fit_parameter(fallback, k)}
+        to_model = _for_inner_tests(estimator, design) | others
+        return to_model, design, _for_inner_tests(fallback, design) | known
 
-    declined = [name for name in DESIGN if own.get(name) is False]
-    offers = [
-        (estimator, given),
-        (test, {k: v for k, v in given.items() if k not in declined}),
-        (
-            fallback,
-            {k: given[k] for k in stated_requests(fallback).consumes("fit", given)},
-        ),
-    ]
-    claims = [_claim(part, "fit", offer) for part, offer in offers]
-    claimed = {name for claim in claims for name in claim}
-    if unused := [name for name in design if name not in claimed]:
+    offered = without(given, [name for name in design if own.get(name) is False])
+    to_model, by_model = _claim(requests_of(estimator), "fit", given)
+    to_test, by_test = _claim(requests_of(test), "fit", offered)
+    to_fallback, by_fallback = _claim(stated_requests(fallback), "fit", given)
+    claimed = by_model | by_test | by_fallback
+    if unused := without(design, claimed):
         warn(
             f"Neither the gate's test nor its model requests {' or '.join(unused)}, "
             "so the test runs without. See set_fit_request, on the gate and its test."
         )
-    to_model, to_test, to_fallback = (
-        route(part, "fit", claim)
-        for (part, _), claim in zip(offers, claims, strict=True)
-    )
-    unclaimed = {k: v for k, v in others.items() if k not in claimed}
-    return unclaimed | to_model, to_test, to_fallback
+    return without(others, claimed) | to_model, to_test, to_fallback
 
 
 def route_prediction(estimator: Any, method: str, given: Params) -> Params:
     """Return the options of a prediction, under the names that `estimator` uses."""
     if not (given and routing_enabled()):
         return given
-    claim = _claim(estimator, method, given)
-    unclaimed = {k: v for k, v in given.items() if k not in claim}
-    return unclaimed | route(estimator, method, claim)
+    routed, claimed = _claim(requests_of(estimator), method, given)
+    return without(given, claimed) | routed
 
 
-def route(model: Any, method: str, params: Params) -> Params:
-    """Return what `model` requests of `params`, and what it has left unset."""
-    router = MetadataRouter(owner="the gate").add(
-        model=requests_of(model), method_mapping=_mapping(method)
-    )
+def route(requests: Requests, method: str, params: Params) -> Params:
+    """Return what a model requests of `params`, and what it has left unset."""
+    router = _add(MetadataRouter(owner="the gate"), (method,), model=requests)
     try:
         return dict(router.route_params(caller=method, params=params).model[method])
     except UnsetMetadataPassedError as error:
         unset = error.unrequested_params
-        rest = {k: v for k, v in params.items() if k not in unset}
-        return unset | route(model, method, rest)
+        return unset | route(requests, method, without(params, unset))
 
 
 def check_names(model: Any, method: str, params: Params) -> None:
@@ -159,26 +125,32 @@ def check_names(model: Any, method: str, params: Params) -> None:
     if routing_enabled() and isinstance(model, Pipeline):
         process_routing(model, method, **params)
         return
-    claimed = _claim(model, method, params) if params and routing_enabled() else {}
+    if params and routing_enabled():
+        params = without(params, requests_of(model).consumes(method, params))
     for name in params:
-        if name not in claimed and not accepts(model, method, name):
+        if not accepts(model, method, name):
             raise TypeError(
                 f"{method}() got an unexpected keyword argument {name!r}: neither the "
                 f"gate nor its {type(model).__name__} takes it."
             )
 
 
-def _claim(model: Any, method: str, params: Params) -> Params:
-    """Return the part of `params` that `model` requests, under the caller's names."""
-    names = requests_of(model).consumes(method, list(params)) if params else ()
-    return {name: params[name] for name in names}
+def without(params: Params, names: Collection[str]) -> Params:
+    """Return the other parameters."""
+    return {name: value for name, value in params.items() if name not in names}
+
+
+def _claim(requests: Requests, method: str, given: Params) -> tuple[Params, set[str]]:
+    """Return what a model requests under its own names, and the caller's names."""
+    names = requests.consumes(method, given)
+    return route(requests, method, {name: given[name] for name in names}), names
 
 
 def _for_inner_tests(model: Any, design: Params) -> Params:
     """Address the design to the steps that request it, as routing would."""
     addressed = {}
-    for prefix, step in leaves(model):
-        for name in _claim(step, "fit", design):
+    for prefix, step in leaves(model) if design else ():
+        for name in requests_of(step).consumes("fit", design):
             if has_fit_parameter(step, name):
                 addressed[prefix + name] = design[name]
             else:
@@ -190,8 +162,8 @@ def _for_inner_tests(model: Any, design: Params) -> Params:
     return addressed
 
 
-def _mapping(*methods: str) -> MethodMapping:
+def _add(router: Any, methods: tuple[str, ...], **parts: Requests) -> MetadataRouter:
     mapping = MethodMapping()
     for method in methods:
         mapping.add(caller=method, callee=method)
-    return mapping
+    return router.add(method_mapping=mapping, **parts)

@@ -16,7 +16,7 @@ from sklearn.utils.validation import has_fit_parameter
 from .._engine.arrays import Floats, Indices
 from .._messages import warn
 from .nesting import accepts, last_step, routing_enabled
-from .routing import Params, consumes, requests_of, route
+from .routing import Params, requests_of, route
 from .sample import count_rows, take_rows
 
 
@@ -44,7 +44,7 @@ class FitCall:
         """Return how much each of `n` rows counts for the model's last step."""
         prefix, step = last_step(self.model)
         if routing_enabled() and step is not self.model:
-            given = route(step, "fit", self.params).get("sample_weight")
+            given = route(requests_of(step), "fit", self.params).get("sample_weight")
         else:
             given = self.params.get(f"{prefix}sample_weight")
         weights = check_weights(given, n)
@@ -53,12 +53,12 @@ class FitCall:
         counts = np.bincount(self.rows, minlength=n).astype(np.float64)
         return counts if weights is None else counts * weights
 
-    def weighted(self, given: Any, n: int) -> Self:
+    def weighted(self, given: Any, n: int, may_repeat: bool = True) -> Self:
         """Add weights that the model has not been sent, unless it declines them."""
         weights = check_weights(given, n)
         if weights is None or declines_weights(self.model):
             return self
-        if _expects_repeated_rows(self.model, weights):
+        if may_repeat and _expects_repeated_rows(self.model, weights):
             return replace(self, rows=np.repeat(np.arange(n), weights.astype(np.intp)))
         prefix, step = last_step(self.model)
         if accepts(step, "fit", "sample_weight"):
@@ -77,12 +77,9 @@ class FitCall:
             return call
         if self.rows is not None:
             return replace(call, rows=self.rows)
-        weights = self.weights(n)
-        # Repeating rows instead would lose a class whose weights are all zero.
-        direct = has_fit_parameter(fallback, "sample_weight")
-        if weights is not None and direct and not declines_weights(fallback):
-            return replace(call, params=params | {"sample_weight": weights})
-        return call.weighted(weights, n)
+        # Repeating rows would lose a class whose weights are all zero.
+        may_repeat = not has_fit_parameter(fallback, "sample_weight")
+        return call.weighted(self.weights(n), n, may_repeat)
 
 
 def check_weights(given: Any, n: int) -> Floats | None:
@@ -107,15 +104,12 @@ def check_weights(given: Any, n: int) -> Floats | None:
 
 def declines_weights(model: Any) -> bool:
     """Tell whether routing keeps ``sample_weight`` from the model's last step."""
-    _, step = last_step(model)
-    return (
-        routing_enabled()
-        and (
-            has_fit_parameter(step, "sample_weight")
-            or isinstance(requests_of(step), MetadataRouter)
-        )
-        and not route(step, "fit", {"sample_weight": 1})
-    )
+    if not routing_enabled():
+        return False
+    requests = requests_of(step := last_step(model)[1])
+    forwards = isinstance(requests, MetadataRouter)
+    could = forwards or has_fit_parameter(step, "sample_weight")
+    return could and not route(requests, "fit", {"sample_weight": 1})
 
 
 def _expects_repeated_rows(model: Any, weights: Floats) -> bool:
@@ -128,5 +122,5 @@ def _expects_repeated_rows(model: Any, weights: Floats) -> bool:
     if weights.max() == 1 and not prefix and accepts(step, "fit", "sample_weight"):
         return False
     if routing_enabled():
-        return not consumes(model, "sample_weight")
+        return not requests_of(model).consumes("fit", ["sample_weight"])
     return not has_fit_parameter(model, "sample_weight")
