@@ -6,15 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._engine.arrays import Array, Floats, Indices, renumbered
-from .._engine.design.basis import orthogonal_basis, summing_matrix
+from .._engine.arrays import Array, Floats, Indices
 
 #: A curve starts with 3 degrees of freedom, and one more from each of these sizes on.
 _SIZES = (60, 200)
 #: The degrees of freedom to which it can grow, if y bends more than that.
 _FINER = (3, 4, 6, 8, 14, 26, 50)
-#: Whether it does is judged on at most this many rows.
-_JUDGED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -70,50 +67,9 @@ class Budget:
         ]
 
 
-def best_freedom(
-    z: Floats, residuals: Floats, units: Indices, freedoms: Sequence[int]
-) -> int:
-    """Return which of the ascending `freedoms` the (k, n) `residuals` ask for.
-
-    That is the first if its curve in z fits best. Otherwise it is the one after the
-    best, since a bend too slight to be worth fitting can still cost the level.
-
-    For an orthogonal basis H of the curve, the fit is ``|H'e|^2``. Chance gives it
-    ``sum(|H_g'e_g|^2)`` over the `units`, whatever their spread, and that counts
-    against it ``max(2, log(n) / 2)`` times, as in Takeuchi's criterion.
-    """
-    rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
-    z, residuals, units = z[rows], residuals[:, rows], units[rows]
-    units = renumbered(units)
-    adders = [summing_matrix(units, e) for e in residuals]
-    penalty = max(2, np.log(len(z)) / 2)
-
-    def score(freedom: int) -> float:
-        basis = orthogonal_basis(_curve(z, freedom).T, None)
-        chance = sum(np.square(adder @ basis).sum() for adder in adders)
-        return np.square(residuals @ basis).sum() - penalty * chance
-
-    best = int(np.argmax([score(freedom) for freedom in freedoms]))
-    return freedoms[best and min(best + 1, len(freedoms) - 1)]
-
-
-def still_follows(z: Floats, residuals: Floats, units: Indices) -> bool:
-    """Tell whether rows that are neighbours in z have much the same `residuals`.
-
-    It takes a correlation above a half, and of four standard errors. Rows that
-    share a value or a unit do not count.
-    """
-    rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
-    apart = (np.diff(z[rows]) != 0) & (np.diff(units[rows]) != 0)
-    left, right = residuals[:, rows[:-1][apart]], residuals[:, rows[1:][apart]]
-    products = np.sum(left * right, axis=0)
-    size = np.linalg.norm(left) * np.linalg.norm(right)
-    return bool(products.sum() > max(size / 2, 4 * np.linalg.norm(products)))
-
-
 def _share_between(values: Array, clusters: Indices) -> float:
     """Return the share of the variance that lies between the clusters' means."""
-    centred = _unit_range(values)
+    centred = unit_range(values)
     centred -= centred.mean()
     between = np.sum(np.bincount(clusters, centred) ** 2 / np.bincount(clusters))
     return float(between / (centred @ centred)) if centred.any() else 0.0
@@ -131,14 +87,14 @@ def covariate_basis(
     number itself; with too few values for that, it is a factor. Each of `factors`,
     codes from 0, gets an indicator for every level but the first.
     """
-    curves = map(_curve, numbers, np.broadcast_to(freedom, len(numbers)))
+    curves = map(curve, numbers, np.broadcast_to(freedom, len(numbers)))
     blocks = [*curves, *map(_indicators, factors)]
     return np.concatenate([np.empty((0, n)), *blocks]).T
 
 
-def _curve(values: Floats, freedom: int) -> Floats:
+def curve(values: Floats, freedom: int) -> Floats:
     """Return the (k, n) basis of one number."""
-    z = _unit_range(values)
+    z = unit_range(values)
     distinct = np.unique(z)
     if len(distinct) <= freedom + 1:
         return _indicators(np.searchsorted(distinct, z))
@@ -157,6 +113,6 @@ def _indicators(codes: Indices) -> Floats:
     return (np.arange(1, codes.max() + 1)[:, np.newaxis] == codes).astype(np.float64)
 
 
-def _unit_range(values: Array) -> Floats:
+def unit_range(values: Array) -> Floats:
     """Shift and scale to a range of 1 around the median, or to 0 if constant."""
     return (values - np.median(values)) / (np.ptp(values) or 1)

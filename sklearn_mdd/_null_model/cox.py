@@ -8,7 +8,11 @@ from .classes import PENALTY
 
 
 def martingale_residuals(
-    event: Array, time: Floats, basis: Floats, groups: Indices | None = None
+    event: Array,
+    time: Floats,
+    basis: Floats,
+    groups: Indices | None = None,
+    weights: Floats | None = None,
 ) -> Floats:
     """Return each row's events less their expected number, ``d - exp(eta) H(t)``.
 
@@ -17,13 +21,15 @@ def martingale_residuals(
     covariates these are the log-rank scores, ``d - H(t)`` with the Nelson-Aalen H.
     """
     n = len(time)
-    risk_sets = _RiskSets(event, time, np.zeros(n, int) if groups is None else groups)
+    groups = np.zeros(n, int) if groups is None else groups
+    weights = np.ones(n) if weights is None else weights
+    risk_sets = _RiskSets(event, time, groups, weights)
 
     def loss(beta: Floats) -> tuple[float, Floats]:
         likelihood, residuals = risk_sets.evaluate(basis @ beta)
         return (
             float(PENALTY * beta @ beta / 2 - likelihood) / n,
-            (PENALTY * beta - residuals @ basis) / n,
+            (PENALTY * beta - weights * residuals @ basis) / n,
         )
 
     beta = np.zeros(basis.shape[1])
@@ -36,10 +42,14 @@ def martingale_residuals(
 class _RiskSets:
     """Rows by group and then by falling time, so that risk sets are running sums."""
 
-    def __init__(self, event: Array, time: Floats, groups: Indices) -> None:
+    def __init__(
+        self, event: Array, time: Floats, groups: Indices, weights: Floats
+    ) -> None:
         self.order = np.lexsort((-time, groups))
         self.event = event[self.order].astype(bool)
         self.groups = groups[self.order]
+        self.weights = weights[self.order]
+        self.log_weights = np.log(self.weights)
         new = (np.diff(time[self.order]) != 0) | (np.diff(self.groups) != 0)
         starts = np.flatnonzero(np.r_[True, new, True])
         # The first and the last position among the rows that share a row's time.
@@ -51,10 +61,11 @@ class _RiskSets:
         eta = eta[self.order]
         # Sums run in logarithms. Each group is lifted so far above the one before
         # that the running sum forgets it, and so starts afresh.
-        lift = self.groups * (np.ptp(eta) + 60)
-        at_risk = (np.logaddexp.accumulate(eta + lift) - lift)[self.last]
-        jumps = np.where(self.event, -at_risk - lift, -np.inf)
+        risk = eta + self.log_weights
+        lift = self.groups * (np.ptp(risk) + 60)
+        at_risk = (np.logaddexp.accumulate(risk + lift) - lift)[self.last]
+        jumps = np.where(self.event, self.log_weights - at_risk - lift, -np.inf)
         hazard = (np.logaddexp.accumulate(jumps[::-1])[::-1] + lift)[self.first]
         residuals = np.empty(len(eta))
         residuals[self.order] = self.event - np.exp(eta + hazard)
-        return float(np.sum((eta - at_risk)[self.event])), residuals
+        return float(np.sum((self.weights * (eta - at_risk))[self.event])), residuals

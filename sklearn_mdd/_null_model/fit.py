@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from .._engine.arrays import Indices
 from .._engine.design import Design, Response
 from .._input.data import Data
+from .._input.study.design import Study
 from .._messages import counted
 from .redundancy import drop_redundant
-from .response import modelled_response, plain_response
+from .response import fit_outputs, modelled_response, plain_response
 from .terms import Terms
 
 
@@ -34,30 +34,37 @@ def fit_null_model(data: Data) -> NullModel:
         known = replace(known, factors=known.factors | {"strata": study.strata})
     known = drop_redundant(known, groups)
     terms = Terms.of(len(study.rows), known, study.clusters, groups, data.target.adjust)
-    description = _describe(len(study.known), terms, study.strata)
+    description = _describe(study, terms)
+    # Until the end, the design's rows are positions among the study's.
+    outputs = [output.take(study.rows) for output in outputs]
     design, numbers = terms.checked_design(), list(known.numbers.values())
-    while (response := modelled_response(outputs, design, quantiles, numbers)).cells:
-        if (finer := terms.refined(response.cells[0])) is None:
-            terms.warn_of_misfit(response.cells[0])
+    while (left := fit_outputs(outputs, design, quantiles, numbers)).residuals.size:
+        if (finer := terms.refined(design, left.residuals)) is None:
+            terms.warn_of_misfit(design, left.residuals)
             break
         terms, design = finer
-    return NullModel([design], response, description)
+    design = replace(design, rows=study.rows[design.rows])
+    return NullModel([design], modelled_response(outputs, design, left), description)
 
 
-def _describe(n_covariates: int, terms: Terms, levels: Indices | None) -> str:
+def _describe(study: Study, terms: Terms) -> str:
     """Say in words how the rows are compared."""
     parts, adjustments = [], []
-    if terms.units is not None:
-        parts.append(counted(int(terms.units.max()) + 1, "independent cluster"))
-    if n_covariates:
+    if study.clusters is not None:
+        parts.append(counted(int(study.clusters.max()) + 1, "independent cluster"))
+    if study.known:
         how = f" (numbers as {terms.shape})" if terms.shape else ""
-        adjustments.append(counted(n_covariates, "covariate") + how)
-    if levels is not None:
-        cells = f"{levels.max() + 1:,} strata"
+        adjustments.append(counted(len(study.known), "covariate") + how)
+    if study.strata is not None:
+        cells = f"{study.strata.max() + 1:,} strata"
         if terms.groups is None:
             adjustments.append(cells)
         else:
             parts.append(f"rows compared within {cells}")
     if adjustments:
         parts.append(f"adjusted additively for {' and '.join(adjustments)}")
+    if study.n_incomplete:
+        parts.append(
+            f"{counted(study.n_incomplete, 'row')} left out for a missing covariate"
+        )
     return "; ".join(parts)

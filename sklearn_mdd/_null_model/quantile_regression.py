@@ -9,6 +9,7 @@ Portnoy and Koenker (1997), with their way of setting most rows aside.
 import numpy as np
 
 from .._engine.arrays import Floats
+from .._engine.design.basis import weighted
 from .._engine.tiles import chunks
 
 #: Residuals this close, in units of their typical size, are tied.
@@ -17,14 +18,23 @@ TIED = 1e-6
 _FEW_ROWS = 20_000
 
 
-def fit_quantile(y: Floats, basis: Floats, level: float) -> tuple[Floats, Floats]:
+def fit_quantile(
+    y: Floats, basis: Floats, level: float, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
     """Return the residuals, in units of their typical size, and the rank scores.
 
-    With Z the (n, q) `basis`, the scores are the a in [0, 1] that
-    maximises ``y'a`` under ``Z'a = (1 - level) Z'1``. They are 1 above the fitted
-    quantile, 0 below it, and in between on it.
+    With Z the (n, q) `basis`, the scores are the a in [0, 1] that maximises ``y'w a``
+    under ``Z'w a = (1 - level) Z'w``. They are 1 above the fitted quantile, 0 below
+    it, and in between on it.
     """
-    y = _standardise(y, basis)
+    w = np.ones(len(y)) if weights is None else weights
+    y = _standardise(y, basis, w)
+    residuals, scores = _solve(w * y, weighted(basis, weights), level)
+    return residuals / w, scores
+
+
+def _solve(y: Floats, basis: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return the residuals and the rank scores, where all rows weigh the same."""
     n, q = basis.shape
     size = int(np.sqrt(q) * n ** (2 / 3))
     if n <= max(_FEW_ROWS, 4 * size):
@@ -52,12 +62,12 @@ def fit_quantile(y: Floats, basis: Floats, level: float) -> tuple[Floats, Floats
         near |= crossed
 
 
-def _standardise(y: Floats, basis: Floats) -> Floats:
+def _standardise(y: Floats, basis: Floats, w: Floats) -> Floats:
     """Take out a rough fit that outliers do not sway, and scale what is left to 1."""
     size, before = _typical_size(y), np.inf
     floor = 1e-5 * size  # any finer, and round-off would break ties
     while size < 0.9 * before:
-        y = y - basis @ (np.clip(y, -10 * size, 10 * size) @ basis / len(y))
+        y = y - basis @ (w * np.clip(y, -10 * size, 10 * size) @ basis / len(y))
         size, before = max(_typical_size(y), floor), size
     return y / size
 

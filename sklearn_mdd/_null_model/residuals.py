@@ -26,11 +26,15 @@ def output_matrix(output: Output) -> Array:
 
 def output_residuals(output: Output, design: Design) -> Floats:
     """Return `output_matrix` less what the covariates predict, on the design's rows."""
-    basis, groups = design.basis, design.groups
+    model = design.basis, design.groups, design.weights
     if output.event is not None:
-        return martingale_residuals(output.event, output.values, basis, groups)[None]
-    if basis.shape[1] == 1 or not output.is_discrete():
+        return martingale_residuals(output.event, output.values, *model)[np.newaxis]
+    if design.basis.shape[1] == 1 or not output.is_discrete():
         return design.residuals(output_matrix(output).astype(np.float64))
     levels, codes = np.unique(output.values, return_inverse=True)
-    residuals = logistic_residuals(codes, basis, groups)
-    return residuals[1:] * np.ptp(levels) if len(levels) == 2 else residuals
+    residuals = logistic_residuals(codes, *model)
+    if output.classes is None or len(output.classes) == 2:
+        return residuals[1:] * np.ptp(levels)
+    every_class = np.zeros((len(output.classes), design.n))  # these rows may lack one
+    every_class[levels] = residuals
+    return every_class

@@ -1,6 +1,7 @@
 """Turn y into the engine's response: the one step in which the tests differ."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,18 @@ from .._engine.arrays import Array, Floats
 from .._engine.design import Design, Response, make_response
 from .._input.study.outputs import Output
 from .._messages import listing, warn
-from .density import density_shares
-from .quantiles import design_scores, indicators
+from .quantiles import density_shares, design_scores, indicators
 from .residuals import output_matrix, output_residuals
 
 _NOTHING = "the statistic is 0 and the p-value 1"
+
+
+class Leftover(NamedTuple):
+    """What a design leaves of y. The arrays are (k, n), and follow its rows."""
+
+    residuals: Floats  # orthogonal to the design, and in y's units
+    densities: Floats | None  # for quantiles
+    determined: list[str]  # the titles of the outputs of which nothing is left
 
 
 def plain_response(
@@ -33,8 +41,10 @@ def plain_response(
     densities = None
     if quantiles is not None:
         densities = [
-            np.concatenate([density_shares(y, level) for level in quantiles])
-            for y in values
+            np.stack([density_shares(y[None], quantiles) for y in ys], axis=1).reshape(
+                -1, ys.shape[1]
+            )
+            for ys in values
         ]
         values = [_weigh(indicators(y, quantiles), quantiles) for y in values]
     response = make_response(
@@ -65,41 +75,52 @@ def plain_response(
     return response
 
 
-def modelled_response(
+def fit_outputs(
     outputs: Sequence[Output],
     design: Design,
     quantiles: tuple[float, ...] | None,
     numbers: Sequence[Floats],
-) -> Response:
-    """Return what covariates and groups leave of y; warn if that is nothing.
-
-    `numbers` are the numeric covariates as they came, in the order of X's rows.
-    """
+) -> Leftover:
+    """Fit each output to the design. The numeric covariates follow the outputs."""
     nothing = np.empty((0, design.n))
     parts, densities, determined = [nothing], [nothing], []
     for output in outputs:
         own = output.take(design.rows)
-        if _is_determined(own, design) or any(_tracks(output, z) for z in numbers):
-            residuals = np.zeros((1, design.n))
-        elif quantiles is None:
-            residuals = output_residuals(own, design)
-        else:
-            residuals, shares = _quantile_residuals(own, design, quantiles)
-            densities += [shares] * bool(residuals.any())
+        residuals = _least_squares(own.values, design)
+        if _is_determined(own, design, residuals) or any(
+            _tracks(output, z) for z in numbers
+        ):
+            residuals = nothing
+        elif quantiles is not None:
+            scores, left = design_scores(own.values, design, quantiles)
+            residuals = _beyond(design, _weigh(scores[:, np.newaxis], quantiles))
+            if residuals.any():
+                densities.append(density_shares(left, quantiles, design.weights))
+        elif not own.is_continuous():
+            residuals = _beyond(design, output_residuals(own, design))
         if residuals.any():
-            parts.append(design.residuals(residuals))
+            parts.append(residuals)
         else:
             determined.append(output.title)
+    shares = None if quantiles is None else np.concatenate(densities)
+    return Leftover(np.concatenate(parts), shares, determined)
+
+
+def modelled_response(
+    outputs: Sequence[Output], design: Design, left: Leftover
+) -> Response:
+    """Return what covariates and groups leave of y; warn if that is nothing."""
     response = make_response(
         [design],
-        [np.concatenate(parts)],
+        [left.residuals],
         discrete=False,
         adjusted=True,
-        continuous=_is_continuous(outputs, quantiles),
-        densities=None if quantiles is None else [np.concatenate(densities)],
+        continuous=_is_continuous(outputs, left.densities),
+        densities=None if left.densities is None else [left.densities],
+        projected=True,
     )
-    if determined or not response.cells:
-        what = ", ".join(determined) or "y"
+    if left.determined or not response.cells:
+        what = ", ".join(left.determined) or "y"
         outcome = "the other outputs are tested" if response.cells else _NOTHING
         warn(f"{_why_determined(what, design)}, so X can add nothing: {outcome}.")
     return response
@@ -107,15 +128,6 @@ def modelled_response(
 
 def _is_continuous(outputs: Sequence[Output], quantiles: object) -> bool:
     return quantiles is None and any(map(Output.is_continuous, outputs))
-
-
-def _quantile_residuals(
-    output: Output, design: Design, levels: tuple[float, ...]
-) -> tuple[Floats, Floats]:
-    """Return the weighted rank scores, and each row's share of the density."""
-    scores, residuals = design_scores(output.values, design, levels)
-    shares = map(density_shares, residuals[:, np.newaxis], levels)
-    return _weigh(scores[:, np.newaxis], levels), np.concatenate(list(shares))
 
 
 def _weigh(values: Array, levels: tuple[float, ...]) -> Floats:
@@ -134,15 +146,25 @@ def _empty_levels(values: Sequence[Floats], levels: tuple[float, ...]) -> list[f
     return [level for level, ok in zip(levels, usable, strict=True) if not ok]
 
 
-def _is_determined(output: Output, design: Design) -> bool:
-    """Tell whether least squares leaves only round-off of an output's values."""
-    y = output.values - np.median(output.values)
-    left = design.residuals(y[np.newaxis])
-    is_exact = bool(np.abs(left).max() <= 1e-11 * np.abs(y).max())
-    if output.event is None or not is_exact:
-        return is_exact
+def _least_squares(y: Array, design: Design) -> Floats:
+    return _beyond(design, (y - np.median(y))[np.newaxis])
+
+
+def _beyond(design: Design, values: Floats) -> Floats:
+    """Return the residuals of (k, n) `values`: zero where they are only round-off."""
+    left = design.residuals(values)
+    left[np.abs(left).max(axis=1) <= 1e-11 * np.abs(values).max(axis=1)] = 0
+    return left
+
+
+def _is_determined(output: Output, design: Design, left: Floats) -> bool:
+    """Tell whether an output is settled, given what least squares `left` of it."""
+    if left.any():
+        return False
+    if output.event is None or np.ptp(output.values):
+        return True
     # Equal times still leave the question of who had the event.
-    return np.ptp(y) > 0 or _is_determined(Output("", 1.0 * output.event), design)
+    return not _least_squares(1.0 * output.event, design).any()
 
 
 def _tracks(output: Output, z: Floats) -> bool:

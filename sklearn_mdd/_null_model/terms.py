@@ -5,15 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
-from .._engine.design import Cell, Design
+from .._engine.design import Design
 from .._input.study.covariates import Covariates
 from .._input.study.strata import MIN_ROWS
 from .._messages import counted, warn
-from .basis import Budget, best_freedom, covariate_basis, still_follows
+from .basis import Budget, covariate_basis
+from .growth import best_freedom, scores_of, still_follows
 
 #: The basis is dense, and is held several times over.
 MAX_BASIS_VALUES = 10**8
 MAX_BASIS_COLUMNS = 2_000
+
+
+class NoRoomError(ValueError):
+    """The covariates are too many for the rows, the clusters or the memory."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,8 @@ class Terms:
 
     n: int
     known: Covariates
-    units: Indices | None  # each row's cluster
-    groups: Indices | None  # its stratum, if strata lie within clusters
+    clusters: Indices | None  # codes
+    groups: Indices | None  # codes of the strata, if they lie within clusters
     freedoms: Indices  # of each number's curve
     budget: Budget | None = None  # for finer curves; None if lines were asked for
 
@@ -32,19 +37,19 @@ class Terms:
         cls,
         n: int,
         known: Covariates,
-        units: Indices | None,
+        clusters: Indices | None,
         groups: Indices | None,
         adjust: str,
     ) -> "Terms":
         """Start with the curves that the data can afford."""
-        lines = cls(n, known, units, groups, np.ones(len(known.numbers), np.intp))
+        lines = cls(n, known, clusters, groups, np.ones(len(known.numbers), np.intp))
         if adjust == "linear":
             return lines
         budget = Budget.of(
             list(known.numbers.values()),
             list(known.factors.values()),
             lines.n_free,
-            units if groups is None else None,
+            clusters if groups is None else None,
         )
         freedom = budget.first_freedom(lines.n_free)
         return replace(lines, freedoms=freedom * lines.freedoms, budget=budget)
@@ -70,21 +75,21 @@ class Terms:
     def checked_design(self) -> Design:
         """Return the design, or say why there can be none; warn if it lacks curves."""
         if not self._fits_in_memory():
-            raise ValueError(
+            raise NoRoomError(
                 f"The covariates take {self.width:,} columns of {self.n:,} rows, which "
                 f"is too large to fit in memory. {self._cure()}"
             )
         if (design := self._design()) is None:
             room = counted(self.n, "row")
-            if self.units is not None:
-                room += f" in {counted(int(self.units.max()) + 1, 'cluster')}"
-            raise ValueError(
+            if self.clusters is not None:
+                room += f" in {counted(int(self.clusters.max()) + 1, 'cluster')}"
+            raise NoRoomError(
                 f"There are too many covariates for {room}: they take "
                 f"{counted(self.width, 'column')}, and leave nothing to test. "
                 f"{self._cure()}"
             )
         if self.budget and self.shape == "lines":
-            scarce = "rows" if self.units is None else "rows or clusters"
+            scarce = "rows" if self.clusters is None else "rows or clusters"
             warn(
                 f"There are too few {scarce} for a curve in each covariate, so each "
                 "enters as a line, and a curved effect would be credited to X. Use "
@@ -92,26 +97,28 @@ class Terms:
             )
         return design
 
-    def refined(self, cell: Cell) -> "tuple[Terms, Design] | None":
-        """Return finer curves and their design, if the cell's residuals ask for them.
+    def refined(
+        self, design: Design, residuals: Floats
+    ) -> "tuple[Terms, Design] | None":
+        """Return finer curves and their design, if the `residuals` ask for them.
 
         What a spline misses would be credited to X, and the more so the more rows
-        there are. Looking at y costs no level, since X has no say in it.
+        there are.
         """
         if self.budget is None:
             return None
-        design, freedoms = cell.design, self.freedoms.copy()
+        scores, freedoms = scores_of(residuals, design), self.freedoms.copy()
         for j, z in enumerate(self.known.numbers.values()):
             if finer := self.budget.finer_freedoms(freedoms, j, self.n):
                 freedoms[j] = best_freedom(
-                    z[design.rows], cell.values, design.units, [freedoms[j], *finer]
+                    z[design.rows], scores, design, [freedoms[j], *finer]
                 )
         grown = replace(self, freedoms=freedoms)
         if grown.width == self.width or not grown._fits_in_memory():
             return None
         return None if (found := grown._design()) is None else (grown, found)
 
-    def warn_of_misfit(self, cell: Cell) -> None:
+    def warn_of_misfit(self, design: Design, residuals: Floats) -> None:
         """Warn if most of what is left of y is still a function of a covariate."""
         cure = (
             "Use adjust='spline'."
@@ -119,8 +126,9 @@ class Terms:
             else "Drop that covariate if y was derived from it. Add one for any step "
             "or season in it; and if it is time, pass long blocks of it as clusters."
         )
+        scores = scores_of(residuals, design)
         for title, z in self.known.numbers.items():
-            if still_follows(z[cell.design.rows], cell.values, cell.design.units):
+            if still_follows(z[design.rows], scores, design.units):
                 warn(
                     f"What the covariates leave of y still follows {title}, and may be "
                     f"credited to X. {cure}"
@@ -134,7 +142,7 @@ class Terms:
         """Return the design, unless the covariates leave no room for a test."""
         numbers, factors = self.known.numbers.values(), self.known.factors.values()
         basis = covariate_basis(list(numbers), list(factors), self.n, self.freedoms)
-        design = Design.adjusted(self.n, basis, self.units, self.groups)
+        design = Design.adjusted(self.n, basis, self.clusters, self.groups)
         rows_left = self.n_free - design.basis.shape[1]
         return design if design.shrinkage > 0 and rows_left >= MIN_ROWS - 1 else None
 

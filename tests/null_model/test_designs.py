@@ -25,6 +25,7 @@ from sklearn_mdd import (
     mdd_classif,
     mdd_regression,
 )
+from sklearn_mdd._null_model import terms
 from sklearn_mdd.datasets import make_study
 
 N = 40
@@ -248,6 +249,29 @@ def test_a_feature_that_the_covariates_explain_is_never_a_discovery():
     features = np.c_[X[:, 0], Z @ [2, -1], BATCH == 1]
     scores = mdd_regression(features, Z[:, 0] ** 2 + y, strata=BATCH, covariates=Z)
     assert_array_equal(scores[1][1:], 1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", ["strata and covariates", "both"])
+def test_rows_that_lack_a_covariate_are_as_if_absent(name, kind):
+    design, response, kept = DESIGNS[name], KINDS[kind][0], ROWS % 7 != 1
+    if kind == "three classes":  # and so is a class that only they have
+        response = np.where(kept, response, "aa")
+    test = make_test(kind, alternative="any")
+    test.fit(X[kept], response[kept], **{k: v[kept] for k, v in design.items()})
+    gaps = {"covariates": np.where(kept[:, None], Z, np.nan)}
+    with pytest.warns(UserWarning, match="6 of 40 rows"):
+        found = clone(test).fit(X, response, **design | gaps)
+    assert_allclose(found.mdd_, test.mdd_, 1e-6)
+    assert_allclose(found.pvalue_, test.pvalue_, 1e-6)
+    assert "; 6 rows left out for a missing covariate." in found.summary()
+
+
+@pytest.mark.parametrize("limit", [2_000, 10])
+def test_too_many_covariates_have_an_error_of_their_own(limit, monkeypatch):
+    monkeypatch.setattr(terms, "MAX_BASIS_COLUMNS", limit)
+    with pytest.raises(terms.NoRoomError):
+        pvalue(covariates=np.eye(N)[:, 3:])
 
 
 def test_the_summary_names_the_design():

@@ -140,15 +140,17 @@ def make_response(
     adjusted: bool,
     continuous: bool = False,
     densities: Sequence[Floats] | None = None,
+    projected: bool = False,
 ) -> Response:
     """Centre and scale `values`, an (n_outputs, n) array for each of `designs`.
 
     The outputs of a `discrete` response take two values each; indicators may come
-    as int8, and stay so. The paper's variance has its c_n if `adjusted`. The last
-    two arguments are for the guards; see `Cell`.
+    as int8, and stay so. The paper's variance has its c_n if `adjusted`. The next
+    two arguments are for the guards; see `Cell`. If `projected`, the values are
+    their designs' residuals already.
     """
     centred = [
-        _less_median(y) if design.is_plain else _residuals(design, y)
+        _less_median(y) if design.is_plain else _residuals(design, y, projected)
         for design, y in zip(designs, values, strict=True)
     ]
     unit = max(_unit(y) for y, _ in centred) or 1.0
@@ -188,9 +190,9 @@ def _less_median(values: Array) -> tuple[Array, Array]:
     return centred[kept], kept
 
 
-def _residuals(design: Design, values: Array) -> tuple[Floats, Array]:
+def _residuals(design: Design, values: Array, projected: bool) -> tuple[Floats, Array]:
     """Return what the design leaves of the outputs; keep those beyond round-off."""
-    residuals = design.residuals(values)
+    residuals = values if projected else design.residuals(values)
     kept = np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)
     return residuals[kept], kept
 

@@ -1,0 +1,67 @@
+"""Whether y's residuals ask for more terms. X has no say, so this costs no level.
+
+For an orthogonal basis H of the terms, their fit is ``|H'w e|^2``. Chance gives it
+``sum(|H_g'w_g e_g|^2)`` over the units g, whatever their spread. Every array follows
+the design's rows, and the `scores` are ``w e``, as (k, n).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._engine.arrays import Floats, Indices, renumbered
+from .._engine.design import Design
+from .._engine.design.basis import orthogonal_basis, summing_matrix
+from .basis import curve
+
+#: A curve is judged on at most this many rows.
+_JUDGED_ROWS = 50_000
+
+
+def scores_of(residuals: Floats, design: Design) -> Floats:
+    """Return the weighted residuals, in units that no square can overflow."""
+    return design.weigh(residuals / np.abs(residuals).max())
+
+
+def fit_and_chance(basis: Floats, scores: Floats, units: Indices) -> Floats:
+    """Return each output's fit on the `basis` and what chance gives, as (2, k)."""
+    sums = (summing_matrix(units, e) @ basis for e in scores)
+    return np.transpose([(np.square(u.sum(axis=0)).sum(), np.vdot(u, u)) for u in sums])
+
+
+def best_freedom(
+    z: Floats, scores: Floats, design: Design, freedoms: Sequence[int]
+) -> int:
+    """Return which of the ascending `freedoms` a curve in z is to have.
+
+    That is the first if it fits best. Otherwise it is the one after the best, since
+    a bend too slight to be worth fitting can still cost the level. Chance counts
+    against a fit ``max(2, log(n) / 2)`` times, as in Takeuchi's criterion.
+    """
+    rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
+    z, scores, units = z[rows], scores[:, rows], renumbered(design.units[rows])
+    w = design.weights
+    w = None if w is None else w[rows] / w[rows].mean()
+    penalty = max(2, np.log(len(z)) / 2)
+
+    def merit(freedom: int) -> float:
+        basis = orthogonal_basis(curve(z, freedom).T, None, w)
+        fit, chance = fit_and_chance(basis, scores, units).sum(axis=1)
+        return fit - penalty * chance
+
+    best = int(np.argmax([merit(freedom) for freedom in freedoms]))
+    return freedoms[best and min(best + 1, len(freedoms) - 1)]
+
+
+def still_follows(z: Floats, scores: Floats, units: Indices) -> bool:
+    """Tell whether rows that are neighbours in z have much the same `scores`.
+
+    It takes a correlation above a half, and of four standard errors. Rows that
+    share a value or a unit do not count.
+    """
+    rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
+    apart = (np.diff(z[rows]) != 0) & (np.diff(units[rows]) != 0)
+    left, right = scores[:, rows[:-1][apart]], scores[:, rows[1:][apart]]
+    products = np.sum(left * right, axis=0)
+    size = np.linalg.norm(left) * np.linalg.norm(right)
+    return bool(products.sum() > max(size / 2, 4 * np.linalg.norm(products)))
