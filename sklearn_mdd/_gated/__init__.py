@@ -5,7 +5,7 @@ base        run the test, then fit the model or the fallback
 regressor   what a regressor predicts, in one form on both sides
 classifier  the same for a classifier
 survival    the same for a survival model
-boosters    the same for the options of LightGBM and XGBoost
+boosters    the same for the options and losses of boosters
 class_forms the forms in which classifiers answer
 sample      the rows and the form of X that the test sees
 routing     which parameter goes to the test, the model or the fallback

@@ -22,7 +22,13 @@ from .._input.table.labels import check_columns
 from .._messages import warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
-from .nesting import accepts, kept_no_column, routing_enabled
+from .nesting import (
+    accepts,
+    is_score_wrapper,
+    kept_no_column,
+    last_step,
+    routing_enabled,
+)
 from .routing import (
     Params,
     build_router,
@@ -44,8 +50,10 @@ def estimator_has(method: str) -> Callable[[Any], bool]:
     """Offer `method` where the gated estimator does, whether or not it was fitted."""
 
     def check(gate: Any) -> bool:
-        passed = getattr(gate, "passed_", False)
-        return hasattr(gate.estimator_ if passed else gate.estimator, method)
+        if getattr(gate, "passed_", False):
+            return hasattr(gate.estimator_, method)
+        model = gate.estimator  # a score wrapper has no predictions until it is fitted
+        return hasattr(model.estimator if is_score_wrapper(model) else model, method)
 
     return check
 
@@ -145,6 +153,44 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             call = call.replaced_by(clone(self.fallback), to_fallback, n)
         self.estimator_ = self._fit_fallback(call, X, y)
         return self
+
+    def summary(self) -> str:
+        """Describe the test's verdict, and say which model was fitted.
+
+        Returns
+        -------
+        str
+            The test's summary and one more line, as plain text to be printed.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn.linear_model import Ridge
+        >>> from sklearn_mdd import GatedRegressor
+        >>> gate = GatedRegressor(Ridge()).fit(*load_diabetes(return_X_y=True))
+        >>> print(gate.summary())  # doctest: +ELLIPSIS
+        Null hypothesis: ...
+        Verdict: dependence found at level 0.05.
+        ...
+        Gate: open, so the estimator was fitted (Ridge).
+        """
+        check_is_fitted(self)
+        if self.test_ is not None:
+            evidence = self.test_.summary()
+        elif getattr(self, "n_features_in_", None) == 0:
+            evidence = "No test was run: X had no column."
+        else:
+            evidence = f"No test was run: fewer than {MIN_ROWS} rows counted."
+        if self.passed_:
+            outcome = "open, so the estimator"
+        elif self.test_ is not None and self.test_.significant_:
+            outcome = "the estimator kept no column of X, so the fallback"
+        else:
+            outcome = "shut, so the fallback"
+        model, last = self.estimator_, last_step(self.estimator_)[1]
+        name = type(model).__name__
+        name += "" if last is model else f" with {type(last).__name__}"
+        return f"{evidence}\nGate: {outcome} was fitted ({name})."
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Describe how metadata reaches the test, the estimator and the fallback.

@@ -157,7 +157,9 @@ class GatedClassifier(ClassifierMixin, BaseGate):
             return getattr(model, method)(X, **taken)
 
         n_features = getattr(self, "n_features_in_", 1)
-        special = booster_output(rest, lambda: self._scores(X), n_features)
+        special = booster_output(
+            self.estimator, rest, lambda: self._scores(X), n_features
+        )
         if special is not None:
             return special
         if method == "predict":

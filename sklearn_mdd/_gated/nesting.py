@@ -52,6 +52,11 @@ def layers(model: Any) -> Iterator[Any]:
             model = getattr(model, "final_estimator", getattr(model, "estimator", None))
 
 
+def is_score_wrapper(model: Any) -> bool:
+    """Tell whether `model` is one of scikit-survival's ``as_..._scorer`` wrappers."""
+    return type(model).__module__ == "sksurv.metrics"
+
+
 def accepts(model: Any, method: str, name: str) -> bool:
     """Tell whether `method` may take the parameter `name`; if in doubt, it may."""
     if not hasattr(model, method):

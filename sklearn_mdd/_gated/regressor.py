@@ -1,5 +1,6 @@
 """The gated regressor, whose predictions have one form whether open or shut."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.cross_decomposition import CCA, PLSCanonical, PLSRegression
 from sklearn.dummy import DummyRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LinearRegression, RANSACRegressor
+from sklearn.metrics import check_scoring
 from sklearn.neighbors import KNeighborsRegressor, RadiusNeighborsRegressor
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
@@ -17,11 +20,17 @@ from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Matrix
 from .base import BaseGate, estimator_has
-from .boosters import booster_output
-from .nesting import children
+from .boosters import booster_output, predicts_several, refusal
+from .nesting import children, is_score_wrapper
 from .routing import Params
 from .sample import count_rows
-from .survival import is_structured, population_curves, repeat_curve
+from .survival import (
+    is_structured,
+    population_curves,
+    predicts_times,
+    repeat_curve,
+    scoring_layer,
+)
 from .weights import FitCall
 
 #: Given y as one column these predict a column, though no tag says so.
@@ -53,7 +62,8 @@ class GatedRegressor(RegressorMixin, BaseGate):
         ``MDDIndependenceTest(alternative="any", scale="std", interactions="auto")``.
     fallback : regressor, default=None
         The model to fit otherwise. None is a ``DummyRegressor``, which predicts
-        the mean, or for a survival response a risk of 0.
+        the mean, or for a survival response a risk of 0. Where that is no answer,
+        as for a model of times or of several quantiles, `predict` raises.
 
     Attributes
     ----------
@@ -82,10 +92,12 @@ class GatedRegressor(RegressorMixin, BaseGate):
     DummyRegressor()
     """
 
-    # Set by a fit that needs them; the pickles of version 0.1.0 lack them too.
+    # Set by a fit that needs them; older pickles lack them too.
     _is_survival = False
     _is_column = False
     _spread: list[float] | float = 0.0
+    _lacks_times = False
+    _train_y: Array | None = None
 
     def predict(self, X: Matrix, **params: Any) -> Any:
         """Predict with the model that was fitted.
@@ -107,24 +119,33 @@ class GatedRegressor(RegressorMixin, BaseGate):
         if self.passed_:
             return self.estimator_.predict(X, **taken)
 
+        if self._lacks_times:
+            wanted = "the times that the estimator predicts"
+            raise refusal(
+                wanted, 'DummyRegressor(strategy="constant", constant=a_time)'
+            )
         options = taken | rest
         if isinstance(self.estimator_, DummyRegressor):
             taken = {}  # it would claim a deviation of 0
         answer = self.estimator_.predict(X, **taken)
         if isinstance(answer, tuple):
             return answer
+        if np.ndim(answer) == 1 and predicts_several(self.estimator):
+            wanted = "the several values a row that the estimator predicts"
+            raise refusal(wanted, "a small booster with the same loss")
         mean = np.reshape(answer, (-1, 1)) if self._is_column else answer
         if options.get("return_std"):
             return mean, np.full(mean.shape, self._spread)
         if options.get("return_cov"):
             return mean, np.multiply.outer(np.eye(len(mean)), np.square(self._spread))
-        special = booster_output(rest, lambda: mean, getattr(self, "n_features_in_", 1))
+        n_features = getattr(self, "n_features_in_", 1)
+        special = booster_output(self.estimator, rest, lambda: mean, n_features)
         return mean if special is None else special
 
     def score(
         self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Return R², or for a survival model its own score, the concordance.
+        """Return R², or for a survival model its own score, such as the concordance.
 
         Parameters
         ----------
@@ -143,10 +164,28 @@ class GatedRegressor(RegressorMixin, BaseGate):
         if not self._is_survival:
             return super().score(X, y, sample_weight)
         self._options("predict", X, {})
-        if isinstance(self.estimator_, DummyRegressor):
-            return 0.5  # one risk for everybody ties every pair
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self.estimator_.score(X, y, **weights)
+        model = self.estimator_
+        if not self.passed_:
+            if (layer := scoring_layer(self.estimator)) is not None:
+                return self._score_as(layer, X, y, weights)
+            if isinstance(model, DummyRegressor):
+                return 0.5  # one risk for everybody ties every pair
+            model = model.estimator_ if is_score_wrapper(model) else model
+        return model.score(X, y, **weights)
+
+    def _score_as(self, layer: Any, X: Matrix, y: Any, weights: Params) -> float:
+        """Have a search or a score wrapper judge the fallback in its model's place."""
+        stand_in = copy(self)
+        stand_in.estimator, stand_in._lacks_times = layer.estimator, False
+        if not is_score_wrapper(layer):
+            score = check_scoring(stand_in, layer.scoring)(stand_in, X, y, **weights)
+            return score[layer.refit] if isinstance(score, dict) else score
+        wrapper = copy(layer)
+        wrapper.estimator = FrozenEstimator(stand_in)
+        # Its fit only keeps y, from which it estimates the censoring.
+        wrapper.fit(X, y if self._train_y is None else self._train_y)
+        return wrapper.score(X, y, **weights)
 
     @available_if(estimator_has("predict_survival_function"))
     def predict_survival_function(self, X: Matrix, **params: Any) -> Array:
@@ -209,7 +248,11 @@ class GatedRegressor(RegressorMixin, BaseGate):
         if is_structured(y):
             self._curves = population_curves(y, weights)
         if self._is_survival:
+            if scoring_layer(self.estimator) is not None:
+                self._train_y = np.array(y)
             constant = isinstance(call.model, DummyRegressor)
+            if constant and call.model.strategy != "constant":
+                self._lacks_times = predicts_times(self.estimator)
             return call.run(X, np.zeros(count_rows(y)) if constant else y)
         values = np.asarray(y, dtype=np.float64)
         if values.shape[1:] == (1,):

@@ -5,7 +5,7 @@ also gets what nobody claims, as it would without a gate.
 """
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeAlias
 
 from sklearn import config_context, get_config
 from sklearn.exceptions import UnsetMetadataPassedError
@@ -26,7 +26,7 @@ from .nesting import accepts, last_step, leaves, routing_enabled
 _PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 Params = dict[str, Any]
-Requests = MetadataRequest | MetadataRouter
+Requests: TypeAlias = MetadataRequest | MetadataRouter
 
 
 def requests_of(model: Any) -> Requests:

@@ -5,11 +5,32 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import Floats
+from .nesting import children, is_score_wrapper, layers
 
 
 def is_structured(y: Any) -> bool:
     """Tell whether y is a structured array, as scikit-survival's response is."""
     return isinstance(y, np.ndarray) and y.dtype.names is not None
+
+
+def predicts_times(model: Any) -> bool:
+    """Tell whether a scikit-survival model predicts times, and not risks."""
+    # Its boosters only have the flag once they are fitted.
+    return any(
+        not getattr(layer, "_predict_risk_score", True)
+        or getattr(layer, "loss", None) in ("squared", "ipcwls")
+        for layer in layers(model)
+    )
+
+
+def scoring_layer(model: Any) -> Any:
+    """Return the outermost layer that scores by another rule than the concordance."""
+    for layer in layers(model):
+        if is_score_wrapper(layer) or (
+            children(layer) and getattr(layer, "scoring", None)
+        ):
+            return layer
+    return None
 
 
 def population_curves(y: Any, weights: Floats | None) -> dict[str, Floats]:

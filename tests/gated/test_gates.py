@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from release.records import MODELS, load
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.dummy import DummyRegressor
@@ -358,6 +359,115 @@ def test_options_of_boosters():
     for gate in (opened, shut):
         with pytest.raises(TypeError, match="iterations"):
             gate.predict_proba(X, iterations=2)
+
+
+class LossBooster(Ridge):
+    """Has the losses and options of XGBoost and CatBoost."""
+
+    def __init__(self, objective=None, loss_function=None, quantile_alpha=None):
+        super().__init__()
+        self.objective = objective
+        self.loss_function = loss_function
+        self.quantile_alpha = quantile_alpha
+
+    def predict(self, X, output_margin=False, prediction_type=None):
+        return np.ones((len(X), 2))
+
+
+@pytest.mark.parametrize(
+    ("loss", "options"),
+    [
+        ({"objective": "count:poisson"}, {"output_margin": True}),
+        ({"objective": "reg:logistic"}, {"output_margin": True}),
+        ({"quantile_alpha": np.array([0.1, 0.9])}, {}),
+        ({"loss_function": "MultiQuantile:alpha=0.1,0.9"}, {}),
+        ({"loss_function": "RMSEWithUncertainty"}, {}),
+        ({"loss_function": "Poisson"}, {"prediction_type": "RawFormulaVal"}),
+        ({"loss_function": "RMSE"}, {"prediction_type": "Exponent"}),
+    ],
+)
+def test_a_shut_gate_refuses_what_is_not_the_mean(loss, options):
+    gate = GatedRegressor(make_pipeline(LossBooster(**loss))).fit(X, NOISE)
+    with pytest.raises(ValueError, match=r"gate is shut.*pass a fallback"):
+        gate.predict(X, **options)
+    gate.set_params(fallback=LossBooster(**loss)).fit(X, NOISE)
+    assert_array_equal(gate.predict(X, **options), np.ones((120, 2)))
+
+
+@pytest.mark.parametrize(
+    ("loss", "options"),
+    [
+        ({"objective": "count:poisson"}, {"output_margin": False}),
+        ({"objective": "reg:squarederror"}, {"output_margin": True}),
+        ({"loss_function": "Poisson"}, {"prediction_type": "Exponent"}),
+        ({"loss_function": "RMSE"}, {"prediction_type": "RawFormulaVal"}),
+    ],
+)
+def test_a_shut_gate_gives_the_mean_where_that_is_asked_for(loss, options):
+    gate = GatedRegressor(LossBooster(**loss)).fit(X, NOISE)
+    assert_allclose(gate.predict(X, **options), np.full(120, NOISE.mean()))
+
+
+def test_the_prediction_types_of_a_classifier():
+    class Typed(LogisticRegression):
+        def predict(self, X, prediction_type="Class"):
+            raise AssertionError("the gate should be shut")
+
+    gate = GatedClassifier(Typed()).fit(X, NOISE > 1)
+    assert_array_equal(gate.predict(X, prediction_type="Class"), np.zeros(120, bool))
+    raw = gate.predict(X, prediction_type="RawFormulaVal")
+    assert_allclose(raw, np.log(np.sum(NOISE > 1) / np.sum(NOISE <= 1)))
+    with pytest.raises(ValueError, match=r"gate is shut.*'Probability'.*fallback"):
+        gate.predict(X, prediction_type="Probability")
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected", "ignore:.*kept no col")
+@pytest.mark.parametrize(
+    ("model", "y", "line"),
+    [
+        (Ridge(), SIGNAL, "open, so the estimator was fitted (Ridge)"),
+        (Ridge(), NOISE, "shut, so the fallback was fitted (DummyRegressor)"),
+        (
+            make_pipeline(StandardScaler(), Ridge()),
+            SIGNAL,
+            "open, so the estimator was fitted (Pipeline with Ridge)",
+        ),
+        (
+            make_pipeline(SelectFpr(f_regression, alpha=0), Ridge()),
+            SIGNAL,
+            "the estimator kept no column of X, so the fallback was fitted "
+            "(DummyRegressor)",
+        ),
+    ],
+)
+def test_the_summary_is_the_tests_and_names_the_model(model, y, line):
+    gate = GatedRegressor(model)
+    with pytest.raises(NotFittedError):
+        gate.summary()
+    assert gate.fit(X, y).summary() == f"{gate.test_.summary()}\nGate: {line}."
+
+
+@pytest.mark.filterwarnings("ignore:The gate stays shut")
+@pytest.mark.parametrize(
+    ("data", "why"),
+    [(X[:, :0], "X had no column"), (X[:3], "fewer than 4 rows counted")],
+)
+def test_the_summary_says_why_no_test_was_run(data, why):
+    gate = GatedClassifier(GaussianNB()).fit(data, np.arange(len(data)) % 2)
+    assert gate.summary().splitlines() == [
+        f"No test was run: {why}.",
+        "Gate: shut, so the fallback was fitted (DummyClassifier).",
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, (model, *_) in MODELS.items() if hasattr(model, "fallback")]
+)
+def test_released_pickles_have_a_summary(name):
+    gate = load(name)
+    *of_test, last = gate.summary().splitlines()
+    assert of_test == gate.test_.summary().splitlines()
+    assert last.startswith("Gate: open" if gate.passed_ else "Gate: shut")
 
 
 class Survival(BaseEstimator):

@@ -59,6 +59,26 @@ def test_a_shut_classifier_scores_as_a_booster_without_splits(cuts):
         assert_allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("option", ["raw_score", "pred_contrib"])
+@pytest.mark.parametrize("loss", ["poisson", "gamma", "tweedie"])
+def test_raw_scores_on_a_log_scale_take_a_fallback_that_has_them(loss, option):
+    model, y = lightgbm.LGBMRegressor(objective=loss, **SMALL), np.exp(NOISE)
+    gate = GatedRegressor(model, test=STRICT).fit(X, y)
+    assert_allclose(gate.predict(X), y.mean())
+    with pytest.raises(ValueError, match=r"gate is shut.*pass a fallback"):
+        gate.predict(X, **{option: True})
+    gate.set_params(fallback=clone(model).set_params(min_child_samples=120)).fit(X, y)
+    raw = gate.predict(X, **{option: True}).reshape(120, -1).sum(axis=1)
+    assert_allclose(raw, np.log(y.mean()), rtol=1e-6)
+
+
+def test_one_against_all_scores_are_not_given_as_log_probabilities():
+    model = lightgbm.LGBMClassifier(objective="multiclassova", **SMALL)
+    gate = GatedClassifier(model, test=STRICT).fit(X, np.digitize(NOISE, [-0.5, 0.5]))
+    with pytest.raises(ValueError, match=r"gate is shut.*pass a fallback"):
+        gate.predict_proba(X, raw_score=True)
+
+
 @pytest.mark.filterwarnings("ignore:The argument 'eval_set' is deprecated")
 @pytest.mark.parametrize("y", [SIGNAL, NOISE])
 def test_fit_parameters_reach_the_booster_and_spare_the_fallback(y):

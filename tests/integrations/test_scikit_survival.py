@@ -1,18 +1,23 @@
 """Tests and gates with scikit-survival's response and models."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone
+from sklearn.dummy import DummyRegressor
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_mdd import GatedRegressor, MDDIndependenceTest
 
 pytest.importorskip("sksurv")
 
-from sksurv import nonparametric
-from sksurv.ensemble import RandomSurvivalForest
-from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv import metrics, nonparametric
+from sksurv.ensemble import GradientBoostingSurvivalAnalysis, RandomSurvivalForest
+from sksurv.linear_model import CoxPHSurvivalAnalysis, IPCRidge
+from sksurv.svm import FastSurvivalSVM
 from sksurv.util import Surv
 
 pytestmark = pytest.mark.scikit_survival
@@ -25,6 +30,8 @@ SIGNAL, NOISE = (
     for time in (WAIT * np.exp(-X[:, 0]), WAIT)
 )
 COX = CoxPHSurvivalAnalysis()
+TIMES = np.linspace(0.2, 1, 5)
+BRIER = metrics.as_integrated_brier_score_scorer(COX, TIMES)
 FOREST = RandomSurvivalForest(3, random_state=0)
 
 
@@ -58,3 +65,81 @@ def test_a_shut_gate_gives_the_curves_of_the_population(model):
         times, values = estimate(NOISE["died"], NOISE["years"])
         assert_allclose([curve(times) for curve in method(X[:2])], [values] * 2)
         assert_allclose(method(X[:2], return_array=True), [values] * 2)
+
+
+def brier_scorer(model, X, y):
+    curves = [curve(TIMES) for curve in model.predict_survival_function(X)]
+    return -metrics.integrated_brier_score(NOISE[:80], y, curves, TIMES)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        BRIER,
+        make_pipeline(BRIER),
+        GridSearchCV(BRIER, {}),
+        GridSearchCV(COX, {}, scoring=brier_scorer),
+        GridSearchCV(COX, {}, scoring={"brier": brier_scorer}, refit="brier"),
+    ],
+)
+def test_a_shut_gate_has_the_brier_score_of_kaplan_meier(model):
+    train, new = NOISE[:80], NOISE[80:][NOISE["years"][80:] < 2]
+    gate = pickle.loads(pickle.dumps(GatedRegressor(model).fit(X[:80], train)))
+    times, values = nonparametric.kaplan_meier_estimator(train["died"], train["years"])
+    curve = values[np.searchsorted(times, TIMES, side="right") - 1]
+    expected = metrics.integrated_brier_score(train, new, [curve] * len(new), TIMES)
+    assert gate.score(X[: len(new)], new) == pytest.approx(-expected)
+    assert not hasattr(BRIER, "estimator_")
+
+
+def test_with_signal_the_open_gate_has_the_better_brier_score():
+    opened = GatedRegressor(BRIER).fit(X, SIGNAL)
+    never = MDDIndependenceTest(alpha=1e-300)
+    shut = GatedRegressor(BRIER, test=never).fit(X, SIGNAL)
+    assert opened.score(X, SIGNAL) == clone(BRIER).fit(X, SIGNAL).score(X, SIGNAL)
+    assert shut.score(X, SIGNAL) < opened.score(X, SIGNAL) < 0
+    assert shut.predict_survival_function(X).shape == (120,)
+
+
+@pytest.mark.parametrize(("model", "fallback"), [(BRIER, COX), (COX, BRIER)])
+def test_a_named_fallback_is_scored_as_the_estimator_is(model, fallback):
+    gate = GatedRegressor(model, fallback=fallback).fit(X, NOISE)
+    assert not gate.passed_
+    assert gate.score(X, NOISE) == clone(model).fit(X, NOISE).score(X, NOISE)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        metrics.as_concordance_index_ipcw_scorer(COX, tau=1),
+        metrics.as_concordance_index_ipcw_scorer(IPCRidge(), tau=1),
+        metrics.as_cumulative_dynamic_auc_scorer(COX, TIMES),
+    ],
+)
+def test_a_shut_gate_ranks_no_better_than_chance(model):
+    assert GatedRegressor(model).fit(X, NOISE).score(X, NOISE) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        IPCRidge(),
+        make_pipeline(IPCRidge()),
+        FastSurvivalSVM(rank_ratio=0),
+        GradientBoostingSurvivalAnalysis(loss="ipcwls"),
+    ],
+)
+def test_a_shut_gate_does_not_predict_a_time_of_zero(model):
+    gate = GatedRegressor(model).fit(X, NOISE)
+    assert gate.score(X, NOISE) == 0.5
+    with pytest.raises(ValueError, match=r"gate is shut.*times.*pass a fallback"):
+        gate.predict(X)
+    gate.set_params(fallback=DummyRegressor(strategy="constant", constant=0.7))
+    assert_array_equal(gate.fit(X, NOISE).predict(X), np.full(120, 0.7))
+
+
+@pytest.mark.parametrize(
+    "model", [FastSurvivalSVM(), GradientBoostingSurvivalAnalysis()]
+)
+def test_the_same_models_have_a_risk_of_zero_when_they_rank(model):
+    assert not GatedRegressor(model).fit(X, NOISE).predict(X).any()
