@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._engine.arrays import Indices
-from .._input.containers import as_series, is_frame
+from .._input.containers import as_series, is_frame, shape_of, wrap_frame
 from .nesting import layers
 
 
@@ -17,7 +16,7 @@ def count_rows(data: Any) -> int:
     """Return the length of any container along its first axis; 0 for a scalar."""
     if isinstance(data, list | tuple):
         return len(data)
-    shape = data.shape if hasattr(data, "shape") else np.asarray(data).shape
+    shape = shape_of(data)
     return shape[0] if shape else 0
 
 
@@ -30,7 +29,7 @@ def take_rows(data: Any, rows: Indices) -> Any:
     if isinstance(data, list | tuple):
         return [data[row] for row in rows]
     if is_frame(data):
-        return nw.from_native(data, eager_only=True)[rows].to_native()
+        return wrap_frame(data)[rows].to_native()
     if (series := as_series(data)) is not None:
         return series[rows].to_native()
     return (data if hasattr(data, "__getitem__") else np.asarray(data))[rows]

@@ -8,11 +8,6 @@ from .._engine.arrays import Floats
 from .nesting import children, is_score_wrapper, layers
 
 
-def is_structured(y: Any) -> bool:
-    """Tell whether y is a structured array, as scikit-survival's response is."""
-    return isinstance(y, np.ndarray) and y.dtype.names is not None
-
-
 def predicts_times(model: Any) -> bool:
     """Tell whether a scikit-survival model predicts times, and not risks."""
     # Its boosters only have the flag once they are fitted.

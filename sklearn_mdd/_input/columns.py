@@ -1,162 +1,250 @@
-"""Read the columns of y or a design from lists, arrays, pandas, polars or pyarrow."""
+"""Read a column of X, y or the design, from a list, an array or any kind of frame.
 
-from dataclasses import dataclass
-from typing import Any
+The kind follows from the values, and from the dtype only where that declares
+categories, so that every library gives the same result.
+"""
 
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from numbers import Complex, Real
+from typing import Any, Self
+
+import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
 
-from .._engine.arrays import Array, Indices
-from .._messages import warn
+from .._engine.arrays import Array, Floats, Indices
 from .containers import (
+    as_array,
     as_series,
-    category_order,
     column_labels,
     frame_column,
-    has_categories,
     is_frame,
-    row_labels,
-    series_values,
+    is_missing,
+    is_pandas,
 )
+from .series import categories, encode, is_hashed, series_values
 
 #: Sums of values beyond this could overflow.
 LARGEST_VALUE = 1e280
 
+_DAY = np.timedelta64(1, "D")
+_NUMBER = Real | Decimal | np.bool_
+
+
+class NestedValueError(ValueError, TypeError):
+    """A cell holds several values. scikit-learn's checks expect a `TypeError`."""
+
 
 @dataclass(frozen=True)
 class Column:
-    """One column, and how to speak of it in a message."""
+    """One column, with nothing yet converted or rounded.
 
-    title: str
+    `values` has an entry for each row. Or else it has the distinct values, and
+    `codes` gives each row's place among them, or -1 where it is missing.
+    """
+
+    title: str  # for messages
+    kind: str  # "number", "date", "duration", "ordered" or "classes"
     values: Array
-    declared_categorical: bool = False
-    order: tuple[Any, ...] = ()  # of the categories, if the dtype gives one
+    codes: Indices | None = None
+    is_declared: bool = False  # as categories, by the dtype
+    has_order: bool = False  # whether the dtype chose the order of `values`
+    label: Any = None  # the user's name for it
+
+    def __len__(self) -> int:
+        return len(self.values if self.codes is None else self.codes)
+
+    def missing(self) -> Array:
+        """Return the mask of the rows that have no value."""
+        return np.isnan(self.values) if self.codes is None else self.codes < 0
+
+    def text(self) -> Array:
+        """Return the first distinct values, if they are classes for being text."""
+        is_text = self.kind == "classes" and not self.is_declared
+        return self.values[: 200 * is_text].copy()
+
+    def take(self, rows: Indices) -> Self:
+        """Return some distinct rows, given in ascending order."""
+        if len(rows) == len(self):
+            return self
+        if self.codes is None:
+            return replace(self, values=self.values[rows])
+        return replace(self, codes=self.codes[rows])
+
+    def undeclared(self) -> "Column":
+        """Return a complete column as its values alone would be read."""
+        if not self.is_declared:
+            return self
+        return replace(
+            read_column(self.values[self.codes], self.title), label=self.label
+        )
+
+    def numbers(self) -> Floats:
+        """Return numbers, days (since 1970) or places in the order; NaN if missing."""
+        values = self.values
+        if self.kind in ("date", "duration"):
+            if values.dtype == object:
+                convert = _instant if self.kind == "date" else _span
+                values = np.array(list(map(convert, values)))
+            values = _days(values)
+        elif self.kind != "number":
+            values = np.arange(len(values))
+        values = values.astype(np.float64)
+        return values if self.codes is None else np.append(values, np.nan)[self.codes]
+
+    def factorize(self, *, sort: bool = True) -> tuple[Array, Indices]:
+        """Return the values that occur, and codes: each row's place among them."""
+        if self.codes is None:
+            return np.unique(self.values, return_inverse=True)
+        used = np.flatnonzero(np.bincount(self.codes + 1)[1:])
+        if sort:
+            used = used[_argsort(self.values[used].tolist())]
+        return _select(self.values, self.codes, used)
 
 
 def read_columns(data: Any, name: str) -> list[Column]:
     """Split a one- or two-dimensional argument into its columns."""
+    if (series := as_series(data)) is not None:
+        return [replace(read_column(series, name), label=series.name)]
     if is_frame(data):
-        columns = [
-            _from_series(frame_column(data, j), f"column {label!r} of {name}")
-            for j, label in enumerate(column_labels(data) or [])
-        ]
-    elif (series := as_series(data)) is not None:
-        columns = [_from_series(series, name)]
+        labels = column_labels(data) or []
+        if is_pandas(data) and list(set(data.dtypes)) == [np.float64]:
+            parts = list(data.to_numpy().T)  # many times faster than series
+        else:
+            parts = [frame_column(data, j) for j in range(len(labels))]
     else:
-        array = _as_array(data)
+        array = as_array(data.toarray() if hasattr(data, "toarray") else data)
         if array.ndim not in (1, 2):
             raise ValueError(
-                f"{name} must have one value for each row, in one column or several; "
-                f"got an array of shape {array.shape}."
+                f"{name} must hold values, one for each row, in one column or several; "
+                f"got {f'shape {array.shape}' if array.ndim else repr(data)[:60]}."
             )
         if array.ndim == 1 or array.shape[1] == 1:
-            return [Column(name, array.ravel())]
-        columns = [Column(f"column {j} of {name}", c) for j, c in enumerate(array.T)]
-    if not columns:
-        raise ValueError(f"{name} has no columns; it needs at least one.")
-    return columns
+            return [read_column(array.ravel(), name)]
+        labels, parts = list(range(array.shape[1])), list(array.T)
+    return [
+        replace(read_column(part, f"column {label!r} of {name}"), label=label)
+        for label, part in zip(labels, parts, strict=True)
+    ]
 
 
-def _from_series(series: Any, title: str) -> Column:
-    values = series_values(series)
-    return Column(title, values, has_categories(series), category_order(series))
+def read_column(data: Array | nw.Series[Any], title: str) -> Column:
+    """Read a one-dimensional array, or a series."""
+    if not isinstance(data, np.ndarray):
+        if (declared := categories(data)) is not None:
+            levels, codes, is_ordered, has_order = declared
+            kind = "ordered" if is_ordered else "classes"
+            return Column(title, kind, *_drop_missing(levels, codes), True, has_order)
+        if not is_hashed(data):
+            data = series_values(data)
+    if isinstance(data, np.ndarray) and data.dtype.kind in "biufmM":
+        kind = {"M": "date", "m": "duration"}.get(data.dtype.kind, "number")
+        return Column(title, kind, data)
+    try:
+        levels, codes = encode(data)
+    except TypeError:
+        raise NestedValueError(
+            f"{title} holds lists, dicts or arrays, but each value of the argument "
+            "must be a string, a date or a number. Spread them over several columns, "
+            "all of one length, or drop the column."
+        ) from None
+    levels, codes = _drop_missing(levels, codes)
+    column = Column(title, _kind_of(levels, title), levels, codes)
+    if column.kind == "ordered":
+        return Column(title, "ordered", *column.factorize())
+    return column
 
 
-def _as_array(data: Any) -> Array:
-    if sparse.issparse(data):
-        return data.toarray()
-    if np.ma.is_masked(data):
-        return np.where(data.mask, np.array(None), data.data.astype(object))
-    # Left to itself, NumPy would turn the NaN in ["a", nan] into the text "nan".
-    return np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
-
-
-def is_missing(value: Any) -> bool:
-    """Tell whether `value` is None, NaN, NaT or pandas' NA."""
-    differs = value != value
-    return (
-        value is None
-        or type(value).__name__ == "NAType"
-        or differs is True
-        or differs is np.True_
-    )
-
-
-def check_complete(column: Column, rows: Indices | None = None) -> None:
-    """Refuse missing or infinite values in the `rows`, by default all."""
-    values = column.values
-    if values.dtype.kind in "fmM":
-        bad = ~np.isfinite(values)
-    elif values.dtype.kind in "OT":
-        if any(isinstance(value, list | dict | set | np.ndarray) for value in values):
-            raise ValueError(
-                f"{column.title} holds lists or arrays, or dicts. Give one value for "
-                "each row, or a table whose rows are all of one length."
-            )
-        bad = np.array([is_missing(v) or v in (np.inf, -np.inf) for v in values])
-    else:
+def check_values(column: Column, rows: Indices | None = None) -> None:
+    """Refuse missing, infinite or huge values in the `rows`, by default all."""
+    if column.kind == "classes" and not column.missing().any():
         return
-    if rows is not None and bad.any():
-        bad &= np.isin(np.arange(len(bad)), rows)
+    sizes = np.abs(column.numbers())
+    if sizes.max() <= LARGEST_VALUE:
+        return
+    if rows is not None:
+        sizes[np.isin(np.arange(len(sizes)), rows, invert=True)] = 0
+    bad = ~np.isfinite(sizes)
     if bad.any():
-        row = int(bad.argmax())
         raise ValueError(
             f"{column.title} has a missing or infinite value (NaN, None or infinity) "
-            f"in {bad.sum()} of {len(bad)} rows, first at position {row}: "
-            f"{values[row]}. Drop those rows, or fill in their values."
+            f"in {bad.sum()} of {len(bad)} rows, first at position {bad.argmax()}. "
+            "Drop those rows, or fill in their values."
+        )
+    if sizes.max() > LARGEST_VALUE:
+        raise ValueError(
+            f"{column.title} has a value beyond {LARGEST_VALUE:g}. Rescale it, or "
+            "drop the rows where such a value stands for a missing one."
         )
 
 
-def factorize(values: Array) -> tuple[Array, Indices]:
-    """Return the distinct values in sorted order, and each row's place among them."""
-    if values.dtype != object:
-        return np.unique(values, return_inverse=True)
-    distinct = list(dict.fromkeys(values))
+def are_numbers(values: Array) -> bool:
+    """Tell whether an object array holds only real numbers and None."""
+    types = set(map(type, values.flat)) - {type(None)}
+    return all(issubclass(t, _NUMBER) and t is not np.timedelta64 for t in types)
+
+
+def _kind_of(levels: Array, title: str) -> str:
+    """Return the kind of a column of objects, from its distinct values."""
+    types = set(map(type, levels))
+    if types == {str}:
+        return "classes"
+    if are_numbers(levels):
+        return "number"
+    if any(issubclass(t, Complex) and not issubclass(t, Real) for t in types):
+        raise ValueError(
+            f"Complex data not supported: {title} must be real. Split it into its "
+            "real and imaginary parts."
+        )
+    # pandas' periods have a start_time, and its intervals a mid.
+    if all(
+        issubclass(t, date | np.datetime64) or hasattr(t, "start_time") for t in types
+    ):
+        return "date"
+    if all(issubclass(t, timedelta | np.timedelta64 | time) for t in types):
+        return "duration"
+    return "ordered" if all(hasattr(t, "mid") for t in types) else "classes"
+
+
+def _drop_missing(levels: Array, codes: Indices) -> tuple[Array, Indices]:
+    if set(map(type, levels)) <= {str, int}:
+        return levels, codes
+    return _select(levels, codes, np.flatnonzero([not is_missing(v) for v in levels]))
+
+
+def _select(levels: Array, codes: Indices, chosen: Indices) -> tuple[Array, Indices]:
+    """Keep the `chosen` levels, in that order; the rows of others become missing."""
+    places = np.full(len(levels) + 1, -1)
+    places[chosen] = np.arange(len(chosen))
+    return levels[chosen], places[codes]
+
+
+def _argsort(values: list[Any]) -> list[int]:
     try:
-        distinct.sort()
+        return sorted(range(len(values)), key=values.__getitem__)
     except TypeError:
-        distinct.sort(key=repr)
-    places = {value: place for place, value in enumerate(distinct)}
-    codes = np.fromiter(map(places.__getitem__, values), np.intp, len(values))
-    return np.fromiter(distinct, object, len(distinct)), codes
+        return _argsort(list(map(repr, values)))
 
 
-def warn_if_misaligned(X: Any, other: Any, name: str) -> None:
-    """Warn if the labels of the rows show that pairing by position is a mistake."""
-    ours, theirs = row_labels(X), row_labels(other)
-    if ours is None or theirs is None or len(ours) != len(theirs):
-        return
-    pairs = [(ours, theirs)]
-    if ours.nlevels != theirs.nlevels:
-        pairs = [(a, b) for a in _levels(ours) for b in _levels(theirs)]
-    if any(a.equals(b) for a, b in pairs):
-        return
-    if fault := next(filter(None, (_misalignment(a, b) for a, b in pairs)), None):
-        index = "X.index" if hasattr(X, "iloc") else "X.obs_names"
-        warn(
-            f"X and {name} have {fault}, and rows are paired by position. To pair "
-            f"them by index, keep the rows that both have and pass {name}.loc[{index}]."
-            " If the positions are right, reset the index."
-        )
+def _instant(value: Any) -> np.datetime64:
+    value = getattr(value, "start_time", value)  # of a pandas period
+    if isinstance(value, datetime) and value.tzinfo is not None:
+        value = value.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(value, "us")
 
 
-def _levels(index: Any) -> list[Any]:
-    """Return the levels of an index that could name its rows."""
-    levels = map(index.get_level_values, range(index.nlevels))
-    return [level for level in levels if level.is_unique]
+def _span(value: Any) -> np.timedelta64:
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value, None) - datetime.min
+    return np.timedelta64(value, "us")
 
 
-def _misalignment(ours: Any, theirs: Any) -> str | None:
-    """Say how two indexes of one length disagree, unless they are unrelated."""
-    codes, _ = ours.to_flat_index().append(theirs.to_flat_index()).factorize()
-    first, second = np.split(codes, 2)
-    shared = np.isin(first, second)
-    moved = np.count_nonzero(shared & (first != second))
-    if not moved:
-        return None
-    if shared.all() and np.isin(second, first).all():
-        return "the same index in another order"
-    was_reset = any(i.tolist() == list(range(len(i))) for i in (ours, theirs))
-    if was_reset or shared.mean() < 0.5:
-        return None
-    return f"different indexes, in which {moved} shared labels sit in different rows"
+def _days(values: Array) -> Floats:
+    """Return datetime64 or timedelta64 in days, rounded alike whatever their unit."""
+    kind, missing = values.dtype.kind, np.isnat(values)
+    if np.datetime_data(values.dtype)[0] in ("Y", "M", "W", "generic"):
+        values = values.astype(f"{kind}8[s]")
+    per_day = _DAY // np.ones((), values.dtype.str.replace("M8", "m8"))
+    whole, rest = np.divmod(values.astype(np.int64), per_day)
+    return np.where(missing, np.nan, whole + rest / per_day)

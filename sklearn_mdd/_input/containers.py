@@ -13,12 +13,15 @@ _PLAIN = np.ndarray | None
 
 
 def is_frame(data: object) -> bool:
-    """Tell whether `data` is a pandas or polars data frame, or a pyarrow table."""
+    """Tell whether `data` is a pandas or polars data frame, or an Arrow table."""
     return not isinstance(data, _PLAIN) and (
-        is_pandas(data)
-        or dependencies.is_polars_dataframe(data)
-        or dependencies.is_pyarrow_table(data)
+        is_pandas(data) or dependencies.is_polars_dataframe(data) or _is_arrow(data)
     )
+
+
+def _is_arrow(data: object) -> bool:
+    pa = dependencies.get_pyarrow()
+    return pa is not None and isinstance(data, pa.Table | pa.RecordBatch)
 
 
 def is_pandas(data: object) -> bool:
@@ -28,24 +31,24 @@ def is_pandas(data: object) -> bool:
 
 def is_annotated(data: object) -> bool:
     """Tell whether `data` looks like AnnData: a matrix with named rows and columns."""
-    return not is_frame(data) and all(
+    return not (isinstance(data, _PLAIN) or is_frame(data)) and all(
         hasattr(type(data), name) or hasattr(data, name)
         for name in ("var_names", "obs_names", "X")
     )
 
 
-def annotated_matrix(data: Any, name: str) -> Any:
+def annotated_matrix(data: Any) -> Any:
     """Return the matrix of an AnnData object, read from disk if it is backed."""
     matrix = data.X
     if matrix is None:
-        raise ValueError(f"{name}.X is None. Set it, or pass one of {name}.layers.")
+        raise ValueError("X.X is None. Set it, or pass one of X.layers.")
     return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
 
 
 def column_labels(X: Any) -> list[Any] | None:
     """Return the column labels, of whatever type, or None if there are none."""
     if is_frame(X):
-        labels = X.column_names if dependencies.is_pyarrow_table(X) else X.columns
+        labels = X.column_names if _is_arrow(X) else X.columns
     elif is_annotated(X):
         labels = X.var_names
     else:
@@ -53,35 +56,48 @@ def column_labels(X: Any) -> list[Any] | None:
     return labels.tolist() if hasattr(labels, "tolist") else list(labels)
 
 
-def is_numeric_frame(X: Any) -> bool:
-    """Tell whether X is a data frame whose dtypes are all numbers or booleans."""
-    if is_pandas(X):
-        return all(dtype.kind in "biuf" for dtype in set(X.dtypes))
-    return is_frame(X) and all(
-        dtype.is_numeric() or dtype == nw.Boolean
-        for dtype in nw.from_native(X).schema.dtypes()
-    )
+def numeric_columns(frame: Any) -> Array:
+    """Return the mask of the columns whose dtype is of numbers or booleans."""
+    if is_pandas(frame):
+        return np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)
+    dtypes = frame.schema.types if _is_arrow(frame) else frame.dtypes
+    # One column of each dtype is asked: narwhals is slow on thousands.
+    examples = {dtype: j for j, dtype in enumerate(dtypes)}
+    found = {
+        d: is_number_dtype(frame_column(frame, j).dtype) for d, j in examples.items()
+    }
+    return np.array([found[dtype] for dtype in dtypes], bool)
 
 
-def suits_selectors(X: Any) -> bool:
-    """Tell whether scikit-learn's selectors keep the names and the values of X."""
-    if is_pandas(X):
-        fills = (getattr(dtype, "fill_value", 0) for dtype in set(X.dtypes))
-        return is_numeric_frame(X) and all(fill in (0,) for fill in fills)
-    if dependencies.is_polars_dataframe(X):
-        return is_numeric_frame(X)
-    return not (is_frame(X) or is_annotated(X))
+def is_number_dtype(dtype: Any) -> bool:
+    """Tell whether a narwhals dtype is of numbers or booleans that NumPy can hold."""
+    is_number = dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean
+    return is_number and dtype not in (nw.Int128, nw.UInt128)
 
 
-def take_columns(X: Any, positions: Indices) -> Any:
-    """Return some columns of a frame, or of the matrix of an AnnData object."""
-    if is_annotated(X):
-        return annotated_matrix(X, "X")[:, positions]
-    if is_pandas(X):
-        return X.iloc[:, positions]
+def take_columns(frame: Any, positions: Indices) -> Any:
+    """Return some columns of a frame, by position."""
+    if is_pandas(frame):
+        return frame.iloc[:, positions]
     if not len(positions):  # these libraries would lose the number of rows
-        return np.empty((X.shape[0], 0))
-    return nw.from_native(X, eager_only=True)[:, positions.tolist()].to_native()
+        return np.empty((frame.shape[0], 0))
+    listed = positions.tolist()
+    return frame.select(listed) if _is_arrow(frame) else frame[:, listed]
+
+
+def wrap_frame(frame: Any) -> nw.DataFrame[Any]:
+    """Return a frame in a form on which all of narwhals works."""
+    if _is_arrow(frame):
+        columns = [frame_column(frame, j).to_native() for j in range(frame.shape[1])]
+        frame = dependencies.get_pyarrow().table(columns, frame.column_names)
+    return nw.from_native(frame, eager_only=True)
+
+
+def shape_of(data: Any) -> tuple[int, ...]:
+    """Return the shape of any container. NumPy cannot convert every Arrow array."""
+    if hasattr(data, "shape"):
+        return data.shape
+    return np.asarray(data).shape if as_series(data) is None else (len(data),)
 
 
 def row_labels(data: Any) -> Any:
@@ -97,10 +113,8 @@ def frame_column(frame: Any, j: int) -> nw.Series[Any]:
     """Return a column by position: narwhals refuses a frame whose labels repeat."""
     if is_pandas(frame):
         native = frame.iloc[:, j]
-    elif dependencies.is_pyarrow_table(frame):
-        native = frame.column(j)
     else:
-        native = frame.to_series(j)
+        native = frame.column(j) if _is_arrow(frame) else frame.to_series(j)
     return _wrap(native)
 
 
@@ -111,9 +125,8 @@ def as_series(data: Any) -> nw.Series[Any] | None:
     pd, pa = dependencies.get_pandas(), dependencies.get_pyarrow()
     if pd and isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         data = pd.Series(data.to_flat_index() if hasattr(data, "levels") else data)
-    elif pa and isinstance(data, pa.Array):
-        data = pa.chunked_array([data])
-    return _wrap(data) if dependencies.is_into_series(data) else None
+    is_series = dependencies.is_into_series(data) or (pa and isinstance(data, pa.Array))
+    return _wrap(data) if is_series else None
 
 
 def _wrap(native: Any) -> nw.Series[Any]:
@@ -121,37 +134,39 @@ def _wrap(native: Any) -> nw.Series[Any]:
         if hasattr(native, "sparse"):
             native = native.sparse.to_dense()
         if hasattr(native.dtype, "pyarrow_dtype"):
-            native = native.array.__arrow_array__()
+            chunks = _without_views(native.array.__arrow_array__())
+            return nw.from_native(chunks, series_only=True).alias(native.name or "")
+    elif not dependencies.is_polars_series(native):
+        native = _without_views(native)
     return nw.from_native(native, series_only=True)
 
 
-def has_categories(series: nw.Series[Any]) -> bool:
-    """Tell whether the dtype declares categories, ordered or not."""
-    native = series.to_native()
-    if dependencies.is_pyarrow_chunked_array(native):
-        return hasattr(native.type, "index_type")  # a dictionary, of any values
-    return series.dtype in (nw.Categorical, nw.Enum)
+def _without_views(array: Any) -> Any:
+    """Return an Arrow array in chunks, and not as the views that few kernels take."""
+    pa = dependencies.get_pyarrow()
+    array = pa.chunked_array([array]) if isinstance(array, pa.Array) else array
+    plain = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    dtype = array.type
+    if pa.types.is_dictionary(dtype) and dtype.value_type in plain:
+        values = plain[dtype.value_type]
+        return array.cast(pa.dictionary(dtype.index_type, values, dtype.ordered))
+    return array.cast(plain[dtype]) if dtype in plain else array
 
 
-def category_order(series: nw.Series[Any]) -> tuple[Any, ...]:
-    """Return the categories in the user's order, if the dtype keeps one."""
-    native = series.to_native()
-    if dependencies.is_pandas_like_series(native):
-        return tuple(native.cat.categories) if has_categories(series) else ()
-    if dependencies.is_pyarrow_chunked_array(native):
-        is_ordered = getattr(native.type, "ordered", False)
-        return tuple(
-            native.combine_chunks().dictionary.to_pylist() if is_ordered else ()
-        )
-    return tuple(getattr(series.dtype, "categories", ()))  # of a polars Enum
+def is_missing(value: Any) -> bool:
+    """Tell whether `value` is None, NaN, NaT or pandas' NA."""
+    differs = value != value
+    return (
+        value is None
+        or type(value).__name__ == "NAType"
+        or differs is True
+        or differs is np.True_
+    )
 
 
-def series_values(series: nw.Series[Any]) -> Array:
-    """Return the values as an array, with NaN, NaT, None or NA where one is missing."""
-    native = series.to_native()
-    if has_categories(series) and dependencies.is_pyarrow_chunked_array(native):
-        return np.asarray(native.cast(native.type.value_type))
-    return np.asarray(series.to_numpy())
+def is_structured(y: Any) -> bool:
+    """Tell whether y is a structured array, as scikit-survival's response is."""
+    return isinstance(y, np.ndarray) and y.dtype.names is not None
 
 
 def as_array(data: Any) -> Array:

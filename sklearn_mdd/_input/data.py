@@ -1,12 +1,13 @@
 """X, y and the study's design, checked together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._engine.arrays import Indices
-from .columns import read_columns, warn_if_misaligned
+from .columns import read_column, read_columns
+from .containers import is_structured, row_labels
 from .study.design import Given, Study, read_study
-from .study.events import read_survival, structured_fields, warn_if_survival
+from .study.events import read_survival
 from .study.outputs import Output, Target, read_output
 from .study.strata import MIN_ROWS
 from .table.reader import Table, read_table
@@ -20,6 +21,8 @@ class Data:
     outputs: list[Output]
     study: Study
     target: Target
+    #: The pandas index of each input that has one, by the code that would fetch it.
+    indexes: dict[str, Any] = field(default_factory=dict)
 
 
 def read_data(
@@ -28,19 +31,31 @@ def read_data(
     """Check the input; `columns` is as for `read_table`."""
     table = read_table(X, columns=columns)
     outputs = read_outputs(y, target, table.shape)
-    warn_if_misaligned(X, y, "y")
-    return Data(table, outputs, read_study(X, table.shape[0], given), target)
+    n, inputs = table.shape[0], {"X": X, "y": y}
+    for name in given._fields:
+        inputs |= given.parts(name, n)
+    indexes = {
+        f"{name}.{'index' if hasattr(value, 'iloc') else 'obs_names'}": index
+        for name, value in inputs.items()
+        if (index := row_labels(value)) is not None
+    }
+    return Data(table, outputs, read_study(given, n), target, indexes)
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:
     """Return the outputs of y, after checking that they go with an X of `x_shape`."""
     if y is None:
         raise ValueError("The test requires y to be passed, but the target y is None.")
-    fields = structured_fields(y)
-    columns = fields or read_columns(y, "y")
-    n = len(columns[0].values)
+    if is_structured(y):
+        columns = [
+            replace(read_column(y[name].ravel(), f"field {name!r} of y"), label=name)
+            for name in y.dtype.names
+        ]
+    elif not (columns := read_columns(y, "y")):
+        raise ValueError("y has no columns; it needs at least one.")
+    n = len(columns[0])
     _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,))
-    if fields or target.kind == "survival":
+    if is_structured(y) or target.kind == "survival":
         if target.quantiles or target.kind in ("numeric", "categorical"):
             raise ValueError(
                 "y is a survival outcome, whose censored times have no mean, quantile "
@@ -48,9 +63,7 @@ def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Outpu
                 "mdd_regression without a quantile."
             )
         return [read_survival(columns)]
-    outputs = [read_output(column, target.kind) for column in columns]
-    warn_if_survival(outputs)
-    return outputs
+    return [read_output(column, target.kind) for column in columns]
 
 
 def _check_shapes(x_shape: tuple[int, int], y_shape: tuple[int, ...]) -> None:

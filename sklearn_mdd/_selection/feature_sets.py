@@ -22,7 +22,7 @@ from .._independence.base import DESIGN_REQUESTS, BaseMDDTest, describe_input
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.procedure import Procedure
 from .._independence.record import objects
-from .._input.containers import as_array, column_labels, suits_selectors
+from .._input.containers import as_array, column_labels
 from .._input.data import read_data
 from .._input.parameters import (
     RandomState,
@@ -35,7 +35,7 @@ from .._input.parameters import (
 from .._input.sets.matching import Match, check_labels, match_sets
 from .._input.study.design import Given
 from .._input.table.labels import check_columns, name_columns
-from .._input.table.passing import pass_columns
+from .._input.table.passing import pass_columns, suits_selectors
 from .._input.table.reader import read_table
 from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit

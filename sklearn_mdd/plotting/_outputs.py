@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._diagnostics.indexes import warn_of_misaligned_rows
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Design
 from .._independence.record import Record
@@ -62,6 +63,7 @@ def read_curves(
     """
     target = Target(report["response"], report["quantiles"], report["adjust"])
     data = read_data(X, y, given, target, columns)
+    warn_of_misaligned_rows(data.indexes)
     outputs, study, designs = data.outputs, data.study, fit_null_model(data).designs
     rows = np.concatenate([design.rows for design in designs])
     known = join([name for name in study.used if name != "clusters"])

@@ -316,7 +316,7 @@ def test_rows_are_paired_by_position():
         assert_same_fit(fit(FRAME, y), fit())
     with pytest.warns(UserWarning, match="X and strata .* paired by position"):
         fit(FRAME, Y, pd.Series(CODES, index=y.index))
-    with pytest.warns(UserWarning, match="X and strata .* paired by position"):
+    with pytest.warns(UserWarning, match=r"X and strata\[1\] .* paired by position"):
         fit(FRAME, Y, [np.zeros(N), pd.Series(CODES, index=y.index)])
     assert_same_fit(fit(FRAME, pd.Series(Y, index=FRAME.index + 100)), fit())
 

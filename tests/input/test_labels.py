@@ -18,7 +18,7 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     MDDQuantileTest,
 )
-from sklearn_mdd._input.columns import check_complete, read_columns, warn_if_misaligned
+from sklearn_mdd._input.columns import check_values, read_columns
 
 RNG = np.random.default_rng(0)
 Y = RNG.normal(size=40)
@@ -71,63 +71,18 @@ PLAIN = [list, pd.Series, pd.Index, pd.array, pl.Series, pa.array]
 @pytest.mark.parametrize("values", [[7, 3, 7], ["b", "a", "b"]])
 def test_a_column_keeps_its_values_gaps_and_categories(container, values):
     (column,) = read_columns(container(values), "y")
-    assert column.values.tolist() == values
-    assert column.declared_categorical == (container in CODED)
+    levels, codes = column.factorize()
+    assert levels[codes].tolist() == values
+    assert column.is_declared == (container in CODED)
     (column,) = read_columns(container([*values, None]), "y")
     with pytest.raises(ValueError, match="1 of 4 rows, first at position 3"):
-        check_complete(column)
+        check_values(column)
 
 
 def test_labels_of_y_may_repeat_or_be_numbers():
     columns = read_columns(pd.DataFrame([[1, 2], [3, 4]], columns=[5, 5]), "y")
     assert [c.values.tolist() for c in columns] == [[1, 3], [2, 4]]
     assert columns[0].title == "column 5 of y"
-
-
-def pair(ours, theirs):
-    X, y = pd.DataFrame({"a": 0}, index=ours), pd.Series(0, index=theirs)
-    return X, y, "y"
-
-
-NESTED = pd.MultiIndex.from_arrays([list("xxyy"), list("abcd")])
-
-
-@pytest.mark.parametrize(
-    ("ours", "theirs", "message"),
-    [
-        (list("abcd"), list("badc"), "another order"),
-        (list("acde"), list("abcd"), "2 shared labels"),
-        ([0, 2, 3, 4, 5], [0, 1, 2, 3, 5], "2 shared labels"),
-        (NESTED, list("dcba"), "another order"),
-        (NESTED, NESTED[::-1], "another order"),
-    ],
-)
-def test_shared_labels_in_other_rows_get_a_warning(ours, theirs, message):
-    with pytest.warns(UserWarning, match=message):
-        warn_if_misaligned(*pair(ours, theirs))
-
-
-@pytest.mark.parametrize(
-    ("ours", "theirs"),
-    [
-        (list("abcd"), list("wxyz")),
-        (list("abcd"), list("abcz")),
-        ([0, 2, 3, 5], range(4)),
-        ([0, 1, 0, 1], range(4)),
-        (NESTED, range(4)),
-        (list("abcd"), NESTED),
-        (pd.date_range("2020", periods=4), range(4)),
-    ],
-)
-def test_unrelated_or_reset_indexes_get_none(ours, theirs, recwarn):
-    warn_if_misaligned(*pair(ours, theirs))
-    assert not recwarn.list
-
-
-def test_the_rows_of_anndata_are_compared_too():
-    X, y, name = pair(list("abcd"), list("badc"))
-    with pytest.warns(UserWarning, match="obs_names"):
-        warn_if_misaligned(Annotated(X), y, name)
 
 
 @each_estimator

@@ -5,8 +5,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from sklearn.linear_model import Ridge
 
+from sklearn_mdd import (
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+    mdd_regression,
+)
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._input.study.outputs import Target
@@ -67,3 +75,43 @@ def test_rows_that_lack_a_covariate_are_left_out(convert):
 def test_the_rows_that_remain_must_suffice(given, message):
     with pytest.raises(ValueError, match=message):
         study(**given)
+
+
+@pytest.mark.parametrize("series", [pl.Series, pa.array, pd.array])
+def test_long_ids_stay_apart_beside_a_missing_one(series):
+    ids = series([None] + [2**60 + row // 3 for row in range(1, N)])
+    with pytest.warns(UserWarning, match=LEFT_OUT):
+        got = study(covariates=KNOWN["age"], clusters=ids)
+    assert_array_equal(got.clusters, ROWS[:-6] // 3)
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "y"),
+    [
+        (lambda *a, **k: MDDIndependenceTest().fit(*a, **k).pvalue_, Y),
+        (
+            lambda *a, **k: MDDIndependenceTest().fit(*a, **k).pvalue_,
+            np.where(ROWS < 3, "only left out", np.where(Y > 0, "a", "b")),
+        ),
+        (
+            lambda *a, **k: MDDIndependenceTest().fit(*a, **k).pvalue_,
+            np.rec.fromarrays([ROWS % 4 > 0, np.exp(Y)]),
+        ),
+        (lambda *a, **k: MDDQuantileTest().fit(*a, **k).pvalue_, Y),
+        (lambda *a, **k: MDDFeatureSetTest().fit(*a, **k).results_["pvalue"], Y),
+        (lambda *a, **k: mdd_regression(*a, **k)[1], Y),
+    ],
+    ids=["mean", "classes", "survival", "quantile", "sets", "scores"],
+)
+def test_the_result_is_that_of_the_complete_rows(pvalue, y):
+    with pytest.warns(UserWarning, match=LEFT_OUT):
+        got = pvalue(X, y, covariates=KNOWN, clusters=ROWS // 2)
+    expected = pvalue(X[KEPT], y[KEPT], covariates=KNOWN.dropna(), clusters=KEPT // 2)
+    assert_allclose(got, expected, 1e-8)
+
+
+def test_the_model_of_a_gate_gets_every_row():
+    y = 3 * X[:, 0] + Y
+    with pytest.warns(UserWarning, match=LEFT_OUT):
+        gate = GatedRegressor(Ridge()).fit(X, y, covariates=KNOWN)
+    assert_allclose(gate.predict(X), Ridge().fit(X, y).predict(X))

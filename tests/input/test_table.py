@@ -239,8 +239,8 @@ def test_a_fault_is_named_unless_its_column_is_not_tested(library, cells, messag
 
 def test_faults_in_a_sparse_matrix():
     X = sparse.csr_array([[1, np.inf, NAN], [2, 0, 1]])
-    with pytest.raises(ValueError, match=r"covariates has infinity.* column 1\."):
-        read_table(X, name="covariates")
+    with pytest.raises(ValueError, match=r"X has infinity.* column 1\."):
+        read_table(X)
     assert_array_equal(read_table(X, columns=[0]).values.toarray().sum(0), [3, 0, 0])
 
 
@@ -261,33 +261,6 @@ def test_faults_in_a_sparse_matrix():
 def test_what_cannot_be_read(X, error, message):
     with pytest.raises(error, match=message):
         read_table(X)
-
-
-@pytest.mark.parametrize(
-    ("cells", "what"),
-    [
-        (["1,5", "2,25", "3"], "numbers"),
-        (["12%", "7 %", "-1.5%"], "numbers"),
-        (["?", "?", "?", "1", "2"], "numbers"),
-        (["$1,200.50", "$3", "<5"], "numbers"),
-        ([1.5, 2, "n/a"], "numbers"),
-        (["2020-01-31", "2021-02-01T10:00:00Z", "?"], "dates"),
-        (["31.01.2020", "1/2/21", "none"], "dates"),
-        (["3 Mar 2020", "March 3, 2020", "03-MAR-20"], "dates"),
-    ],
-)
-def test_numbers_and_dates_as_text_get_a_warning(cells, what):
-    X = pd.DataFrame({"a": cells})
-    with pytest.warns(UserWarning, match=f"mostly {what} in column 'a'"):
-        read_table(X)
-    read_table(X.astype("category"))
-
-
-@pytest.mark.parametrize(
-    "cells", [["0", "1"], ["A1", "B2", "C3"], ["18-24", "25-34", "65+"], list("1ab")]
-)
-def test_other_text_gets_none(cells):
-    assert read_table(pd.DataFrame({"a": cells * 2})).kinds == ["classes"]
 
 
 def test_the_user_is_told_how_columns_were_read():

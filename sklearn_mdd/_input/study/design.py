@@ -1,22 +1,16 @@
 """Strata, covariates and clusters, checked together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Indices
+from ..._engine.arrays import Array, Indices
 from ..._messages import warn
-from ..columns import warn_if_misaligned
-from .covariates import Covariates, read_covariates
-from .strata import (
-    MIN_ROWS,
-    cross,
-    find_cells,
-    is_constant_within,
-    is_list_of_factors,
-    read_factors,
-)
+from ..columns import Column, read_columns
+from ..containers import shape_of
+from .covariates import Covariates, complete_rows
+from .strata import MIN_ROWS, cross, find_cells, is_constant_within
 
 #: With fewer clusters the p-value is rough.
 FEW_CLUSTERS = 10
@@ -28,6 +22,17 @@ class Given(NamedTuple):
     strata: Any = None
     covariates: Any = None
     clusters: Any = None
+
+    def parts(self, name: str, n: int) -> dict[str, Any]:
+        """Return an argument by its name, or each item of ``[genotype, diet]``."""
+        value = getattr(self, name)
+        if (
+            isinstance(value, list | tuple)
+            and 0 < len(value) != n
+            and all(shape_of(part) == (n,) for part in value)
+        ):
+            return {f"{name}[{j}]": part for j, part in enumerate(value)}
+        return {} if value is None else {name: value}
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class Study:
     clusters: Indices | None = None  # codes
     strata: Indices | None = None  # codes
     n_incomplete: int = 0  # the rows left out for a missing covariate
+    texts: list[tuple[Any, Array]] = field(default_factory=list)  # as in a Table
 
     @property
     def modelled(self) -> bool:
@@ -57,27 +63,23 @@ class Study:
         return self.strata if is_constant_within(self.clusters, self.strata) else None
 
 
-def read_study(X: Any, n: int, given: Given) -> Study:
-    """Check the three arguments against the `n` rows of the user's X."""
-    strata, covariates, clusters = given
-    known, rows, gaps = read_covariates(covariates, n)
-    passed = {k: v for k, v in given._asdict().items() if v is not None}
-    for name, value in passed.items():
-        for part in value if is_list_of_factors(value, n) else [value]:
-            warn_if_misaligned(X, part, name)
-    used = [name for name in passed if name != "covariates" or known]
-    if not known and clusters is None:
+def read_study(given: Given, n: int) -> Study:
+    """Check the three arguments against the `n` rows of X."""
+    read = {name: _read_argument(given, name, n) for name in given._fields}
+    strata, covariates, clusters = read.values()
+    used = [name for name, columns in read.items() if columns]
+    if not covariates and not clusters:
         cells = find_cells(strata, n)
         rows = cells[0] if len(cells) == 1 else np.sort(np.concatenate(cells))
         return Study(rows, cells, used if len(cells) > 1 else [])
 
-    loss = ""
-    if gaps:
-        loss = (
-            f"Rows with a missing covariate are left out ({n - len(rows)} of {n} "
-            f"rows): {gaps}. To keep more rows, drop a covariate that y does not "
-            "depend on. Filling in the gaps would leave those rows confounded."
+    if len(clusters) > 1:
+        raise ValueError(
+            f"clusters must be one label for each row; got {len(clusters)} columns. If "
+            "one is nested in another, as patients are in hospitals, pass the outer. "
+            "If they cross, pass one as clusters and the other as strata."
         )
+    rows, loss = complete_rows(covariates, n)
     if len(rows) < MIN_ROWS:
         raise ValueError(
             f"The test needs at least {MIN_ROWS} rows; got {len(rows)}. {loss}"
@@ -86,10 +88,11 @@ def read_study(X: Any, n: int, given: Given) -> Study:
         rows,
         [rows],
         used,
-        known,
-        None if clusters is None else _read_clusters(clusters, n, rows),
-        None if strata is None else cross(read_factors(strata, n, "strata"), rows),
+        Covariates.of(covariates, rows),
+        cross(clusters, rows) if clusters else None,
+        cross(strata, rows) if strata else None,
         n - len(rows),
+        [(c.label or j, c.text()) for j, c in enumerate(covariates)],
     )
     if study.clusters is not None:
         _check_clusters(study.clusters, study.groups, loss)
@@ -98,15 +101,22 @@ def read_study(X: Any, n: int, given: Given) -> Study:
     return study
 
 
-def _read_clusters(clusters: Any, n: int, rows: Indices) -> Indices:
-    factors = read_factors(clusters, n, "clusters")
-    if len(factors) > 1:
+def _read_argument(given: Given, name: str, n: int) -> list[Column]:
+    """Read one column, a table, or a list of columns."""
+    columns = []
+    for title, part in given.parts(name, n).items():
+        for column in read_columns(part, title):
+            if column.title == title and column.label:  # a series with a name
+                column = replace(column, title=f"column {column.label!r} of {name}")
+            columns.append(column)
+        if not columns and name != "covariates":
+            raise ValueError(f"{name} has no columns. Give one, or pass None.")
+    if columns and len(columns[0]) != n:
         raise ValueError(
-            f"clusters must be one label for each row; got {len(factors)} columns. If "
-            "one is nested in another, as patients are in hospitals, pass the outer. "
-            "If they cross, pass one as clusters and the other as strata."
+            f"{name} has {len(columns[0])} rows but X has {n}. Give the values, not "
+            "the names of columns, with one row for each row of X."
         )
-    return cross(factors, rows)
+    return columns
 
 
 def _check_clusters(clusters: Indices, groups: Indices | None, loss: str) -> None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from decimal import Decimal
 from numbers import Real
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..._engine.arrays import Array, Indices
 from ..._messages import listing
-from ..columns import LARGEST_VALUE, Column, check_complete, factorize
+from ..columns import Column, check_values, read_column
 
 #: Time and memory grow with the number of classes.
 MAX_CLASSES = 1_000
@@ -33,13 +32,15 @@ class Target:
 class Output:
     """One column of y: numbers, each row's place among `classes`, or times.
 
-    Times come with `event`, which is False where they are censored.
+    Times come with `event`, which is False where they are censored, and with the
+    user's name for that column.
     """
 
     title: str
     values: Array
     classes: Array | None = None
     event: Array | None = None
+    event_label: Any = None
 
     def take(self, rows: Indices) -> Self:
         """Return some of the rows."""
@@ -72,33 +73,25 @@ def check_quantiles(quantile: Any) -> tuple[float, ...]:
 
 def read_output(column: Column, kind: str) -> Output:
     """Read a column of y as numbers or as classes."""
-    check_complete(column)
-    values = column.values
-    if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {column.title} must be real.")
-    if values.dtype == object:
-        types = set(map(type, values))
-        is_bool = all(issubclass(t, bool | np.bool_) for t in types)
-        is_number = all(issubclass(t, Real | Decimal | np.bool_) for t in types)
-    else:
-        is_bool, is_number = values.dtype == bool, values.dtype.kind in "biuf"
-
-    if kind == "categorical":
+    check_values(column)
+    # Objects are held as their distinct values, so three of them tell.
+    is_boolean = all(isinstance(value, bool | np.bool_) for value in column.values[:3])
+    if kind == "categorical" or (kind == "auto" and (is_boolean or column.is_declared)):
         return _as_classes(column)
-    if kind == "auto" and (is_bool or column.declared_categorical):
-        return _as_classes(column)
-    if is_number:
-        return _as_numbers(column)
-    if isinstance(values[0], date | timedelta | np.datetime64 | np.timedelta64):
+    column = column.undeclared()
+    if column.kind == "number":
+        return Output(column.title, column.numbers())
+    if isinstance(column.values[0], date | timedelta | np.datetime64 | np.timedelta64):
         raise ValueError(
             f"{column.title} holds dates or durations. Convert them to numbers, such "
             "as days, or to test them as classes use response='categorical'."
         )
 
-    distinct = list(dict.fromkeys(values))
+    distinct = column.values.tolist()
     numerals = [value for value in distinct if _is_numeral(value)]
     if kind == "numeric" and len(numerals) == len(distinct):
-        return _as_numbers(column)
+        numbers = column.values.astype(np.float64)[column.codes]
+        return read_output(read_column(numbers, column.title), kind)
     if kind != "numeric" and 2 * len(numerals) > len(distinct):
         raise ValueError(
             f"{column.title} has numbers held as text, such as "
@@ -125,19 +118,8 @@ def _is_numeral(value: Any) -> bool:
     return True
 
 
-def _as_numbers(column: Column) -> Output:
-    values = column.values.astype(np.float64)
-    check_complete(Column(column.title, values))
-    if np.abs(values).max() > LARGEST_VALUE:
-        raise ValueError(
-            f"{column.title} has a value beyond {LARGEST_VALUE:g}. Rescale it, or "
-            "drop the rows where such a value stands for a missing one."
-        )
-    return Output(column.title, values)
-
-
 def _as_classes(column: Column) -> Output:
-    classes, codes = factorize(column.values)
+    classes, codes = column.factorize(sort=not column.has_order)
     k, n = len(classes), len(codes)
     if k == n or k > max(n / 2, 10) or k > MAX_CLASSES:
         raise ValueError(
@@ -147,6 +129,4 @@ def _as_classes(column: Column) -> Output:
             "mdd_regression or a regressor. For classes, merge the rare ones: there "
             f"can be one for every two rows, and {MAX_CLASSES} in all."
         )
-    places = {category: place for place, category in enumerate(column.order)}
-    order = np.argsort([places.get(label, 0) for label in classes], kind="stable")
-    return Output(column.title, np.argsort(order)[codes], classes[order])
+    return Output(column.title, codes, classes)

@@ -1,22 +1,19 @@
 """Turn strata into cells: the groups of rows within which the test looks."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._engine.arrays import Array, Indices
 from ..._messages import listing, plain, warn
-from ..columns import Column, check_complete, factorize, read_columns
+from ..columns import Column, check_values
 
 #: The unbiased estimate of the MDD needs this many rows.
 MIN_ROWS = 4
 
 
-def find_cells(strata: Any, n: int) -> list[Indices]:
+def find_cells(factors: list[Column], n: int) -> list[Indices]:
     """Return the rows of each cell that is large enough; factors are crossed."""
-    if strata is None:
+    if not factors:
         return [np.arange(n)]
-    factors = read_factors(strata, n, "strata")
     cell_of_row = cross(factors, np.arange(n))
     sizes = np.bincount(cell_of_row)
     if sizes.max() < MIN_ROWS:
@@ -37,31 +34,14 @@ def find_cells(strata: Any, n: int) -> list[Indices]:
     return [rows for rows in cells if len(rows) >= MIN_ROWS]
 
 
-def read_factors(labels: Any, n: int, name: str) -> list[Column]:
-    """Read one label for each of `n` rows, or a table or list of such factors."""
-    if is_list_of_factors(labels, n):
-        return [
-            column
-            for j, factor in enumerate(labels)
-            for column in read_columns(factor, f"factor {j} of {name}")
-        ]
-    factors = read_columns(labels, name)
-    if len(factors[0].values) != n:
-        raise ValueError(
-            f"{name} has {len(factors[0].values)} rows but X has {n}. Give a label "
-            "for each row of X, or a data frame with a column for each factor."
-        )
-    return factors
-
-
 def cross(factors: list[Column], rows: Indices) -> Indices:
     """Return codes for the combinations of labels that occur in `rows`."""
     crossed = None
     for factor in factors:
-        check_complete(factor, rows)
-        levels, codes = factorize(factor.values[rows])
+        check_values(factor, rows)
+        levels, codes = factor.take(rows).factorize()
         if crossed is not None:
-            _, codes = factorize(crossed * len(levels) + codes)
+            _, codes = np.unique(crossed * len(levels) + codes, return_inverse=True)
         crossed = codes
     return codes
 
@@ -75,15 +55,6 @@ def is_constant_within(values: Array | None, levels: Indices | None) -> bool:
     return bool(np.all(one_of_each[levels] == values))
 
 
-def is_list_of_factors(strata: Any, n: int) -> bool:
-    """Tell ``[genotype, diet]`` from a list with an entry for each row."""
-    return (
-        isinstance(strata, list | tuple)
-        and 0 < len(strata) != n
-        and all(np.shape(factor) == (n,) for factor in strata)
-    )
-
-
 def _cell_name(factors: list[Column], row: int) -> object:
-    labels = tuple(plain(factor.values[row]) for factor in factors)
+    labels = tuple(plain(f.take(np.array([row])).factorize()[0][0]) for f in factors)
     return labels if len(labels) > 1 else labels[0]

@@ -8,9 +8,10 @@ from sklearn.base import BaseEstimator
 
 from ..._engine.arrays import Indices
 from ..._messages import listing, warn
-from ..columns import is_missing
 from ..containers import (
     column_labels,
+    is_missing,
+    shape_of,
 )
 
 
@@ -63,7 +64,7 @@ def _count_columns(X: Any) -> int | None:
             return None
         lengths = set(map(len, X))
         return lengths.pop() if len(lengths) == 1 else None
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+    shape = shape_of(X)
     return int(shape[1]) if len(shape) > 1 else None
 
 

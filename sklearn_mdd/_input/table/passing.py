@@ -2,8 +2,8 @@
 
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals import dependencies
 from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator
@@ -16,10 +16,10 @@ from ..containers import (
     column_labels,
     is_annotated,
     is_frame,
-    is_numeric_frame,
     is_pandas,
-    suits_selectors,
+    numeric_columns,
     take_columns,
+    wrap_frame,
 )
 from .labels import feature_names
 
@@ -33,7 +33,7 @@ def pass_through(X: Any, estimator: BaseEstimator) -> Any:
     array again.
     """
     if is_annotated(X):
-        X = annotated_matrix(X, "X")
+        X = annotated_matrix(X)
     if sparse.issparse(X):
         return X
     if not is_frame(X):
@@ -54,10 +54,22 @@ def pass_columns(X: Any, positions: Indices, estimator: BaseEstimator) -> Any:
             "No features were selected: either the data is too noisy or the selection "
             "test too strict."
         )
+    if is_annotated(X):
+        return annotated_matrix(X)[:, positions]
     kept = take_columns(X, positions)
-    if is_numeric_frame(X) and _output_library(estimator) == "default":
+    if numeric_columns(X).all() and _output_library(estimator) == "default":
         return np.asarray(kept)
     return _for_set_output(kept, estimator)
+
+
+def suits_selectors(X: Any) -> bool:
+    """Tell whether scikit-learn's selectors keep the names and the values of X."""
+    if is_pandas(X):
+        fills = (getattr(dtype, "fill_value", 0) for dtype in set(X.dtypes))
+        return all(fill in (0,) for fill in fills) and bool(numeric_columns(X).all())
+    if dependencies.is_polars_dataframe(X):
+        return bool(numeric_columns(X).all())
+    return not (is_frame(X) or is_annotated(X))
 
 
 def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:
@@ -65,7 +77,7 @@ def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:
     if _output_library(estimator) != "pandas" or is_pandas(X) or not is_frame(X):
         return X
     # polars converts through pyarrow, which plain numbers can do without.
-    return X if suits_selectors(X) else nw.from_native(X, eager_only=True).to_pandas()
+    return X if suits_selectors(X) else wrap_frame(X).to_pandas()
 
 
 def _output_library(estimator: BaseEstimator) -> str:

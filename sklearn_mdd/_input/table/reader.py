@@ -1,10 +1,8 @@
 """Read X as it comes, into one finite matrix in which a column stays one feature."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals import dependencies
 from numpy.typing import ArrayLike
@@ -14,7 +12,12 @@ from sklearn.utils.validation import check_array
 from ..._engine.arrays import Array, Floats, Indices, Matrix
 from ..._engine.tiles import chunks
 from ..._messages import listing
-from ..columns import LARGEST_VALUE
+from ..columns import (
+    LARGEST_VALUE,
+    Column,
+    are_numbers,
+    read_column,
+)
 from ..containers import (
     annotated_matrix,
     as_array,
@@ -22,10 +25,13 @@ from ..containers import (
     frame_column,
     is_annotated,
     is_frame,
+    is_number_dtype,
     is_pandas,
+    is_structured,
+    numeric_columns,
+    take_columns,
 )
-from ..feature import Feature, are_numbers, from_array, from_series
-from ..text import disguise, warn_of_disguises
+from .feature import Feature
 from .gaps import fill_dense, fill_sparse
 from .labels import name_columns
 
@@ -44,7 +50,9 @@ class Table:
         gaps, class codes 0..k-1, or zeros. Column p + i is 1 where feature
         ``gaps[i]`` is missing.
     classes : bool array of shape (p + len(gaps),)
-        The columns that hold class codes. Two classes are a plain 0/1 column.
+        The columns that hold class codes. Two classes are a plain 0/1 column, of
+        kind "classes": 1 is the later category, or the later in sorted order, or
+        else "missing" if the column is `incomplete`.
     gaps : array of int
         The features that have such a second column.
     incomplete : array of int
@@ -54,6 +62,8 @@ class Table:
     kinds : list of str
         For each of them "number", "date", "duration", "ordered", "classes", "id" or
         "empty"; or "unread", if it was not asked for.
+    texts : list of (label, array)
+        Some distinct values of each column that was read as classes for being text.
     """
 
     values: Matrix
@@ -62,6 +72,7 @@ class Table:
     incomplete: Indices
     labels: list[Any] | None
     kinds: list[str]
+    texts: list[tuple[Any, Array]] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,13 +87,13 @@ class Table:
         return not others
 
 
-def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> Table:
+def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     """Read X, without copying it if it is an array of finite numbers.
 
     If the positions `columns` are given, only those will be tested: the others may
     hold anything, and may be replaced by zeros.
     """
-    labels, data = column_labels(X), _unwrap(X, name)
+    labels, data = column_labels(X), _unwrap(X)
     p = data.shape[1]
     kinds, classes = ["number"] * p, np.zeros(p, dtype=bool)
     nowhere = np.empty(0, dtype=np.intp)
@@ -93,18 +104,19 @@ def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> 
     wanted = np.ones(p, dtype=bool)
     if columns is not None:
         wanted = np.isin(np.arange(p), columns)
-    classes_with_gaps = []
+    classes_with_gaps, texts = [], []
     if sparse.issparse(data):
         data = data.copy()
         data.data[~wanted[data.indices]] = 0
-        _refuse_huge(np.unique(data.indices[_is_huge(data.data)]), labels, name)
+        _refuse_huge(np.unique(data.indices[_is_huge(data.data)]), labels)
         values, gaps, empty = fill_sparse(data)
     else:
         table, others = _read_numbers(data, wanted)
-        disguises = {}
-        for j, feature in _read_features(data, others, labels, name):
+        for j in others.tolist():
+            column = _read_column(data, j, labels)
+            feature = Feature.of(column)
             table[j], kinds[j] = feature.values, feature.kind
-            disguises[j] = disguise(feature.text)
+            texts.append((labels[j] if labels else j, column.text()))
             if feature.kind == "classes" and feature.levels is not None:
                 missing, k = feature.missing, len(feature.levels)
                 if k and missing.any():
@@ -112,8 +124,7 @@ def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> 
                     classes_with_gaps.append(j)
                 classes[j] = k > 2
         extremes = [f.reduce(table, axis=1, initial=0) for f in (np.fmin, np.fmax)]
-        _refuse_huge(np.flatnonzero(_is_huge(np.array(extremes)).any(0)), labels, name)
-        warn_of_disguises(disguises, labels, name)
+        _refuse_huge(np.flatnonzero(_is_huge(np.array(extremes)).any(0)), labels)
         values, gaps, empty = fill_dense(table)
 
     for j in np.flatnonzero(~wanted).tolist():
@@ -122,25 +133,24 @@ def read_table(X: Any, *, name: str = "X", columns: ArrayLike | None = None) -> 
         kinds[j] = "empty"
     incomplete = np.union1d(gaps, np.array(classes_with_gaps, dtype=np.intp))
     classes = np.pad(classes, (0, len(gaps)))
-    return Table(values, classes, gaps, incomplete, labels, kinds)
+    return Table(values, classes, gaps, incomplete, labels, kinds, texts)
 
 
-def read_feature(X: Any, j: int, *, name: str = "X") -> Feature:
+def read_feature(X: Any, j: int) -> Feature:
     """Return column `j` as the user knows it, with its gaps and levels or dates."""
-    labels = column_labels(X)
-    data = X if is_frame(X) else _unwrap(X, name)
-    ((_, feature),) = _read_features(data, [j], labels, name)
+    labels, data = column_labels(X), X if is_frame(X) else _unwrap(X)
+    feature = Feature.of(_read_column(data, int(j), labels))
     if _is_huge(feature.values).any():
-        _refuse_huge(np.array([j]), labels, name)
+        _refuse_huge(np.array([j]), labels)
     return Feature("empty", feature.values) if feature.missing.all() else feature
 
 
-def _unwrap(X: Any, name: str) -> Any:
+def _unwrap(X: Any) -> Any:
     """Return a 2-D array, a canonical CSR array, or a frame that is neither."""
     if is_annotated(X):
-        X = annotated_matrix(X, name)
+        X = annotated_matrix(X)
     if dependencies.is_polars_lazyframe(X):
-        raise ValueError(f"{name} is a lazy frame. Pass {name}.collect().")
+        raise ValueError("X is a lazy frame. Pass X.collect().")
     if is_frame(X):
         X = _frame_matrix(X) if X.shape[1] else np.empty(X.shape)
         if is_frame(X):
@@ -149,8 +159,8 @@ def _unwrap(X: Any, name: str) -> Any:
         X = as_array(X)
     if _is_records(X):
         raise ValueError(
-            f"{name} is a dict or a sequence of records, and the test needs a table. "
-            f"Pass pandas.DataFrame({name})."
+            "X is a dict or a sequence of records, and the test needs a table. "
+            "Pass pandas.DataFrame(X)."
         )
     data = check_array(
         X,
@@ -158,7 +168,7 @@ def _unwrap(X: Any, name: str) -> Any:
         dtype=None,
         ensure_all_finite=False,
         ensure_min_samples=0,
-        input_name=name,
+        input_name="X",
     )
     if sparse.issparse(data):
         data = sparse.csr_array(data)
@@ -172,19 +182,16 @@ def _unwrap(X: Any, name: str) -> Any:
 
 def _is_records(X: Any) -> bool:
     if isinstance(X, np.ndarray) and X.ndim == 1 and len(X):
-        return X.dtype.names is not None or isinstance(X[0], dict)
+        return is_structured(X) or isinstance(X[0], dict)
     return isinstance(X, dict) and not sparse.issparse(X)
 
 
 def _frame_matrix(frame: Any) -> Any:
-    """Return the matrix behind a frame of plain numbers, and any other frame itself.
-
-    narwhals would look at each column in turn, which is slow on thousands.
-    """
+    """Return the matrix behind a frame of plain numbers, and any other frame itself."""
     if not is_pandas(frame):
-        native = frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types
-        is_plain = len(set(native)) == 1 and _is_number(frame_column(frame, 0).dtype)
-        return _by_position(frame).to_numpy() if is_plain else frame
+        dtypes = set(frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types)
+        is_plain = len(dtypes) == 1 and is_number_dtype(frame_column(frame, 0).dtype)
+        return np.asarray(frame) if is_plain else frame
     dtypes = set(frame.dtypes)
     if all(dtype.kind in "biuf" for dtype in dtypes):
         if all(isinstance(dtype, np.dtype) for dtype in dtypes):
@@ -202,49 +209,29 @@ def _sparse_matrix(columns: list[Any]) -> Matrix:
     return sparse.csc_array((values, rows, starts), (len(columns[0]), len(columns)))
 
 
-def _by_position(frame: Any) -> nw.DataFrame[Any]:
-    """Wrap a polars frame or a pyarrow table, whose names may repeat."""
-    if dependencies.is_pyarrow_table(frame):
-        frame = frame.rename_columns(list(map(str, range(frame.shape[1]))))
-    return nw.from_native(frame, eager_only=True)
-
-
-def _is_number(dtype: Any) -> bool:
-    return dtype.is_float() or dtype.is_integer() or dtype == nw.Boolean
-
-
 def _read_numbers(data: Any, wanted: Array) -> tuple[Floats, Indices]:
     """Return a (p, n) table of the wanted numeric columns, and the wanted others."""
     n, p = data.shape
-    from_pandas = is_pandas(data)
-    if from_pandas:
-        numeric = np.array([dtype.kind in "biuf" for dtype in data.dtypes])
-    elif is_frame(data):
-        data = _by_position(data)
-        numeric = np.array([_is_number(dtype) for dtype in data.schema.dtypes()])
-    else:
-        numeric = np.full(p, data.dtype.kind in "biuf")
+    numeric = (
+        numeric_columns(data)
+        if is_frame(data)
+        else np.full(p, data.dtype.kind in "biuf")
+    )
     table, positions = np.zeros((p, n)), np.flatnonzero(wanted & numeric)
     for part in chunks(len(positions), _BLOCK // max(n, 1)):
-        at = positions[part].tolist()
-        if from_pandas:
-            table[at] = data.iloc[:, at].to_numpy(dtype=np.float64, na_value=np.nan).T
-        else:
-            table[at] = np.asarray(data[:, at]).T
+        at = positions[part]
+        block = take_columns(data, at) if is_frame(data) else data[:, at]
+        if is_pandas(block):
+            block = block.to_numpy(dtype=np.float64, na_value=np.nan)
+        table[at] = np.asarray(block).T
     return table, np.flatnonzero(wanted & ~numeric)
 
 
-def _read_features(
-    data: Any, positions: Iterable[int], labels: list[Any] | None, name: str
-) -> Iterator[tuple[int, Feature]]:
-    for j in map(int, positions):
-        title = f"column {j if labels is None else labels[j]!r} of {name}"
-        if is_frame(data):
-            yield j, from_series(frame_column(data, j), title)
-        elif sparse.issparse(data):
-            yield j, from_array(data[:, [j]].toarray().ravel(), title)
-        else:
-            yield j, from_array(data[:, j], title)
+def _read_column(data: Any, j: int, labels: list[Any] | None) -> Column:
+    title = f"column {labels[j] if labels else j!r} of X"
+    if sparse.issparse(data):
+        return read_column(data[:, [j]].toarray().ravel(), title)
+    return read_column(frame_column(data, j) if is_frame(data) else data[:, j], title)
 
 
 def _is_clean(values: Array) -> bool:
@@ -257,10 +244,10 @@ def _is_huge(values: Array) -> Array:
     return np.abs(values.astype(np.float64, copy=False)) > LARGEST_VALUE
 
 
-def _refuse_huge(positions: Indices, labels: list[Any] | None, name: str) -> None:
+def _refuse_huge(positions: Indices, labels: list[Any] | None) -> None:
     if len(positions):
         raise ValueError(
-            f"{name} has infinity or a value beyond {LARGEST_VALUE:g} in column "
+            f"X has infinity or a value beyond {LARGEST_VALUE:g} in column "
             f"{listing(name_columns(labels, positions))}. Replace such values with "
             "NaN if they stand for missing ones; otherwise clip or rescale them."
         )

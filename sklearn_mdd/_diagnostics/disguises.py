@@ -1,13 +1,10 @@
-"""Notice numbers and dates that arrive as text."""
+"""Warn of numbers and dates that arrive as text."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
+from .._engine.arrays import Array
 from .._messages import listing, warn
-from .table.labels import name_columns
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d\d?:\d\d.*"
@@ -29,7 +26,20 @@ _CURES = {
 }
 
 
-def disguise(levels: Sequence[Any]) -> str | None:
+def warn_of_disguises(texts: list[tuple[Any, Array]], name: str) -> None:
+    """Warn once for the columns that hide numbers, and once for dates."""
+    found = [(label, _disguise(levels)) for label, levels in texts]
+    for what, cure in _CURES.items():
+        if labels := [label for label, disguise in found if disguise == what]:
+            warn(
+                f"{name} has text that is mostly {what} in column {listing(labels)}. "
+                "Text is read as classes, which have no order, and is not tested if it "
+                f"differs in every row. Convert it with {cure}. If classes or ids are "
+                "meant, give the column a categorical dtype."
+            )
+
+
+def _disguise(levels: Array) -> str | None:
     """Return "numbers" or "dates" if most distinct values of some text are such.
 
     Two values are read alike whether they are classes or numbers.
@@ -41,18 +51,3 @@ def disguise(levels: Sequence[Any]) -> str | None:
         if 2 * sum(bool(pattern.fullmatch(t.strip())) for t in texts) > len(texts):
             return what
     return None
-
-
-def warn_of_disguises(
-    disguises: dict[int, str | None], labels: list[Any] | None, name: str
-) -> None:
-    """Warn once for the columns that hide numbers, and once for dates."""
-    for what, cure in _CURES.items():
-        if positions := [j for j, found in disguises.items() if found == what]:
-            warn(
-                f"{name} has text that is mostly {what} in column "
-                f"{listing(name_columns(labels, np.array(positions)))}. Text is read "
-                "as classes, which have no order, and is not tested if it differs in "
-                f"every row. Convert it with {cure}. If classes or ids are meant, "
-                "give the column a categorical dtype."
-            )
