@@ -2,28 +2,31 @@
 
 import math
 import os
+import re
 from collections.abc import Container, Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any, TypeAlias
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._messages import listing, plain, warn
+from ..containers import is_frame
 from .gmt import load_gmt
+from .pairs import read_pairs
 
 #: The weight of each member of one set: finite, and not zero.
 Members: TypeAlias = dict[Any, float]
 
 _NUMBERS = (float, int, Real, Decimal, np.bool_)
+_DASH = re.compile(r"\s*[\u2010-\u2015\u2212]").match
 
 
 def read_sets(feature_sets: Any, columns: Container[object]) -> dict[Any, Members]:
-    """Return the members of each set. X's `columns` only serve to check a file."""
-    table = nw.from_native(feature_sets, pass_through=True)
-    if isinstance(table, nw.DataFrame) and len(table):
-        return {name: _weigh(name, pairs) for name, pairs in _group(table).items()}
+    """Return the members of each set. X's `columns` only serve to check the reading."""
+    if is_frame(feature_sets) and len(feature_sets):
+        sets = read_pairs(feature_sets, columns)
+        return {name: _weigh(name, pairs) for name, pairs in sets.items()}
     if isinstance(feature_sets, str | os.PathLike):
         feature_sets = load_gmt(feature_sets, columns)
     if not isinstance(feature_sets, Mapping) or not feature_sets:
@@ -87,42 +90,9 @@ def _weigh(name: Any, pairs: Iterable[tuple[Any, Any]]) -> Members:
             raise ValueError(
                 f"Weights must be finite numbers, but member {plain(member)!r} of set "
                 f"{name!r} has {plain(weight)!r:.60}. Correct it, or drop the member."
+                + " Its minus sign is not the plain '-'."
+                * bool(_DASH(str(weight)))
             )
         if weights.setdefault(member, float(weight)) != float(weight):
             raise two_weights(name, member)
     return {member: weight for member, weight in weights.items() if weight}
-
-
-def _group(table: nw.DataFrame[Any]) -> dict[Any, list[tuple[Any, Any]]]:
-    """Return the (member, weight) pairs of each set in a table with a row for each."""
-    by_title = {str(c.name).lower(): c for c in table.iter_columns()}
-    if {"source", "target"} <= by_title.keys():
-        names, members = by_title["source"], by_title["target"]
-    # Without a repeated name, two columns are more likely two sets side by side.
-    elif len(by_title) == 2 and not table[:, 0].is_unique().all():
-        names, members = by_title.values()
-    else:
-        raise ValueError(
-            "A table of feature sets has a row for each member of each set, in columns "
-            "named 'source' (the set), 'target' (the member) and, if wanted, 'weight'; "
-            f"got {listing(table.columns)}. Rename them, or melt a table that has a "
-            "set in each column."
-        )
-    for column in (names, members):
-        if column.is_null().any():
-            raise ValueError(
-                f"Column {column.name!r} of feature_sets has missing values. Drop "
-                "those rows."
-            )
-    weights = by_title["weight"].to_list() if "weight" in by_title else [1] * len(table)
-    sets: dict[Any, list[tuple[Any, Any]]] = {}
-    for name, member, weight in zip(
-        names.to_list(), members.to_list(), weights, strict=True
-    ):
-        if isinstance(member, list | set | np.ndarray):
-            raise ValueError(
-                f"Column {members.name!r} of feature_sets holds lists. Give each "
-                f"member a row, as with explode({members.name!r})."
-            )
-        sets.setdefault(name, []).append((member, weight))
-    return sets
