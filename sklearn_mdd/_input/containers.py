@@ -135,7 +135,7 @@ def _wrap(native: Any) -> nw.Series[Any]:
             native = native.sparse.to_dense()
         if hasattr(native.dtype, "pyarrow_dtype"):
             chunks = _without_views(native.array.__arrow_array__())
-            return nw.from_native(chunks, series_only=True).alias(native.name or "")
+            return nw.from_native(chunks, series_only=True).alias(native.name)
     elif not dependencies.is_polars_series(native):
         native = _without_views(native)
     return nw.from_native(native, series_only=True)

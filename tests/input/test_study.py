@@ -115,3 +115,10 @@ def test_the_model_of_a_gate_gets_every_row():
     with pytest.warns(UserWarning, match=LEFT_OUT):
         gate = GatedRegressor(Ridge()).fit(X, y, covariates=KNOWN)
     assert_allclose(gate.predict(X), Ridge().fit(X, y).predict(X))
+
+
+@pytest.mark.parametrize("name", [None, 0, pd.NA, ("a", 1)], ids=repr)
+@pytest.mark.parametrize("dtype", [float, "int64[pyarrow]"])
+def test_a_series_may_have_any_name(name, dtype):
+    series = pd.Series(ROWS // 2, dtype=dtype, name=name)
+    assert study(covariates=series, clusters=series).used == ["covariates", "clusters"]

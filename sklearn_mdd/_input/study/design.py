@@ -92,7 +92,10 @@ def read_study(given: Given, n: int) -> Study:
         cross(clusters, rows) if clusters else None,
         cross(strata, rows) if strata else None,
         n - len(rows),
-        [(c.label or j, c.text()) for j, c in enumerate(covariates)],
+        [
+            (j if c.label is None else c.label, c.text())
+            for j, c in enumerate(covariates)
+        ],
     )
     if study.clusters is not None:
         _check_clusters(study.clusters, study.groups, loss)
@@ -106,7 +109,8 @@ def _read_argument(given: Given, name: str, n: int) -> list[Column]:
     columns = []
     for title, part in given.parts(name, n).items():
         for column in read_columns(part, title):
-            if column.title == title and column.label:  # a series with a name
+            is_named = isinstance(column.label, str) and column.label
+            if is_named and column.title == title:  # a series
                 column = replace(column, title=f"column {column.label!r} of {name}")
             columns.append(column)
         if not columns and name != "covariates":

@@ -30,7 +30,7 @@ def read_survival(columns: Sequence[Column]) -> Output:
             f"Neither {event.title} nor {time.title} marks events. {_FORMS} If a "
             "status has other codes, compare it with one of them, as in status == 2."
         )
-    if time.kind not in ("number", "duration"):
+    if time.kind != "number" and time.values.dtype.kind != "m":
         raise ValueError(
             f"{time.title} must hold times as numbers, such as the days from entry to "
             f"the event or to censoring; got {time.values[0]!r}."
