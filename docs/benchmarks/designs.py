@@ -37,7 +37,7 @@ class Study:
     p: int = 10
     covariates: int = 0
     curve: str = "line"
-    adjust: str = "spline"
+    adjust: str = "auto"
     clusters: int = 0
     uneven: bool = False
     within: bool = False

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.dependent_rows import warn_of_dependent_rows
 from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.resamples import warn_of_too_few_resamples
@@ -101,7 +102,7 @@ default=None
         covariates : {array-like, data frame} of shape (n_samples,) or \
 (n_samples, n_covariates), default=None
             What is already known, as numbers, text, categories or dates. The test
-            then asks whether X adds anything. They act additively; see `adjust`.
+            then asks whether X adds anything. See `adjust` for how they may act.
         clusters : array-like of shape (n_samples,), default=None
             A label for each row, such as its patient. Rows that share one may
             depend on each other in any way.
@@ -142,6 +143,7 @@ default=None
         )
         if self.significant_:
             warn_of_dependent_rows(data, null.response)
+            warn_of_confounding(null, problem.features, [np.arange(len(self.mdd_))])
         else:
             warn_of_untested(data.table)
         return self

@@ -41,8 +41,11 @@ class MDDIndependenceTest(BaseMDDTest):
         Whether to test pairs of features too, for the same `alternative` and with a
         fifth of the level. True takes up to 10,000 features; "auto" tests pairs where
         that is cheap, up to 1,000. Their p-values come from moments, whatever `method`.
-    adjust : {"spline", "linear"}, default="spline"
-        How each continuous covariate may act on y: as a smooth curve, or a line.
+    adjust : {"auto", "spline", "linear"}, default="auto"
+        How the covariates may act on y. "linear" gives each number a line, and
+        "spline" a smooth curve. "auto" starts from the curves. Where y needs them, it
+        adds a term for each value of a number that marks batches, and a joint surface
+        for covariates that act together. `summary` says which it took.
     response : {"auto", "numeric", "categorical", "survival"}, default="auto"
         How to read y. "auto" takes text, booleans and categoricals as classes;
         numbers, integers too, as numbers; and scikit-survival's structured array as
@@ -117,7 +120,7 @@ class MDDIndependenceTest(BaseMDDTest):
         alternative: str = "dense",
         scale: str | None = "auto",
         interactions: bool | str = False,
-        adjust: str = "spline",
+        adjust: str = "auto",
         response: str = "auto",
         alpha: float = 0.05,
         on_no_signal: str = "warn",
@@ -162,8 +165,8 @@ class MDDQuantileTest(BaseMDDTest):
         How to put the features on one scale; see `MDDIndependenceTest`.
     interactions : bool or "auto", default=False
         Whether to test pairs of features too; see `MDDIndependenceTest`.
-    adjust : {"spline", "linear"}, default="spline"
-        How each continuous covariate may act on the quantile.
+    adjust : {"auto", "spline", "linear"}, default="auto"
+        How the covariates may act on the quantile; see `MDDIndependenceTest`.
     alpha : float, default=0.05
         The significance level.
     on_no_signal : {"warn", "raise", "ignore"}, default="warn"
@@ -225,7 +228,7 @@ class MDDQuantileTest(BaseMDDTest):
         alternative: str = "dense",
         scale: str | None = "auto",
         interactions: bool | str = False,
-        adjust: str = "spline",
+        adjust: str = "auto",
         alpha: float = 0.05,
         on_no_signal: str = "warn",
         n_resamples: int = 9999,

@@ -21,7 +21,7 @@ def check_choice(name: str, value: Any, choices: tuple[str | None, ...]) -> None
 
 def check_adjust(adjust: Any) -> str:
     """Return the form in which covariates may act."""
-    check_choice("adjust", adjust, ("spline", "linear"))
+    check_choice("adjust", adjust, ("auto", "spline", "linear"))
     return adjust
 
 

@@ -12,6 +12,8 @@ from .._engine.arrays import Array, Floats, Indices
 _SIZES = (60, 200)
 #: The degrees of freedom to which it can grow, if y bends more than that.
 _FINER = (3, 4, 6, 8, 14, 26, 50)
+#: The time that a surface takes grows with the square of its size.
+_LARGEST_SURFACE = 120
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Budget:
     costs: Floats  # of a column of each number, for the rows and for the clusters
     fixed: Floats  # of the intercept and the factors, likewise
     widest: Indices  # how many columns each number's distinct values can fill
+    dearest: Floats  # the most that a column of any covariate costs, likewise
 
     @classmethod
     def of(
@@ -36,12 +39,28 @@ class Budget:
             rates.append(np.r_[shares, 1] / (clusters.max() + 1))
         costs, others = np.split(np.array(rates), [len(numbers)], axis=1)
         widest = np.array([len(np.unique(z)) - 1 for z in numbers], np.intp)
-        return cls(costs, others @ np.r_[[f.max() for f in factors], 1], widest)
+        fixed = others @ np.r_[[f.max() for f in factors], 1]
+        return cls(
+            costs,
+            fixed,
+            widest,
+            np.array(rates)[:, :-1].max(axis=1, initial=1 / n_rows),
+        )
 
     def allows(self, freedom: int | Indices, share: float) -> bool:
         """Tell whether curves with this `freedom` stay within `share` of both."""
-        used = self.fixed + self.costs @ np.minimum(self.widest, freedom)
-        return bool(used.max() <= share + 1e-9)
+        return bool(self._used(freedom).max() <= share + 1e-9)
+
+    def surface_size(self, freedoms: Indices) -> int:
+        """Return how many eigenvectors a surface gets beside these curves.
+
+        They may use up an eighth. With half as many products, all stays within half.
+        """
+        share = np.clip((1 / 2 - self._used(freedoms)) / 1.5, 0, 1 / 8)
+        return min(int((share / self.dearest).min() + 1e-9), _LARGEST_SURFACE)
+
+    def _used(self, freedom: int | Indices) -> Floats:
+        return self.fixed + self.costs @ np.minimum(self.widest, freedom)
 
     def first_freedom(self, n_rows: int) -> int:
         """Return the degrees of freedom with which every curve starts.

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+from .._engine.arrays import Floats
 from .._engine.design import Design, Response
 from .._input.data import Data
 from .._input.study.design import Study
 from .._messages import counted
-from .redundancy import drop_redundant
 from .response import fit_outputs, modelled_response, plain_response
 from .terms import Terms
 
@@ -18,6 +18,8 @@ class NullModel:
     designs: list[Design]  # of every cell
     response: Response
     description: str = ""  # of the covariates and clusters
+    #: If y needed a surface: its (k, n) residuals without it, and with it.
+    around_surface: tuple[Floats, Floats] | None = None
 
 
 def fit_null_model(data: Data) -> NullModel:
@@ -32,28 +34,33 @@ def fit_null_model(data: Data) -> NullModel:
     known, groups = study.known, study.groups
     if study.strata is not None and groups is None:
         known = replace(known, factors=known.factors | {"strata": study.strata})
-    known = drop_redundant(known, groups)
     terms = Terms.of(len(study.rows), known, study.clusters, groups, data.target.adjust)
-    description = _describe(study, terms)
     # Until the end, the design's rows are positions among the study's.
     outputs = [output.take(study.rows) for output in outputs]
-    design, numbers = terms.checked_design(), list(known.numbers.values())
-    while (left := fit_outputs(outputs, design, quantiles, numbers)).residuals.size:
-        if (finer := terms.refined(design, left.residuals)) is None:
+    design, shape = terms.checked_design(), terms.shape
+    numbers = list(terms.known.numbers.values())
+    before = left = fit_outputs(outputs, design, quantiles, numbers)
+    while left.residuals.size:
+        if (finer := terms.refined(design, left)) is None:
             terms.warn_of_misfit(design, left.residuals)
             break
-        terms, design = finer
+        before, (terms, design) = left, finer
+        left = fit_outputs(outputs, terms.wide or design, quantiles, numbers)
+    description = _describe(study, terms, shape, design)
+    around = None if terms.wide is None else (before.residuals, left.residuals)
     design = replace(design, rows=study.rows[design.rows])
-    return NullModel([design], modelled_response(outputs, design, left), description)
+    response = modelled_response(outputs, design, left)
+    return NullModel([design], response, description, around)
 
 
-def _describe(study: Study, terms: Terms) -> str:
-    """Say in words how the rows are compared."""
+def _describe(study: Study, terms: Terms, shape: str | None, design: Design) -> str:
+    """Say in words how the rows are compared; the numbers started in this `shape`."""
     parts, adjustments = [], []
     if study.clusters is not None:
         parts.append(counted(int(study.clusters.max()) + 1, "independent cluster"))
+        parts[-1] += ", the largest weighted down" * (design.weights is not None)
     if study.known:
-        how = f" (numbers as {terms.shape})" if terms.shape else ""
+        how = f" (numbers as {shape})" if shape else ""
         adjustments.append(counted(len(study.known), "covariate") + how)
     if study.strata is not None:
         cells = f"{study.strata.max() + 1:,} strata"
@@ -62,7 +69,12 @@ def _describe(study: Study, terms: Terms) -> str:
         else:
             parts.append(f"rows compared within {cells}")
     if adjustments:
-        parts.append(f"adjusted additively for {' and '.join(adjustments)}")
+        verb = "adjusted additively" if terms.wide is None else "adjusted"
+        parts.append(f"{verb} for {' and '.join(adjustments)}")
+    if terms.batches:
+        parts.append(f"a term for each value of {' and '.join(terms.batches)}")
+    if terms.wide is not None:
+        parts.append("a joint surface, since they act on y together")
     if study.n_incomplete:
         parts.append(
             f"{counted(study.n_incomplete, 'row')} left out for a missing covariate"

@@ -8,14 +8,18 @@ the design's rows, and the `scores` are ``w e``, as (k, n).
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import chdtrc
 
-from .._engine.arrays import Floats, Indices, renumbered
+from .._engine.arrays import Floats, Indices, ratio, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import orthogonal_basis, summing_matrix
 from .basis import curve
+from .surface import Surface
 
 #: A curve is judged on at most this many rows.
 _JUDGED_ROWS = 50_000
+#: A surface is judged by this many eigenvectors. More would dilute a smooth effect.
+_JUDGED_SIZE = 30
 
 
 def scores_of(residuals: Floats, design: Design) -> Floats:
@@ -51,6 +55,38 @@ def best_freedom(
 
     best = int(np.argmax([merit(freedom) for freedom in freedoms]))
     return freedoms[best and min(best + 1, len(freedoms) - 1)]
+
+
+def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
+    """Return the lesser p-value of the leading product and of a small surface."""
+    design, q = surface.design, surface.design.basis.shape[1]
+    pvalues = []
+    for count, n_tried in ((0, len(surface.pairs)), (min(size, _JUDGED_SIZE), 1)):
+        basis = surface.widened(count).basis[:, q:]
+        fit, chance = fit_and_chance(basis, scores, design.units)
+        pvalues.append(n_tried * _pvalue(fit, chance * design.stretch, basis.shape[1]))
+    return min(pvalues)
+
+
+def batch_pvalue(z: Floats, scores: Floats, design: Design, freedom: int) -> float:
+    """Return the evidence for a term for each value of z, beyond its curve's."""
+    codes = renumbered(z)
+    count = int(codes.max()) + 1
+    scores = scores / np.sqrt(np.bincount(codes, design.weights))[codes]
+    shared = renumbered(design.units * count + codes)
+    fit, chance = (
+        np.square(summing_matrix(labels) @ scores.T).sum(axis=0)
+        for labels in (codes, shared)
+    )
+    left = count - 1 - freedom
+    return _pvalue(fit, chance * design.stretch * left / count, left)
+
+
+def _pvalue(fit: Floats, chance: Floats, n_terms: int) -> float:
+    """Return the score test of some terms, with Bonferroni's rule over the outputs."""
+    if not n_terms:
+        return 1.0
+    return len(fit) * float(chdtrc(n_terms, n_terms * ratio(fit, chance).max()))
 
 
 def still_follows(z: Floats, scores: Floats, units: Indices) -> bool:

@@ -21,6 +21,7 @@ class Leftover(NamedTuple):
     residuals: Floats  # orthogonal to the design, and in y's units
     densities: Floats | None  # for quantiles
     determined: list[str]  # the titles of the outputs of which nothing is left
+    information: float  # the most that an output has; see `_information`
 
 
 def plain_response(
@@ -84,6 +85,7 @@ def fit_outputs(
     """Fit each output to the design. The numeric covariates follow the outputs."""
     nothing = np.empty((0, design.n))
     parts, densities, determined = [nothing], [nothing], []
+    information = 0.0
     for output in outputs:
         own = output.take(design.rows)
         residuals = _least_squares(own.values, design)
@@ -100,10 +102,11 @@ def fit_outputs(
             residuals = _beyond(design, output_residuals(own, design))
         if residuals.any():
             parts.append(residuals)
+            information = max(information, _information(own, residuals, quantiles))
         else:
             determined.append(output.title)
     shares = None if quantiles is None else np.concatenate(densities)
-    return Leftover(np.concatenate(parts), shares, determined)
+    return Leftover(np.concatenate(parts), shares, determined, information)
 
 
 def modelled_response(
@@ -144,6 +147,16 @@ def _empty_levels(values: Sequence[Floats], levels: tuple[float, ...]) -> list[f
         below = np.count_nonzero(marks, axis=1).reshape(len(levels), -1)
         usable |= ((below > 1) & (below < marks.shape[1] - 1)).any(axis=1)
     return [level for level, ok in zip(levels, usable, strict=True) if not ok]
+
+
+def _information(output: Output, residuals: Floats, quantiles: object) -> float:
+    """Return the events, or ``sum(p (1 - p))`` for classes; for numbers, the rows."""
+    if output.event is not None:
+        return float(output.event.sum())
+    if output.is_continuous() or quantiles is not None:
+        return len(output.values)
+    step = np.ptp(output.values) if output.classes is None else 1
+    return float(np.square(residuals / step).sum(axis=1).max())
 
 
 def _least_squares(y: Array, design: Design) -> Floats:

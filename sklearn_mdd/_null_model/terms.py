@@ -1,6 +1,8 @@
-"""The terms of a null model: which curves and factors make up its design."""
+"""The terms of a null model: which curves, factors and surface make up its design."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,11 +12,24 @@ from .._input.study.covariates import Covariates
 from .._input.study.strata import MIN_ROWS
 from .._messages import counted, warn
 from .basis import Budget, covariate_basis
-from .growth import best_freedom, scores_of, still_follows
+from .growth import batch_pvalue, best_freedom, scores_of, still_follows, surface_pvalue
+from .redundancy import drop_redundant
+from .response import Leftover
+from .surface import Surface
 
 #: The basis is dense, and is held several times over.
 MAX_BASIS_VALUES = 10**8
 MAX_BASIS_COLUMNS = 2_000
+#: A surface is held twice at most. This is 60 eigenvectors at a million rows.
+SURFACE_VALUES = 6 * 10**7
+#: What each eigenvector takes of y. With less, a surface would separate the classes.
+INFORMATION_EACH = 4
+#: Batches or a surface are added at this level of a score test.
+ASKED = 0.05
+#: Batches whose terms have more values than this slow a fit down many times over. To
+#: add them, or to warn of those that find no room, takes a `DEMANDED` level.
+DEAR_VALUES = 10**6
+DEMANDED = 0.001
 
 
 class NoRoomError(ValueError):
@@ -30,7 +45,10 @@ class Terms:
     clusters: Indices | None  # codes
     groups: Indices | None  # codes of the strata, if they lie within clusters
     freedoms: Indices  # of each number's curve
-    budget: Budget | None = None  # for finer curves; None if lines were asked for
+    budget: Budget | None = None  # for finer terms; None if lines were asked for
+    joint: Covariates | None = None  # what may act together; None unless "auto"
+    batches: tuple[str, ...] = ()  # the numbers that got a term for each value
+    wide: Design | None = None  # what y is fitted to, once it has a surface
 
     @classmethod
     def of(
@@ -42,6 +60,9 @@ class Terms:
         adjust: str,
     ) -> "Terms":
         """Start with the curves that the data can afford."""
+        # What is constant within groups drops out, but can still change a slope.
+        joint = drop_redundant(known, None)
+        known = joint if groups is None else drop_redundant(known, groups)
         lines = cls(n, known, clusters, groups, np.ones(len(known.numbers), np.intp))
         if adjust == "linear":
             return lines
@@ -52,7 +73,8 @@ class Terms:
             clusters if groups is None else None,
         )
         freedom = budget.first_freedom(lines.n_free)
-        return replace(lines, freedoms=freedom * lines.freedoms, budget=budget)
+        curves = replace(lines, freedoms=freedom * lines.freedoms, budget=budget)
+        return replace(curves, joint=joint) if adjust == "auto" else curves
 
     @property
     def n_free(self) -> int:
@@ -97,43 +119,89 @@ class Terms:
             )
         return design
 
-    def refined(
-        self, design: Design, residuals: Floats
-    ) -> "tuple[Terms, Design] | None":
-        """Return finer curves and their design, if the `residuals` ask for them.
+    def refined(self, design: Design, left: Leftover) -> "tuple[Terms, Design] | None":
+        """Return the next finer terms that y asks for, and their design.
 
-        What a spline misses would be credited to X, and the more so the more rows
-        there are.
+        What the terms miss would be credited to X, and the more so the more rows
+        there are. Curves come first, then batches, and a surface is the last.
         """
-        if self.budget is None:
+        if self.budget is None or self.wide is not None:
             return None
-        scores, freedoms = scores_of(residuals, design), self.freedoms.copy()
+        residuals = left.residuals
+        scores = scores_of(residuals, design)
+        for grown in self._finer(self.budget, design, scores):
+            if grown._fits_in_memory() and (found := grown._design()):
+                return grown, found
+        if self.joint is None or len(self.joint) < 2 or not self.known:
+            return None
+        surface = Surface.of(self.joint, design, scores)
+        size = min(
+            self.budget.surface_size(self.freedoms),
+            int(left.information / INFORMATION_EACH),
+            SURFACE_VALUES // self.n,
+        )
+        if surface_pvalue(surface, scores, size) > ASKED:
+            return None
+        # The whole surface is too dear to project out of X; y's fit on it will do.
+        wide = surface.widened(size)
+        columns = np.c_[design.basis[:, 1:], (residuals - wide.residuals(residuals)).T]
+        found = Design.adjusted(self.n, columns, design.units, design.groups)
+        if not self._has_room(found):
+            return None
+        return replace(self, wide=wide), replace(found, rows=design.rows)
+
+    def _finer(self, budget: Budget, design: Design, scores: Floats) -> Iterator[Self]:
+        """Yield the additive terms that the `scores` ask for, within the budget."""
+        freedoms = self.freedoms.copy()
         for j, z in enumerate(self.known.numbers.values()):
-            if finer := self.budget.finer_freedoms(freedoms, j, self.n):
+            if finer := budget.finer_freedoms(freedoms, j, self.n):
                 freedoms[j] = best_freedom(
                     z[design.rows], scores, design, [freedoms[j], *finer]
                 )
-        grown = replace(self, freedoms=freedoms)
-        if grown.width == self.width or not grown._fits_in_memory():
-            return None
-        return None if (found := grown._design()) is None else (grown, found)
+        if (freedoms != self.freedoms).any():
+            yield replace(self, freedoms=freedoms)
+        for pvalue, j, title in sorted(self._batches(design, scores)):
+            freedoms = self.freedoms.copy()
+            freedoms[j] = budget.widest[j]
+            level = DEMANDED if self.n * freedoms[j] > DEAR_VALUES else ASKED
+            if pvalue <= level and budget.allows(freedoms, 1 / 2):
+                yield replace(self, freedoms=freedoms, batches=(*self.batches, title))
+
+    def _batches(
+        self, design: Design, scores: Floats
+    ) -> Iterator[tuple[float, int, str]]:
+        """Yield the p-value, place and title of each number whose values repeat."""
+        if self.joint is None or self.budget is None:
+            return
+        for j, (title, z) in enumerate(self.known.numbers.items()):
+            if self.freedoms[j] < self.budget.widest[j] < self.n / 2:
+                pvalue = batch_pvalue(z[design.rows], scores, design, self.freedoms[j])
+                yield pvalue, j, title
 
     def warn_of_misfit(self, design: Design, residuals: Floats) -> None:
-        """Warn if most of what is left of y is still a function of a covariate."""
+        """Warn if what is left of y is still a function of a covariate."""
         cure = (
-            "Use adjust='spline'."
+            "Use adjust='auto'."
             if self.budget is None
             else "Drop that covariate if y was derived from it. Add one for any step "
             "or season in it; and if it is time, pass long blocks of it as clusters."
         )
         scores = scores_of(residuals, design)
-        for title, z in self.known.numbers.items():
-            if still_follows(z[design.rows], scores, design.units):
-                warn(
-                    f"What the covariates leave of y still follows {title}, and may be "
-                    f"credited to X. {cure}"
-                )
-                return
+        cures = {
+            title: cure
+            for title, z in self.known.numbers.items()
+            if still_follows(z[design.rows], scores, design.units)
+        } or {
+            title: "Its values act as batches, but are too many for a term each. Pass "
+            "it as clusters too, or as both strata and clusters."
+            for pvalue, _, title in self._batches(design, scores)
+            if pvalue <= DEMANDED
+        }
+        for title in list(cures)[:1]:
+            warn(
+                f"What the covariates leave of y still follows {title}, and may be "
+                f"credited to X. {cures[title]}"
+            )
 
     def _fits_in_memory(self) -> bool:
         return self.width <= min(MAX_BASIS_COLUMNS, MAX_BASIS_VALUES / self.n)
@@ -143,8 +211,11 @@ class Terms:
         numbers, factors = self.known.numbers.values(), self.known.factors.values()
         basis = covariate_basis(list(numbers), list(factors), self.n, self.freedoms)
         design = Design.adjusted(self.n, basis, self.clusters, self.groups)
+        return design if self._has_room(design) else None
+
+    def _has_room(self, design: Design) -> bool:
         rows_left = self.n_free - design.basis.shape[1]
-        return design if design.shrinkage > 0 and rows_left >= MIN_ROWS - 1 else None
+        return design.shrinkage > 0 and rows_left >= MIN_ROWS - 1
 
     def _cure(self) -> str:
         sizes = {title: codes.max() + 1 for title, codes in self.known.factors.items()}

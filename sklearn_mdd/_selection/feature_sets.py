@@ -12,6 +12,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.dependent_rows import warn_of_dependent_rows
 from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.resamples import warn_of_too_few_resamples
@@ -226,6 +227,8 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
         if len(kept):
             warn_of_dependent_rows(data, null.response)
+            found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
+            warn_of_confounding(null, problem.features, found)
         else:
             warn_of_untested(data.table)
         return self

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.reading import warn_of_misreading
 from .._engine.arrays import Floats, Matrix
-from .._engine.design import Response
 from .._engine.each_feature import correlations, scan_features
 from .._engine.features import Features
 from .._independence.prepared import features_of
@@ -14,7 +15,7 @@ from .._input.data import read_data
 from .._input.parameters import check_adjust, check_choice, count_threads
 from .._input.study.design import Given
 from .._input.study.outputs import Target, check_quantiles
-from .._null_model.fit import fit_null_model
+from .._null_model.fit import NullModel, fit_null_model
 
 
 def mdd(X: Matrix, y: ArrayLike) -> Floats:
@@ -46,8 +47,8 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
     >>> mdd(X[:, :3], y).round(2)
     array([ 6.02, -0.12, 57.69])
     """
-    features, response = _prepare(X, y, Given(), Target("auto"))
-    return scan_features(features, response).divergences(response)
+    features, null = _prepare(X, y, Given(), Target("auto"))
+    return scan_features(features, null.response).divergences(null.response)
 
 
 def mdc(X: Matrix, y: ArrayLike) -> Floats:
@@ -76,7 +77,8 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     >>> int(mdc(X, y).argmax())
     8
     """
-    return correlations(*_prepare(X, y, Given(), Target("auto")))
+    features, null = _prepare(X, y, Given(), Target("auto"))
+    return correlations(features, null.response)
 
 
 def mdd_regression(
@@ -88,7 +90,7 @@ def mdd_regression(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
-    adjust: str = "spline",
+    adjust: str = "auto",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
     """Test each feature on its own against a numeric response.
@@ -115,8 +117,8 @@ def mdd_regression(
         What is already known. Each feature is tested for what it adds to that.
     clusters : array-like of shape (n_samples,), default=None
         A label that dependent rows share. See `MDDIndependenceTest.fit`.
-    adjust : {"spline", "linear"}, default="spline"
-        How each continuous covariate may act on y: as a smooth curve, or a line.
+    adjust : {"auto", "spline", "linear"}, default="auto"
+        How the covariates may act on y; see `MDDIndependenceTest`.
     n_jobs : int, default=None
         The number of threads; -1 is all cores.
 
@@ -153,7 +155,7 @@ def mdd_classif(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
-    adjust: str = "spline",
+    adjust: str = "auto",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
     """Test each feature on its own against class labels.
@@ -173,8 +175,8 @@ def mdd_classif(
         What is already known. Each feature is tested for what it adds to that.
     clusters : array-like of shape (n_samples,), default=None
         A label that dependent rows share. See `MDDIndependenceTest.fit`.
-    adjust : {"spline", "linear"}, default="spline"
-        How each continuous covariate may act on y: as a smooth curve, or a line.
+    adjust : {"auto", "spline", "linear"}, default="auto"
+        How the covariates may act on y; see `MDDIndependenceTest`.
     n_jobs : int, default=None
         The number of threads; -1 is all cores.
 
@@ -202,18 +204,22 @@ def _test_each(
     X: Matrix, y: ArrayLike, given: Given, target: Target, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     n_threads = count_threads(n_jobs)
-    features, response = _prepare(X, y, given, target, n_threads)
+    features, null = _prepare(X, y, given, target, n_threads)
     scan = scan_features(
-        features, response, totals=False, pvalues=True, n_threads=n_threads
+        features, null.response, totals=False, pvalues=True, n_threads=n_threads
     )
     scores = scan.importances()
-    return scores, 10.0**-scores
+    pvalues = 10.0**-scores
+    # There is no level here; only what passes Bonferroni's rule at 5% counts as found.
+    found = np.argwhere(pvalues * len(pvalues) <= 0.05)
+    warn_of_confounding(null, features, list(found))
+    return scores, pvalues
 
 
 def _prepare(
     X: Matrix, y: ArrayLike, given: Given, target: Target, n_threads: int = 1
-) -> tuple[Features, Response]:
+) -> tuple[Features, NullModel]:
     data = read_data(X, y, given, target)
     warn_of_misreading(data)
     null = fit_null_model(data)
-    return features_of(data, null, None, n_threads), null.response
+    return features_of(data, null, None, n_threads), null

@@ -267,6 +267,11 @@ def test_rows_that_lack_a_covariate_are_as_if_absent(name, kind):
     assert "; 6 rows left out for a missing covariate." in found.summary()
 
 
+def test_simulated_covariates_do_not_pass_for_an_explanation_of_x():
+    z = np.random.default_rng(0).standard_normal((4, N))
+    assert pvalue(covariates=z.T) < 1
+
+
 @pytest.mark.parametrize("limit", [2_000, 10])
 def test_too_many_covariates_have_an_error_of_their_own(limit, monkeypatch):
     monkeypatch.setattr(terms, "MAX_BASIS_COLUMNS", limit)
@@ -356,7 +361,7 @@ def test_a_misaligned_index_gets_a_warning(name):
 
 
 @pytest.mark.parametrize(
-    ("adjust", "cure"), [("spline", "derived from it"), ("linear", "adjust='spline'")]
+    ("adjust", "cure"), [("spline", "derived from it"), ("linear", "adjust='auto'")]
 )
 def test_a_curve_that_cannot_be_followed_gets_a_warning(adjust, cure):
     rng = np.random.default_rng(0)

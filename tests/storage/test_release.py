@@ -35,6 +35,8 @@ BY_SOLVER = {
 NEW_DEFAULTS = {
     # "auto" is None on numbers, which is all that the release took.
     ("scale", "keyword-only = None"): "keyword-only = 'auto'",
+    # "auto" is "spline" unless y needs more.
+    ("adjust", "keyword-only = 'spline'"): "keyword-only = 'auto'",
 }
 
 
@@ -93,6 +95,7 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
             "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
         )
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
+    monkeypatch.setattr("sklearn_mdd._null_model.terms.ASKED", -1)
     if name in RESULTS:
         assert_as_recorded(CALLS[name](), RESULTS[name])
     else:

@@ -21,7 +21,8 @@ def explained_columns(
     orthogonal to all residuals, and a few random ones settle that.
     """
     n, p = data.shape
-    noise = np.random.default_rng(0).standard_normal((N_PROBES, design.n))
+    # With a usual seed, simulated covariates could be these very numbers.
+    noise = np.random.default_rng(0x5EED_4D44).standard_normal((N_PROBES, design.n))
     probes = np.zeros((N_PROBES, n))
     probes[:, design.rows] = design.weigh(design.residuals(noise / np.sqrt(design.n)))
     products = products_with(probes, data, np.arange(p))

@@ -25,7 +25,7 @@ class Target:
 
     kind: str
     quantiles: tuple[float, ...] | None = None
-    adjust: str = "spline"
+    adjust: str = "auto"
 
 
 @dataclass(frozen=True)
