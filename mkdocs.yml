@@ -11,6 +11,7 @@ nav:
   - Limits: limits.md
   - Method: method.md
   - Validation: validation.md
+  - The guards' constants: validation-guards.md
   - Speed: speed.md
   - API reference: api.md
   - Architecture: architecture.md

@@ -6,6 +6,9 @@ from .._engine.arrays import Array, Floats, Indices, ratio
 from .._engine.design import Design
 from .quantile_regression import TIED, fit_quantile
 
+#: Scales the window of a density: a narrow one is noisy, and a wide one too flat.
+BANDWIDTH = 1.5
+
 
 def indicators(y: Floats, levels: tuple[float, ...]) -> Array:
     """Return the paper's ``y <= Q`` for an (n_outputs, n) y, with the levels first."""
@@ -62,9 +65,8 @@ def density_shares(
     A quantile within a long run of ties has no error, and its shares are all zero.
     """
     n, tau = residuals.shape[1], np.array(levels)[:, np.newaxis]
-    reach = np.minimum(
-        1.5 * np.sqrt(tau * (1 - tau)) * n ** (2 / 3), np.minimum(tau, 1 - tau) * n
-    )
+    width = BANDWIDTH * np.sqrt(tau * (1 - tau)) * n ** (2 / 3)
+    reach = np.minimum(width, np.minimum(tau, 1 - tau) * n)
     smaller, equal = np.stack([_standing(y, weights) for y in residuals], axis=1)
     shares = np.maximum(1 - ((smaller + equal / 2 - tau * n) / reach) ** 2, 0)
     is_cut = (smaller < tau * n) & (tau * n <= smaller + equal)

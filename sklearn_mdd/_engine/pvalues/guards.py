@@ -14,11 +14,24 @@ from ..arrays import Floats, inner, ratio
 from ..design import Cell
 from ..sums import Sums
 
-#: Residuals count as normal up to this ``skew^2 / 6 + max(kurtosis, 0)^2 / 24``.
+# docs/validation-guards.md shows what halving or doubling each of these does.
+
+#: Residuals count as normal up to this ``skew^2 / 6 + max(kurtosis, 0)^2 / 24``, and
+#: are spared the guard's time.
 NEARLY_NORMAL = 0.03
-#: The skew guard fades in between these values of the chi-square for a changing spread.
+#: The skew guard fades in between these values of the chi-square for a changing spread,
+#: so that an even spread keeps its power and the p-value has no jump.
 FADE_IN = (2.0, 6.0)
-#: Of many outputs, the skew guard looks at this many principal axes.
+#: Rows that missed their tail look narrow, so the most inflated sums hide their cause
+#: the best. Beyond this z, a sum is itself evidence of a changing spread.
+FAR_OUT = 3.0
+#: What each deviation beyond `FAR_OUT` adds to the chi-square.
+EVIDENCE_PER_DEVIATION = 0.75
+#: This share of the mean distance keeps a root near zero from magnifying round-off.
+ROOT_OFFSET = 0.01
+#: A fitted line can reach zero, so a row's root is at least this share of the mean.
+LEAST_ROOT_SHARE = 0.5
+#: Of many outputs, the skew guard looks at this many principal axes, to bound its time.
 MAX_AXES = 8
 #: Makes up for the smoothing, which flattens an estimated density.
 DENSITY_GAIN = 1.5
@@ -90,9 +103,7 @@ class SkewGuard:
         standardised = ratio(noise, scale)
         standardised -= standardised.mean(axis=1, keepdims=True)
         slope = _third_over_second(standardised) * _third_over_second(g * scale)
-        # Rows that missed their tail look narrow, so the most inflated sums hide their
-        # cause the best. The further out a sum is, the less evidence is asked for.
-        evidence += 0.75 * np.maximum(z - 3, 0)[:, np.newaxis]
+        evidence += EVIDENCE_PER_DEVIATION * np.maximum(z - FAR_OUT, 0)[:, np.newaxis]
         weight = np.interp(evidence, FADE_IN, (0, 1))
         return 1 - ratio(weight * slope * total, _dot(g * e, g * e))[:, 0]
 
@@ -104,10 +115,9 @@ def _fit_scale(noise: Floats, g: Floats) -> tuple[Floats, Floats]:
     regressed on g. Both arrays are (n_sums, n), and g has mean 0 and length 1.
     """
     distances = np.abs(noise - np.median(noise, axis=1, keepdims=True))
-    # The offset keeps the root from magnifying round-off.
-    roots = np.sqrt(distances + 0.01 * distances.mean(axis=1, keepdims=True))
+    roots = np.sqrt(distances + ROOT_OFFSET * distances.mean(axis=1, keepdims=True))
     mean, slope = roots.mean(axis=1, keepdims=True), _dot(roots, g)
-    scale = np.maximum(mean + slope * g, mean / 2) ** 2
+    scale = np.maximum(mean + slope * g, LEAST_ROOT_SHARE * mean) ** 2
     return scale, ratio(slope**2, roots.var(axis=1, keepdims=True))
 
 
