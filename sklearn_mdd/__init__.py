@@ -7,6 +7,7 @@ from ._independence.estimators import MDDIndependenceTest, MDDQuantileTest
 from ._input.sets.gmt import read_gmt
 from ._selection.feature_sets import MDDFeatureSetTest
 from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
+from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
 
 __version__ = "0.3.0"
@@ -17,6 +18,7 @@ __all__ = [
     "MDDFeatureSetTest",
     "MDDIndependenceTest",
     "MDDQuantileTest",
+    "MDDSelector",
     "NoSignalError",
     "NoSignalWarning",
     "datasets",

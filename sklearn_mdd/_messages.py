@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
@@ -32,7 +33,7 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {n_more} more" if n_more else shown
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int | np.integer, noun: str) -> str:
     """Return "1 row" or "1,000 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -40,3 +41,22 @@ def counted(number: int, noun: str) -> str:
 def pvalue_text(pvalue: float) -> str:
     """Return ``p = ...``, or a bound where the p-value has underflowed."""
     return f"p = {pvalue:.3g}" if pvalue >= 1e-300 else "p < 1e-300"
+
+
+@contextmanager
+def progress_bar(
+    title: str | None, total: int | None
+) -> Iterator[Callable[[int], object]]:
+    """Yield a function that moves a bar on by some steps; without a `title`, no bar."""
+    if title is None:
+        yield lambda _: None
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError(
+            "verbose=True needs tqdm for its progress bar. Install it with "
+            "`pip install tqdm`, or set verbose=False."
+        ) from error
+    with tqdm(total=total, desc=title) as bar:
+        yield bar.update

@@ -8,7 +8,7 @@ import numpy as np
 from .._engine.arrays import Indices
 from .._engine.design import Design, make_response
 from .._engine.each_feature import scan_features
-from .._engine.features import ColumnSets, Features
+from .._engine.features import ColumnSets, Source
 from .._messages import warn
 from .._null_model.fit import NullModel
 
@@ -17,7 +17,7 @@ MOST_TAKEN = 0.8
 
 
 def warn_of_confounding(
-    null: NullModel, features: Features, found: Sequence[Indices]
+    null: NullModel, features: Source, found: Sequence[Indices]
 ) -> None:
     """Warn if the surface took nearly all the sum of one of the sets `found`.
 

@@ -19,14 +19,15 @@ def warn_of_dependent_rows(data: Data, response: Response) -> None:
         return
     table, rows = data.table, data.study.rows
     residuals = _by_row(response, table.shape[0]).take(rows, axis=1)
+    values = table.sample()
     doubt = "The test takes rows to be independent, so this result may be false."
-    if copies := count_copies(table.values, residuals, rows):
+    if copies := count_copies(values, residuals, rows):
         warn(
             f"{copies} of {len(rows)} rows repeat another row exactly, in X and y, as "
             f"after oversampling or a join. {doubt} Drop the repeats, test before "
             "oversampling, or pass clusters, with one label for a row and its copies."
         )
-    elif neighbours_are_alike(table.values, residuals, rows):
+    elif neighbours_are_alike(values, residuals, rows):
         warn(
             "Neighbouring rows are alike in both X and y, as in a time series or in "
             f"repeated measurements. {doubt} Pass clusters, with one label for each "

@@ -78,7 +78,7 @@ def _nearly_unique(table: Table) -> Indices:
         counts = np.bincount(table.values[:, j].astype(np.intp))
         if j in table.incomplete:
             counts = counts[:-1]
-        return np.count_nonzero(counts == 1) >= 0.8 * counts.sum()
+        return bool(np.count_nonzero(counts == 1) >= 0.8 * counts.sum())
 
     positions = np.flatnonzero(table.classes).tolist()
     return np.array([j for j in positions if is_nearly_unique(j)], dtype=np.intp)

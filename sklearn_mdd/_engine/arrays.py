@@ -15,7 +15,7 @@ Matrix: TypeAlias = Any
 CANCELLED = 1e-13
 
 
-def ratio(numerator: Array | float, denominator: Array) -> Floats:
+def ratio(numerator: Any, denominator: Any) -> Floats:
     """Divide, giving 0 wherever the denominator is not positive."""
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     return np.divide(numerator, denominator, out=out, where=denominator > 0)

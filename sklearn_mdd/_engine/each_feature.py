@@ -1,30 +1,30 @@
 """One sorted pass over X, for everything that is known feature by feature."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .arrays import Array, Floats, Indices, ratio
-from .design import Cell, Response, make_response
-from .features import Features
+from .design import Cell, Response
+from .features import Features, Source
 from .per_column import column_sums
-from .per_column.classes import ClassSums
-from .per_column.numbers import NumberSums
-from .per_column.products import BasisProducts, add_products
+from .per_column.products import add_products
 from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
-from .pvalues.laws import MomentLaw, moment_law
+from .pvalues.laws import MomentLaw
 
 
 @dataclass(frozen=True)
 class CellScan:
     """What the pass learned of the columns in one cell."""
 
-    total: Floats  # sum(M), in multiples of `unit`
-    unit: Floats  # the range, in the units of the test; zero if A is zero
+    total: Floats  # sum(M), in multiples of `span`
+    span: Floats  # the range, after scaling; zero if A is zero
     bounds: Floats  # (2, p): what to clip the data to
     products: Floats | None  # D times Q for all columns together, if asked for
 
@@ -33,140 +33,149 @@ class CellScan:
 class Scan:
     """Each feature's evidence, pooled over the cells."""
 
-    features: Features
-    total: Floats  # each column's term of the paper's numerator, in multiples of `unit`
-    unit: Floats  # its widest range in a cell; zero if its A is zero in all
+    features: Source
+    total: Floats  # each column's term of the paper's numerator, in multiples of `span`
+    span: Floats  # its widest range in a cell; zero if its A is zero in all
+    deviations: Floats  # of each column, if asked for
     log_pvalues: Floats | None  # of each feature, from three moments, if asked for
+    effects: Floats | None  # and with those, its squared MDC
     cells: tuple[CellScan, ...]
 
     def divergences(self, response: Response) -> Floats:
         """Return each feature's squared MDD, in the units of X and y."""
         with np.errstate(over="ignore"):
             pooled = self.features.by_feature(
-                np.add, self.total / response.weight * self.unit
+                np.add, self.total / response.weight * self.span
             )
-            return pooled * response.unit * response.unit
+            return pooled * response.span * response.span
 
     def varies(self) -> Array:
         """Tell which features have an A that is not zero."""
-        return self.features.by_feature(np.logical_or, self.unit > 0)
+        return self.features.by_feature(np.logical_or, self.span > 0)
 
-    def importances(self) -> Floats:
-        """Return what ranks the features: -log10(p) if known, else scaled MDD."""
-        if self.log_pvalues is None:
-            scaled = self.total * ratio(self.unit, self.unit.max())
-            return self.features.by_feature(np.add, scaled)
-        return np.abs(self.log_pvalues) / np.log(10)
+    def terms(self) -> Floats:
+        """Return numbers in proportion to `divergences`, that never overflow."""
+        scaled = self.total * ratio(self.span, self.span.max())
+        return self.features.by_feature(np.add, scaled)
 
 
 def scan_features(
-    features: Features,
+    features: Source,
     response: Response,
     *,
     columns: Indices | None = None,
+    laws: Sequence[MomentLaw] | None = None,
     totals: bool = True,
-    pvalues: bool = False,
-    products: Callable[[Cell], bool] = lambda cell: False,
+    products: Collection[int] = (),
+    deviations: bool = False,
     n_threads: int = 1,
 ) -> Scan:
     """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
 
-    `products` picks the cells for which to keep D times Q. Without `totals`, only the
-    p-values mean anything.
+    `laws`, one for each cell, give p-values; without `totals`, only those mean
+    anything. `products` are the cells for which to keep D times Q.
     """
     columns = np.arange(features.n_columns) if columns is None else columns
-    total, unit = np.zeros((2, features.n_columns))
-    pooled = Moments(*np.zeros((4, features.n_columns)))
-    cells = []
-    for cell in response.cells:
-        law = moment_law(cell, response) if pvalues else None
-        scan, moments = _scan_cell(
-            features, columns, cell, law, totals, products(cell), n_threads
-        )
-        previous, unit = unit, np.maximum(unit, scan.unit)
-        old, new = ratio(previous, unit), ratio(scan.unit, unit)
-        total = old * total + new * cell.design.weight * scan.total
-        if pvalues:
-            pooled = pooled.times(old) + moments.times(new)
-        cells.append(scan)
-    log_p = (
-        _feature_pvalues(features, pooled.log_pvalue(), unit > 0) if pvalues else None
+    n_cells = len(response.cells)
+    task = partial(
+        _scan_strip,
+        cells=list(zip_longest(response.cells, laws or ())),
+        totals=totals,
+        products=products,
+        deviations=deviations,
+        n_threads=n_threads,
     )
-    return Scan(features, total, unit, log_p, tuple(cells))
+    is_whole = isinstance(features, Features)
+    table, kept = np.zeros((5 + 4 * n_cells, 0 if is_whole else features.n_columns)), {}
+    for at, (part, own) in features.map_columns(task, columns):
+        if is_whole:
+            table, kept = part, own
+        else:
+            table[:, at], kept = part, {i: kept.get(i, 0) + own[i] for i in own}
+    total, span, spreads, log_p, a_squares = table[:5]
+    cells = tuple(
+        CellScan(own[0], own[1], own[2:], kept.get(i))
+        for i, own in enumerate(table[5:].reshape(n_cells, 4, features.n_columns))
+    )
+    if laws is None:
+        return Scan(features, total, span, spreads, None, None, cells)
+    b_squares = sum(cell.design.weight * cell.squares for cell in response.cells)
+    shares = span_shares(features, span)
+    a_squares = features.by_feature(np.add, a_squares * shares**2)
+    effects = ratio(
+        features.by_feature(np.add, total * shares),
+        np.sqrt(np.maximum(a_squares, 0) * b_squares),
+    )
+    log_p = _feature_pvalues(features, log_p, span > 0)
+    return Scan(features, total, span, spreads, log_p, effects, cells)
 
 
-def _feature_pvalues(features: Features, log_p: Floats, varies: Array) -> Floats:
+def span_shares(features: Source, span: Floats) -> Floats:
+    """Return each column's span, as a share of the widest in its feature."""
+    widest = features.by_feature(np.maximum, span)
+    return ratio(span, np.concatenate([widest, widest[features.gaps]]))
+
+
+def _feature_pvalues(features: Source, log_p: Floats, varies: Array) -> Floats:
     """Join a feature's values and its gaps by Simes' rule, where both were tested."""
     smaller, larger = (features.by_feature(f, log_p) for f in (np.minimum, np.maximum))
     n_tested = features.by_feature(np.add, varies.astype(np.intp))
     return np.where(n_tested > 1, np.minimum(smaller + np.log(2), larger), smaller)
 
 
-def _scan_cell(
+def _scan_strip(
     features: Features,
     columns: Indices,
+    cells: list[tuple[Cell, MomentLaw | None]],
+    totals: bool,
+    products: Collection[int],
+    deviations: bool,
+    n_threads: int,
+) -> tuple[Floats, dict[int, Floats]]:
+    """Return the pooled rows of a `Scan`, then those of each cell; and the products."""
+    table, kept = np.zeros((5 + 4 * len(cells), features.n_columns)), {}
+    total, span, spreads, log_p, a_squares = table[:5]
+    if deviations:
+        spreads[:] = features.deviations(columns)
+    columns = columns[np.isfinite(features.scales[columns])]
+    pooled = None
+    for i, (cell, law) in enumerate(cells):
+        own = table[5 + 4 * i : 9 + 4 * i]
+        moments = np.zeros((5, features.n_columns if law else 0))
+        fill = partial(_fill, cell, law, totals, i in products, own, moments)
+        tiles = map_sorted(fill, features, columns, cell, n_threads)
+        if i in products:
+            kept[i] = add_products(tiles, cell.design)
+        else:
+            deque(tiles, maxlen=0)
+        widest = np.maximum(span, own[1])
+        old, new = ratio(span, widest), ratio(own[1], widest)
+        total[:], span[:] = old * total + new * cell.design.weight * own[0], widest
+        if law is not None:
+            moments[-1] /= cell.design.weight  # an effect has the weight only once
+            term = Moments(*moments)
+            pooled = term if pooled is None else pooled.times(old) + term.times(new)
+    if pooled is not None:
+        log_p[:], a_squares[:] = pooled.log_pvalue(), pooled.a_squares
+    return table, kept
+
+
+def _fill(
     cell: Cell,
     law: MomentLaw | None,
     totals: bool,
     products: bool,
-    n_threads: int,
-) -> tuple[CellScan, Moments]:
-    p = features.n_columns
-    total, unit, bounds = np.zeros(p), np.zeros(p), np.zeros((2, p))
-    moments = np.zeros((4, p))
-
-    def fill(tile: SortedTile) -> BasisProducts | None:
-        at, sums, kept = tile.columns, column_sums(tile, cell), None
-        unit[at], bounds[:, at] = tile.unit, tile.bounds
-        if products:
-            total[at], kept = sums.total_and_products(tile.unit)
-        elif totals:
-            total[at] = sums.total
-        if law is not None:
-            moments[:, at] = list(vars(law.describe(sums)).values())
-        return kept
-
-    tiles = filter(None, map_sorted(fill, features, columns, cell, n_threads))
-    summed = add_products(tiles, cell.design)
-    scan = CellScan(total, unit, bounds, summed if products else None)
-    return scan, Moments(*moments)
-
-
-def correlations(features: Features, response: Response) -> Floats:
-    """Return each feature's ``sum(M) / sqrt(sum(A^2) sum(B^2))`` in a plain cell."""
-    if not response.cells:
-        return np.zeros(features.n_features)
-    (cell,) = response.cells
-    total, squares, unit = np.zeros((3, features.n_columns))
-
-    def fill(tile: SortedTile) -> None:
-        sums, at = (
-            (ClassSums if tile.has_classes else NumberSums)(tile, cell),
-            tile.columns,
-        )
-        total[at], squares[at], unit[at] = sums.total, sums.a_squares(), tile.unit
-
-    deque(map_sorted(fill, features, np.arange(features.n_columns), cell, 1), maxlen=0)
-    widest = features.by_feature(np.maximum, unit)
-    unit = ratio(unit, np.concatenate([widest, widest[features.gaps]]))
-    squares = features.by_feature(np.add, squares * unit**2)
-    for mark, j in enumerate(features.gaps, features.n_features):
-        squares[j] += 2 * unit[j] * unit[mark] * _overlap(features, j, mark, cell)
-    total = features.by_feature(np.add, total * unit)
-    return ratio(total, np.sqrt(np.maximum(squares, 0) * cell.squares))
-
-
-def _overlap(features: Features, column: int, mark: int, cell: Cell) -> float:
-    """Return ``sum(A * A')`` for a column and its 0/1 `mark`, whose A' is twice a B."""
-    marks = features.data[:, [mark]]
-    marks = marks.toarray() if sparse.issparse(marks) else marks
-    as_response = make_response(
-        [cell.design], [marks.T.astype(np.float64)], discrete=True, adjusted=True
-    )
-    return sum(
-        2 * NumberSums(tile, other).total[0]
-        for other in as_response.cells
-        for tile in map_sorted(
-            lambda tile: tile, features, np.array([column]), other, 1
-        )
-    )
+    table: Floats,
+    moments: Floats,
+    tile: SortedTile,
+) -> Any:
+    """Write a tile's columns of `table` and `moments`, and return any products."""
+    at, sums, kept = tile.columns, column_sums(tile, cell), None
+    table[1, at], table[2:, at] = tile.span, tile.bounds
+    if products:
+        table[0, at], kept = sums.total_and_products(tile.span)
+    elif totals:
+        table[0, at] = sums.total
+    if law is not None:
+        moments[:, at] = list(vars(law.describe(sums)).values())
+    return kept

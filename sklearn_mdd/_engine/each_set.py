@@ -1,33 +1,34 @@
 """The test itself, for all the columns of X or for a batch of column sets."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .alternatives import against
 from .arrays import Floats, Indices, ratio
-from .design import Cell, Response
+from .design import Response
 from .each_feature import CellScan, Scan, scan_features
-from .features import ColumnSets, Features
+from .features import ColumnSets, Source
 from .interactions import PairOutcome, PairProblem, make_pair_problem
 from .per_pair.cluster_blocks import ClusterBlocks
 from .per_pair.cluster_samples import ClusterSamples
 from .per_pair.distances import Distances
 from .per_pair.exact import Blocks, block_side
 from .per_pair.sampled import Samples, SingleColumn
-from .pvalues.combination import against, simes
-from .pvalues.laws import LAWS, Normal, Null, NullLaw
+from .pvalues.laws import LAWS, Normal, Null, NullLaw, moment_laws
 from .pvalues.tails import Verdict
 from .settings import Settings
+from .views import GIVEN, Scans, View, choose_views, scan_views
 
 
 @dataclass(frozen=True)
 class Problem:
     """All that the tests of different column sets have in common."""
 
-    features: Features
     response: Response
     settings: Settings
-    scan: Scan
+    scans: Scans
     laws: tuple[NullLaw, ...]  # one for each cell
     pairs: PairProblem | None
 
@@ -38,35 +39,56 @@ class Outcome:
 
     statistic: Floats
     pvalue: Floats  # against the chosen alternative, with pairs if they are tested
-    correlation: Floats  # the squared MDC
+    deciders: list[str]  # the part that had the most say, if it has a name
+    effect: Floats  # the squared MDC
     of_sum: Verdict
     of_pairs: list[PairOutcome | None]
 
 
+class _Sum(NamedTuple):
+    """The paper's test of each set, in one view."""
+
+    statistic: Floats
+    effect: Floats
+    verdict: Verdict
+
+
 def make_problem(
-    features: Features,
+    features: Source,
     response: Response,
     settings: Settings,
     n_threads: int,
     members: Indices | None = None,
 ) -> Problem:
     """Do the work shared by any sets of these `members`, or else by all X as one."""
-    whole = members is None
-    scan = scan_features(
-        features,
+    whole, cells = members is None, response.cells
+    moments = moment_laws(response) if settings.uses_moments else ()
+    piecewise = [i for i, cell in enumerate(cells) if settings.is_piecewise(cell)]
+
+    def scan(seen: Source, view: View) -> Scan:
+        return scan_features(
+            seen,
+            response,
+            columns=None if members is None else features.with_marks(members),
+            laws=None if settings.alternative == "dense" else moments,
+            products=piecewise if whole else (),
+            deviations=view.name == "given" and not settings.is_scaled,
+            n_threads=n_threads,
+        )
+
+    views = choose_views(
         response,
-        columns=None if members is None else features.with_marks(members),
-        pvalues=settings.alternative != "dense",
-        products=lambda cell: whole and settings.is_piecewise(cell),
-        n_threads=n_threads,
+        adaptive=settings.alternative == "adaptive",
+        effects=not whole or settings.alternative != "dense",
+        rescale=settings.is_scaled,
     )
-    make_law = LAWS[settings.method]
-    laws = tuple(
-        make_law(cell, response, settings.n_resamples) for cell in response.cells
-    )
+    scans = scan_views(features, response, views, scan)
+    laws: tuple[NullLaw, ...] = moments
+    if settings.method != "moments":
+        laws = (LAWS[settings.method](settings.n_resamples),) * len(cells)
     smallest = features.n_features if whole else 2
-    pairs = make_pair_problem(scan, response, settings, smallest, n_threads)
-    return Problem(features, response, settings, scan, laws, pairs)
+    pairs = make_pair_problem(scans.given, response, moments, settings, smallest)
+    return Problem(response, settings, scans, laws, pairs)
 
 
 def statistic_only(problem: Problem) -> Problem:
@@ -74,7 +96,7 @@ def statistic_only(problem: Problem) -> Problem:
     return replace(
         problem,
         settings=problem.settings.for_statistic(),
-        scan=replace(problem.scan, log_pvalues=None),
+        scans=Scans([GIVEN], {"given": problem.scans.given}, is_within=False),
         laws=tuple(Normal() for _ in problem.laws),
         pairs=None,
     )
@@ -92,18 +114,45 @@ def sets_per_batch(problem: Problem) -> int:
 
 
 def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
-    """Test `sets` of features, by ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
+    """Test `sets` of features: their sums in each view, each member, and pairs."""
+    scans, alternative = problem.scans, problem.settings.alternative
+    sums = {
+        name: _test_sums(problem, scan, sets, n_threads)
+        for name, scan in scans.scans.items()
+    }
+    of_pairs: list[PairOutcome | None] = [None] * len(sets)
+    if problem.pairs is not None:
+        of_pairs = problem.pairs.run(sets, n_threads)
+    of_sums = {name: one.verdict.pvalue for name, one in sums.items()}
+    pvalue, deciders = against(alternative, scans, sets, of_sums, of_pairs)
+    statistic, _, verdict = sums["given"]
+    effect = sums[scans.measured].effect
+    return Outcome(statistic, pvalue, deciders, effect, verdict, of_pairs)
+
+
+def _test_sums(problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int) -> _Sum:
+    """Judge ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
     settings, cells = problem.settings, problem.response.cells
-    columns = problem.features.columns_of(sets)
-    units = columns.reduce(
-        np.maximum, problem.scan.unit[columns.columns] * columns.weights
-    )
+    columns = scan.features.columns_of(sets)
+    spans = columns.reduce(np.maximum, scan.span[columns.columns] * columns.weights)
     numerator, variance, a_size, b_size = np.zeros((4, len(sets)))
     rng = np.random.default_rng(settings.seed)
     null: Null | None = None
     is_void = np.ones(len(sets), dtype=bool)
-    for cell, scan, law in zip(cells, problem.scan.cells, problem.laws, strict=True):
-        sums = _pair_sums(problem, columns, units, cell, scan, n_threads)
+    for cell, own, law in zip(cells, scan.cells, problem.laws, strict=True):
+        if not (spans.any() or scan is problem.scans.given):
+            break
+        distances = Distances(
+            scan.features,
+            columns,
+            spans,
+            cell,
+            own.bounds,
+            own.span,
+            own.products,
+            n_threads,
+        )
+        sums = _pair_sums(distances, own, settings)
         term = law.describe(sums, rng)
         null = term if null is None else null + term
         (a_squares, m_squares), weight = sums.squares(), cell.design.weight
@@ -112,70 +161,29 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
         a_size += weight * a_squares
         b_size += weight * cell.squares
         is_void &= m_squares < cell.design.resolution * cell.squares
-    if null is None:
-        return _without_evidence(len(sets), settings.n_resamples * settings.resampled)
+    if null is None:  # y, or the view, is constant in every cell
+        drawn = np.zeros((len(sets), settings.n_resamples * settings.resampled))
+        zeros = np.zeros(len(sets))
+        return _Sum(zeros, zeros, Verdict(zeros + 1, zeros, zeros, drawn))
 
     # Where the design removes all of M, a ratio of round-off is no evidence.
     numerator[is_void] = variance[is_void] = 0
     statistic = ratio(numerator, np.sqrt(variance))
     of_sum = null.verdict(statistic, np.sqrt(variance))
     of_sum.pvalue[is_void] = 1
-    pvalue = _against_alternative(problem, sets, of_sum.pvalue)
-    of_pairs: list[PairOutcome | None] = [None] * len(sets)
-    if problem.pairs is not None:
-        of_pairs = problem.pairs.run(sets, settings.alternative, n_threads)
-        both = zip(pvalue, of_pairs, strict=True)
-        pvalue = np.array([pairs.joined_with(p) if pairs else p for p, pairs in both])
-    return Outcome(
-        statistic=statistic,
-        pvalue=pvalue,
-        correlation=ratio(numerator, np.sqrt(a_size * b_size)),
-        of_sum=of_sum,
-        of_pairs=of_pairs,
-    )
+    return _Sum(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
 
 
 def _pair_sums(
-    problem: Problem,
-    sets: ColumnSets,
-    units: Floats,
-    cell: Cell,
-    scan: CellScan,
-    n_threads: int,
+    distances: Distances, scan: CellScan, settings: Settings
 ) -> Blocks | Samples:
-    """Return the sums of `sets` in a cell, by the algorithm that suits its size."""
-    at, settings, design = sets.columns, problem.settings, cell.design
-    total = ratio(
-        sets.reduce(np.add, scan.total[at] * scan.unit[at] * sets.weights), units
-    )
-    distances = Distances(
-        problem.features,
-        sets,
-        units,
-        cell,
-        scan.bounds,
-        scan.unit,
-        scan.products,
-        n_threads,
-    )
-    if not settings.is_linear(cell):
+    """Return the sums of some sets in a cell, by the algorithm that suits its size."""
+    sets, design = distances.sets, distances.cell.design
+    terms = scan.total[sets.columns] * scan.span[sets.columns] * sets.weights
+    total = ratio(sets.reduce(np.add, terms), distances.spans)
+    if not settings.is_linear(distances.cell):
         blocks = ClusterBlocks if design.is_clustered else Blocks
         return blocks(distances, total, settings.memory)
-    if design.is_plain and len(at) == 1:
+    if design.is_plain and len(terms) == 1:
         return SingleColumn(distances, total)
     return (ClusterSamples if design.is_clustered else Samples)(distances, total)
-
-
-def _without_evidence(n_sets: int, n_resamples: int) -> Outcome:
-    """Return the outcome for a response that is constant in every cell."""
-    zeros, ones = np.zeros(n_sets), np.ones(n_sets)
-    of_sum = Verdict(ones, zeros, zeros, np.zeros((n_sets, n_resamples)))
-    return Outcome(zeros, ones, zeros, of_sum, [None] * n_sets)
-
-
-def _against_alternative(problem: Problem, sets: ColumnSets, dense: Floats) -> Floats:
-    log_pvalues = problem.scan.log_pvalues
-    if log_pvalues is None:
-        return dense
-    sparse = np.array([simes(np.exp(log_pvalues[members])) for members, _ in sets])
-    return against(problem.settings.alternative, dense, sparse)

@@ -23,10 +23,16 @@ class Settings:
     seed: int
     memory: float  # bytes for blocks and batches
     interactions: bool | str = False
+    is_scaled: bool = False  # whether the columns of X were put on one scale
 
     @property
     def resampled(self) -> bool:
         return self.method in RESAMPLING_METHODS
+
+    @property
+    def uses_moments(self) -> bool:
+        has_parts = self.alternative != "dense" or bool(self.interactions)
+        return self.method == "moments" or has_parts
 
     def for_statistic(self) -> "Settings":
         """Return the cheapest settings that give the same statistic."""

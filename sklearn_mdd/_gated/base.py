@@ -43,7 +43,7 @@ from .weights import FitCall, declines_weights
 
 def default_test() -> MDDIndependenceTest:
     """Return the test of a gate that was given none."""
-    return MDDIndependenceTest(alternative="any", scale="std", interactions="auto")
+    return MDDIndependenceTest(alternative="adaptive", scale="std", interactions="auto")
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:

@@ -34,7 +34,8 @@ class GatedClassifier(ClassifierMixin, BaseGate):
     test : MDDIndependenceTest, default=None
         Run on the training data; its `on_no_signal` has no effect here, and
         ``response="auto"`` takes integers as classes too. None is
-        ``MDDIndependenceTest(alternative="any", scale="std", interactions="auto")``.
+        ``MDDIndependenceTest(alternative="adaptive", scale="std",
+        interactions="auto")``.
     fallback : classifier, default=None
         The model to fit otherwise. None is a ``DummyClassifier``, which predicts
         the commonest class and gives the classes' shares as probabilities.

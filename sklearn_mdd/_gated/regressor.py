@@ -59,7 +59,8 @@ class GatedRegressor(RegressorMixin, BaseGate):
         The model to fit if the test is significant. Otherwise it is never fitted.
     test : MDDIndependenceTest or MDDQuantileTest, default=None
         Run on the training data; its `on_no_signal` has no effect here. None is
-        ``MDDIndependenceTest(alternative="any", scale="std", interactions="auto")``.
+        ``MDDIndependenceTest(alternative="adaptive", scale="std",
+        interactions="auto")``.
     fallback : regressor, default=None
         The model to fit otherwise. None is a ``DummyRegressor``, which predicts
         the mean, or for a survival response a risk of 0. Where that is no answer,

@@ -10,12 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.dependent_rows import warn_of_dependent_rows
-from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.resamples import warn_of_too_few_resamples
 from .._diagnostics.untested import warn_of_untested
 from .._engine.arrays import Array, Matrix
+from .._engine.each_set import run_test
+from .._engine.features import ColumnSets
 from .._engine.interactions import PairOutcome
-from .._input.data import read_data
 from .._input.parameters import RandomState, count_threads
 from .._input.study.design import Given
 from .._input.table.labels import check_columns, name_columns
@@ -26,7 +26,7 @@ from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .errors import NoSignalError, NoSignalWarning
 from .procedure import Procedure
-from .record import TestRecord, objects, record_fit
+from .record import objects, record_test
 from .summary import summarize_test
 
 #: A design that is passed but not used would give a wrong p-value, so ask for it.
@@ -60,6 +60,7 @@ class BaseMDDTest(
         algorithm: str,
         random_state: RandomState,
         n_jobs: int | None,
+        verbose: bool,
     ) -> None:
         self.method = method
         self.alternative = alternative
@@ -72,6 +73,7 @@ class BaseMDDTest(
         self.algorithm = algorithm
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.verbose = verbose
 
     @fresh_fit
     def fit(
@@ -89,7 +91,8 @@ class BaseMDDTest(
         ----------
         X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
             The features: numbers, text, categories, dates or durations, with or
-            without missing values.
+            without missing values. A zarr, HDF5 or Dask array, or a backed AnnData,
+            is read a few columns at a time.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
         strata : array-like of shape (n_samples,) or (n_samples, n_factors), \
@@ -112,38 +115,33 @@ default=None
         self : object
             The fitted test.
         """
-        procedure = Procedure.of(self)
-        target, settings = procedure.target, procedure.settings
+        procedure, n_threads = Procedure.of(self), count_threads(self.n_jobs)
         check_columns(self, X, reset=True)
-        data = read_data(X, y, Given(strata, covariates, clusters), target)
-        warn_of_misreading(data)
-        warn_of_too_few_resamples(settings, self.alpha)
+        data = procedure.read(X, y, Given(strata, covariates, clusters), self.verbose)
+        warn_of_too_few_resamples(procedure.settings, self.alpha)
         null = fit_null_model(data)
-        problem, outcome = procedure.run(data, null, count_threads(self.n_jobs))
+        problem = procedure.scan(data, null, n_threads)
+        everything = np.arange(data.table.shape[1])
+        outcome = run_test(problem, ColumnSets.of(everything), n_threads)
+
+        self._report = report = record_test(data, null, self.alpha, problem, outcome)
         self.statistic_ = float(outcome.statistic[0])
         self.pvalue_ = float(outcome.pvalue[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
-        self.mdd_ = problem.scan.divergences(null.response)
-        of_sum = outcome.of_sum
-        self.null_distribution_ = of_sum.replicates[0] if settings.resampled else None
-        (pairs,) = outcome.of_pairs
-        self.top_pairs_ = None
+        self.mdd_ = problem.scans.given.divergences(null.response)
+        self.feature_pvalues_ = self.null_distribution_ = self.top_pairs_ = None
+        if report["effects"] is not None:
+            self.feature_pvalues_ = 10.0 ** -report["importances"]
+        if procedure.settings.resampled:
+            self.null_distribution_ = outcome.of_sum.replicates[0]
         if problem.pairs is not None:
-            self.top_pairs_ = _tabulate(pairs, data.table.labels)
-        self._report = TestRecord(
-            **record_fit(data, null, self.alpha, problem.scan.importances()),
-            method=self.method,
-            alternative=self.alternative,
-            dense_pvalue=float(of_sum.pvalue[0]),
-            null_mean=float(np.sum(of_sum.mean)),
-            null_deviation=float(of_sum.deviation[0]),
-            null_skew=float(of_sum.skew[0]),
-            pairs=pairs.leading if pairs else None,
-            pairs_decided=bool(pairs and pairs.decided(self.pvalue_)),
-        )
+            self.top_pairs_ = _tabulate(outcome.of_pairs[0], data.table.labels)
+
         if self.significant_:
             warn_of_dependent_rows(data, null.response)
-            warn_of_confounding(null, problem.features, [np.arange(len(self.mdd_))])
+            warn_of_confounding(
+                null, problem.scans.given.features, [np.arange(len(self.mdd_))]
+            )
         else:
             warn_of_untested(data.table)
         return self
@@ -184,12 +182,15 @@ default=None
                 "cross-validation, that takes enable_metadata_routing=True."
             )
         procedure = Procedure.of(self, statistic_only=True)
-        data = read_data(X, y, given, procedure.target)
-        warn_of_misreading(data)
-        _, outcome = procedure.run(
-            data, fit_null_model(data), count_threads(self.n_jobs)
+        data = procedure.read(X, y, given, self.verbose)
+        n_threads, everything = (
+            count_threads(self.n_jobs),
+            np.arange(data.table.shape[1]),
         )
-        return float(outcome.statistic[0])
+        problem = procedure.scan(data, fit_null_model(data), n_threads)
+        return float(
+            run_test(problem, ColumnSets.of(everything), n_threads).statistic[0]
+        )
 
     def transform(self, X: Matrix) -> Matrix:
         """Pass X through, after acting on `on_no_signal` if the fit found none.
@@ -243,7 +244,7 @@ default=None
 
 
 def _tabulate(pairs: PairOutcome | None, labels: list[Any] | None) -> dict[str, Array]:
-    pairs = pairs or PairOutcome(1.0, np.empty((0, 2), np.intp), np.empty(0))
+    pairs = pairs or PairOutcome(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
     first, second = (objects(name_columns(labels, side)) for side in pairs.leading.T)
     return {"feature_a": first, "feature_b": second, "pvalue": pairs.pvalues}
 

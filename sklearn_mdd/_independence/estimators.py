@@ -29,17 +29,20 @@ class MDDIndependenceTest(BaseMDDTest):
         - "bootstrap" is the paper's studentized wild bootstrap.
         - "permutation" shuffles y within strata. It is exact when y is
           independent of X, and is not valid with covariates or clusters.
-    alternative : {"dense", "sparse", "any"}, default="dense"
+    alternative : {"dense", "sparse", "any", "adaptive"}, default="dense"
         The signal to look for: many weak features (the paper's sum), a few strong
-        ones (Simes' rule over each feature's own moment p-value, which needs
-        ``method="moments"``), or either (twice the smaller p-value of the two).
+        ones (Simes' rule over each feature's own p-value), or either (twice the smaller
+        p-value of the two). "adaptive" is for when you know nothing of the signal: it
+        looks for both, straight or U-shaped, and has more power than "any". "sparse"
+        and "adaptive" need ``method="moments"``.
     scale : {"auto", None, "std", "rank"}, default="auto"
         With None, the sum weighs features by their units. "std" divides each by its
         standard deviation; "rank" replaces it by its ranks over the number of rows.
         "auto" is None if every column is a number, and otherwise "std".
     interactions : bool or "auto", default=False
         Whether to test pairs of features too, for the same `alternative` and with a
-        fifth of the level. True takes up to 10,000 features; "auto" tests pairs where
+        fifth of the level, or a tenth under "adaptive".
+        True takes up to 10,000 features; "auto" tests pairs where
         that is cheap, up to 1,000. Their p-values come from moments, whatever `method`.
     adjust : {"auto", "spline", "linear"}, default="auto"
         How the covariates may act on y. "linear" gives each number a line, and
@@ -66,6 +69,8 @@ class MDDIndependenceTest(BaseMDDTest):
     n_jobs : int, default=None
         The number of threads. None is 1 outside a ``joblib.parallel_config``
         context, and -1 is all cores.
+    verbose : bool, default=False
+        Show a bar for each pass over an X that is on disk or in Dask. It needs tqdm.
 
     Attributes
     ----------
@@ -79,6 +84,9 @@ class MDDIndependenceTest(BaseMDDTest):
         Each feature's unbiased squared MDD, after `scale`. It can be negative.
         With strata it is the mean over cells, weighted as in the statistic. With
         covariates it measures what the feature adds to them.
+    feature_pvalues_ : ndarray of shape (n_features,) or None
+        Each feature's own p-value, not adjusted for their number. None if the
+        alternative is "dense", which does not compute them.
     null_distribution_ : ndarray of shape (n_resamples,) or None
         The replicates of the statistic, if the method resamples.
     top_pairs_ : dict of ndarray or None
@@ -128,6 +136,7 @@ class MDDIndependenceTest(BaseMDDTest):
         algorithm: str = "auto",
         random_state: RandomState = None,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         super().__init__(
             method=method,
@@ -141,6 +150,7 @@ class MDDIndependenceTest(BaseMDDTest):
             algorithm=algorithm,
             random_state=random_state,
             n_jobs=n_jobs,
+            verbose=verbose,
         )
         self.response = response
 
@@ -159,8 +169,9 @@ class MDDQuantileTest(BaseMDDTest):
         taken within each cell.
     method : {"moments", "normal", "bootstrap", "permutation"}, default="moments"
         How the p-value is found; see `MDDIndependenceTest`.
-    alternative : {"dense", "sparse", "any"}, default="dense"
-        Whether to look for many weak features, a few strong ones, or either.
+    alternative : {"dense", "sparse", "any", "adaptive"}, default="dense"
+        Whether to look for many weak features, a few strong ones, either, or any of
+        these in any shape; see `MDDIndependenceTest`.
     scale : {"auto", None, "std", "rank"}, default="auto"
         How to put the features on one scale; see `MDDIndependenceTest`.
     interactions : bool or "auto", default=False
@@ -179,6 +190,8 @@ class MDDQuantileTest(BaseMDDTest):
         Seeds the resampling.
     n_jobs : int, default=None
         The number of threads.
+    verbose : bool, default=False
+        Show a bar for each pass over an X that is on disk or in Dask. It needs tqdm.
 
     Attributes
     ----------
@@ -191,6 +204,9 @@ class MDDQuantileTest(BaseMDDTest):
     mdd_ : ndarray of shape (n_features,)
         Each feature's unbiased squared MDD with the indicator. Over several levels
         it is the sum, each term divided by ``level * (1 - level)``.
+    feature_pvalues_ : ndarray of shape (n_features,) or None
+        Each feature's own p-value, not adjusted for their number. None if the
+        alternative is "dense", which does not compute them.
     null_distribution_ : ndarray of shape (n_resamples,) or None
         The replicates of the statistic, if the method resamples.
     top_pairs_ : dict of ndarray or None
@@ -235,6 +251,7 @@ class MDDQuantileTest(BaseMDDTest):
         algorithm: str = "auto",
         random_state: RandomState = None,
         n_jobs: int | None = None,
+        verbose: bool = False,
     ) -> None:
         super().__init__(
             method=method,
@@ -248,6 +265,7 @@ class MDDQuantileTest(BaseMDDTest):
             algorithm=algorithm,
             random_state=random_state,
             n_jobs=n_jobs,
+            verbose=verbose,
         )
         self.quantile = quantile
 

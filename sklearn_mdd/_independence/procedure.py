@@ -4,32 +4,38 @@ The two tests, and the set test that wraps one, all work through a `Procedure`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn import get_config
 
 from .._diagnostics.lopsided import warn_of_lopsided_features
+from .._diagnostics.reading import warn_of_misreading
+from .._engine.alternatives import ALTERNATIVES
 from .._engine.arrays import Indices
-from .._engine.each_set import Outcome, Problem, make_problem, run_test
-from .._engine.features import ColumnSets, standard_deviations
-from .._engine.interactions import MAX_FEATURES
+from .._engine.each_set import Problem, make_problem
+from .._engine.features import ColumnSets, Features, Source, Strips, make_features
+from .._engine.interactions import AUTO_FEATURES, MAX_FEATURES
 from .._engine.pvalues.laws import LAWS
 from .._engine.settings import MAX_EXACT_ROWS, RESAMPLING_METHODS, Settings
-from .._input.data import Data
+from .._input.data import Data, read_data
 from .._input.parameters import (
     check_adjust,
     check_alpha,
     check_choice,
     check_count,
+    check_flag,
     count_threads,
     draw_seed,
 )
+from .._input.study.design import Given
 from .._input.study.outputs import Target, check_quantiles
+from .._input.table.reader import Table, read_table
+from .._input.table.stores import Stored
 from .._messages import warn
 from .._null_model.fit import NullModel
-from .prepared import features_of
 
 
 @dataclass(frozen=True)
@@ -48,15 +54,36 @@ class Procedure:
             settings = settings.for_statistic()
         return cls(_read_target(test), test.scale, settings)
 
-    def run(
-        self, data: Data, null: NullModel, n_threads: int
-    ) -> tuple[Problem, Outcome]:
-        """Test all of X at once."""
-        problem = self.prepare(data, null, n_threads)
-        everything = ColumnSets.of(np.arange(data.table.shape[1]))
-        return problem, run_test(problem, everything, n_threads)
+    def read(
+        self,
+        X: Any,
+        y: Any,
+        given: Given,
+        verbose: bool,
+        sets: Mapping[str, Indices] | None = None,
+        members: Indices | None = None,
+    ) -> Data:
+        """Read the input, and refuse what these settings cannot do with it.
 
-    def prepare(
+        To test sets, pass them by their titles, and all the `members` that are needed.
+        """
+        check = partial(self._check_fit_for, sets=sets)
+        data = read_data(
+            X, y, given, self.target, members, check=check, verbose=verbose
+        )
+        warn_of_misreading(data)
+        return data
+
+    def features(
+        self, data: Data, null: NullModel, n_threads: int, tested: Indices | None = None
+    ) -> tuple[Source, bool]:
+        """Return X for the engine, and whether its columns were put on one scale."""
+        scale = self.scale
+        if scale == "auto":
+            scale = None if data.table.has_only_numbers(tested) else "std"
+        return features_of(data, null, scale, n_threads), scale is not None
+
+    def scan(
         self,
         data: Data,
         null: NullModel,
@@ -64,36 +91,27 @@ class Procedure:
         sets: Mapping[str, Indices] | None = None,
         members: Indices | None = None,
     ) -> Problem:
-        """Prepare to test all of X at once, or else any sets of these `members`.
-
-        Among those, the user's `sets` are keyed by their titles.
-        """
-        table, scale = data.table, self.scale
+        """Prepare to test all of X at once, or else sets, as given to `read`."""
+        table = data.table
         sets = sets or {"X": np.arange(table.shape[1])}
-        self._check_fit_for(data, null, sets)
         tested = ColumnSets.of(*sets.values()).union()
-        if scale == "auto":
-            scale = None if table.has_only_numbers(tested) else "std"
-        features = features_of(data, null, scale, n_threads)
-        problem = make_problem(
-            features, null.response, self.settings, n_threads, members
-        )
+        features, is_scaled = self.features(data, null, n_threads, tested)
+        settings = replace(self.settings, is_scaled=is_scaled)
+        problem = make_problem(features, null.response, settings, n_threads, members)
 
-        varies = problem.scan.varies()
+        scan = problem.scans.given
+        varies = scan.varies()
         if null.response.cells and not varies[tested].any():
             warn(_nothing_to_test(data))
-        if scale is None and self.settings.alternative != "sparse":
-            deviations = np.zeros(len(varies))
-            deviations[tested] = standard_deviations(
-                table.values, data.study.rows, n_threads, tested
-            )
-            deviations[table.classes[: len(varies)]] = 0.5  # as of a 0/1 column
+        if not is_scaled and settings.alternative != "sparse":
+            # Classes count as a 0/1 column does.
+            deviations = np.where(table.classes, 0.5, scan.deviations)[: len(varies)]
             warn_of_lopsided_features(varies * deviations, sets, table.labels)
         return problem
 
-    def _check_fit_for(
-        self, data: Data, null: NullModel, sets: Mapping[str, Indices]
-    ) -> None:
+    def _check_fit_for(self, data: Data, sets: Mapping[str, Indices] | None) -> None:
+        n, p = data.table.shape
+        sets = sets or {"X": np.arange(p)}
         title = max(sets, key=lambda title: len(sets[title]))
         if self.settings.interactions is True and len(sets[title]) > MAX_FEATURES:
             raise ValueError(
@@ -107,13 +125,39 @@ class Procedure:
                 "method='permutation' shuffles rows, which is not valid with "
                 "covariates or clusters. Use method='moments' or 'bootstrap'."
             )
-        largest = max((cell.n for cell in null.response.cells), default=0)
+        largest = max(map(len, data.study.cells))
         if self.settings.algorithm == "exact" and largest > MAX_EXACT_ROWS:
             raise ValueError(
                 "algorithm='exact' and the resampling methods compare every pair of "
                 f"rows, and take at most {MAX_EXACT_ROWS:,} rows in a cell; got "
                 f"{largest:,}. Use method='moments' with algorithm='linear' or 'auto'."
             )
+        most = MAX_FEATURES if self.settings.interactions is True else AUTO_FEATURES
+        has_pairs = self.settings.interactions and min(map(len, sets.values())) <= most
+        is_stored = isinstance(data.table.values, Stored)
+        if is_stored and has_pairs and 4 * n * p > self.settings.memory:
+            raise ValueError(
+                f"Pairs need the ranks of X in memory, and {n:,} x {p:,} would exceed "
+                "working_memory. Use a test with interactions=False, pass fewer "
+                "columns, or raise it with sklearn.set_config(working_memory=...)."
+            )
+
+
+def features_of(
+    data: Data, null: NullModel, scale: str | None, n_threads: int
+) -> Source:
+    """Return X for the engine, on a `scale` that is not "auto"."""
+    table, rows, designs = data.table, data.study.rows, null.designs
+    prepare = partial(
+        _prepare, scale=scale, rows=rows, designs=designs, n_threads=n_threads
+    )
+    if isinstance(table.values, Stored):
+        return Strips(table.values, table.gaps, table.n_stored, (read_table, prepare))
+    return prepare(table)
+
+
+def _prepare(table: Table, **options: Any) -> Features:
+    return make_features(table.values, table.classes, table.gaps, **options)
 
 
 def _nothing_to_test(data: Data) -> str:
@@ -140,8 +184,8 @@ def _read_target(test: Any) -> Target:
 
 def _read_settings(test: Any, *, draw: bool) -> Settings:
     """Return what the engine needs. Unless `draw`, a generator is left as it is."""
-    check_choice("method", test.method, tuple(LAWS))
-    check_choice("alternative", test.alternative, ("dense", "sparse", "any"))
+    check_choice("method", test.method, ("moments", *LAWS))
+    check_choice("alternative", test.alternative, ALTERNATIVES)
     check_choice("scale", test.scale, ("auto", None, "std", "rank"))
     check_choice("on_no_signal", test.on_no_signal, ("warn", "raise", "ignore"))
     check_choice("algorithm", test.algorithm, ("auto", "exact", "linear"))
@@ -154,11 +198,13 @@ def _read_settings(test: Any, *, draw: bool) -> Settings:
         )
     check_alpha(test.alpha)
     count_threads(test.n_jobs)
+    check_flag("verbose", test.verbose)
     resampled = test.method in RESAMPLING_METHODS
-    if test.alternative == "sparse" and test.method != "moments":
+    if test.alternative in ("sparse", "adaptive") and test.method != "moments":
         raise ValueError(
-            "alternative='sparse' combines the features' own moment p-values, so "
-            f"it needs method='moments'; got method={test.method!r}."
+            f"alternative={test.alternative!r} combines the features' own moment "
+            f"p-values, so it needs method='moments'; got method={test.method!r}. To "
+            "keep that method, use alternative='any' or 'dense'."
         )
     if resampled and test.algorithm == "linear":
         raise ValueError(

@@ -7,9 +7,11 @@ import numpy as np
 
 from .._diagnostics.untested import describe_table
 from .._engine.arrays import Array, Floats, Indices
+from .._engine.each_set import Outcome, Problem
 from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
+from .evidence import Evidence, describe_shapes, describe_upward, ranking, stand_out
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
@@ -33,7 +35,10 @@ class Record(TypedDict):
     design: str  # the covariates and clusters, in words
     reading: str  # how the columns were read, unless all are numbers without gaps
     names: list[str] | None  # of the features
-    importances: Floats  # what ranks the features
+    importances: Floats  # with the next, the fields of `Evidence`
+    effects: Floats | None
+    n_events: int | None  # of a survival outcome
+    upward: str | None  # what it means for y to rise, if it can
 
 
 class TestRecord(Record):
@@ -46,14 +51,14 @@ class TestRecord(Record):
     null_deviation: float
     null_skew: float
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
-    pairs_decided: bool  # whether the p-value is theirs
+    decider: str  # the part of the test that had the most say, such as "pairs"
+    shapes: dict[int, str]  # of the leading features, under "adaptive"
 
 
-def record_fit(
-    data: Data, null: NullModel, alpha: float, importances: Floats
-) -> Record:
+def record_fit(data: Data, null: NullModel, alpha: float, evidence: Evidence) -> Record:
     """Return the facts that every kind of fit has."""
     study, target, labels = data.study, data.target, data.table.labels
+    event = data.outputs[0].event
     return Record(
         subject=_describe_subject(target, data),
         response=target.kind,
@@ -66,7 +71,10 @@ def record_fit(
         design=null.description,
         reading=describe_table(data.table) or "",
         names=None if labels is None else list(map(str, labels)),
-        importances=importances,
+        importances=evidence.importances,
+        effects=evidence.effects,
+        n_events=None if event is None else int(event[study.rows].sum()),
+        upward=describe_upward(data),
     )
 
 
@@ -76,15 +84,38 @@ def feature_names(report: Record, positions: Indices) -> list[str]:
     return [f"x{j}" if names is None else names[j] for j in positions]
 
 
-def leading_features(report: Record, count: int) -> tuple[Indices, list[str]]:
-    """Return the positions and names of the `count` leading features."""
-    positions = leading_positions(report["importances"], count)
-    return positions, feature_names(report, positions)
+def record_test(
+    data: Data, null: NullModel, alpha: float, problem: Problem, outcome: Outcome
+) -> TestRecord:
+    """Return the facts of a test of all the features."""
+    scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
+    evidence, (pairs,) = Evidence.of(scans), outcome.of_pairs
+    facts = record_fit(data, null, alpha, evidence)
+    shapes = {}
+    if settings.alternative == "adaptive":
+        order, _ = rank_features(facts)
+        shapes = describe_shapes(data, null.response, scans, evidence.bends, order)
+    return TestRecord(
+        **facts,
+        method=settings.method,
+        alternative=settings.alternative,
+        dense_pvalue=float(of_sum.pvalue[0]),
+        null_mean=float(np.sum(of_sum.mean)),
+        null_deviation=float(of_sum.deviation[0]),
+        null_skew=float(of_sum.skew[0]),
+        pairs=pairs.leading if pairs else None,
+        decider=outcome.deciders[0],
+        shapes=shapes,
+    )
 
 
-def leading_positions(importances: Floats, count: int) -> Indices:
-    """Return where the `count` largest importances are, the first of equals first."""
-    return np.argsort(-importances, kind="stable")[:count]
+def rank_features(report: Record) -> tuple[Indices, Array]:
+    """Return the features in the order of their rank, and which are significant."""
+    importances, effects = report["importances"], report["effects"]
+    if effects is None:
+        return ranking(importances), np.zeros(len(importances), dtype=bool)
+    significant = stand_out(importances, report["alpha"])
+    return ranking(effects, significant), significant
 
 
 def objects(items: Sequence[Any]) -> Array:

@@ -1,16 +1,23 @@
 """The summary of a fitted test, in plain words."""
 
-import numpy as np
-
+from .._engine.arrays import Indices
 from .._messages import counted, pvalue_text
-from .record import N_LEADING, Record, TestRecord, feature_names, leading_features
+from .record import N_LEADING, Record, TestRecord, feature_names, rank_features
 
 NO_PROOF = "That does not show independence: an effect may be too weak to detect."
+_SHAPES = {
+    "rise": "a rise with {}",
+    "fall": "a fall with {}",
+    "U shape": "a U shape in {}",
+    "hump": "a hump, or inverted U shape, in {}",
+    "bend": "a bend, such as a U shape, in {}",
+    None: "an effect of {}",
+}
 
 
 def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
     """Return the lines of a test's ``summary``."""
-    pairs = report["pairs"]
+    pairs, alpha = report["pairs"], report["alpha"]
     who = "no single feature" if pairs is None else "no feature, and no pair of them,"
     lines = [
         f"Null hypothesis: {who} bears on {report['subject']}.",
@@ -19,27 +26,50 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
         f"(method={report['method']!r}, "
         f"alternative={report['alternative']!r}).",
     ]
-    positions, names = leading_features(report, N_LEADING)
-    names = names[: np.count_nonzero(report["importances"][positions] > 0)]
-    if pvalue <= report["alpha"]:
-        lines.append(f"Verdict: dependence found at level {report['alpha']:g}.")
-        if report["pairs_decided"] and pairs is not None:
-            first, second = feature_names(report, pairs[0])
-            how = "" if report["method"] == "moments" else ", with a p-value by moments"
-            lines.append(f"Pairs decided{how}. Leading pair: {first} and {second}.")
-        else:
-            lines.append(f"Leading features: {', '.join(names) or 'none'}.")
-    else:
-        lines.append(f"Verdict: no dependence found at level {report['alpha']:g}.")
-        lines.append(NO_PROOF)
-        lines.append(
-            f"Leading features, perhaps by chance: {', '.join(names) or 'none'}."
-        )
+    order, significant = rank_features(report)
+    sizes = report["importances"] if report["effects"] is None else report["effects"]
+    leading = order[:N_LEADING]
+    leading = leading[(sizes[leading] > 0) | significant[leading]]
+    names = ", ".join(feature_names(report, leading)) or "none"
+    if pvalue > alpha:
+        verdict = f"Verdict: no dependence found at level {alpha:g}."
+        by_chance = f"Leading features, perhaps by chance: {names}."
+        return "\n".join([*lines, verdict, NO_PROOF, by_chance])
+
+    lines.append(f"Verdict: dependence found at level {alpha:g}.")
+    by_pairs = report["decider"] == "pairs"
+    if report["alternative"] == "adaptive" and (significant.any() or not by_pairs):
+        lines.append(_describe_finding(report, order[: significant.sum()]))
+    if significant.any() or not by_pairs:
+        lines.append(f"Leading features: {names}.")
+    if by_pairs and pairs is not None and len(pairs):
+        first, second = feature_names(report, pairs[0])
+        how = "" if report["method"] == "moments" else ", with a p-value by moments"
+        lines.append(f"Pairs decided{how}. Leading pair: {first} and {second}.")
     return "\n".join(lines)
 
 
+def _describe_finding(report: TestRecord, found: Indices) -> str:
+    """Say what the significant features do, or else what they do together."""
+    if not len(found):
+        is_bent = report["decider"].startswith("folded")
+        what = "U shapes or humps" if is_bent else "effects"
+        return f"Found: weak {what} that add up; no feature stands out alone."
+    shown, shapes = found[:3], report["shapes"]
+    named = zip(shown.tolist(), feature_names(report, shown), strict=True)
+    words = [_SHAPES[shapes.get(j)].format(name) for j, name in named]
+    if len(found) > len(shown):
+        words.append(f"effects of {counted(len(found) - len(shown), 'more feature')}")
+    upward = report["upward"]
+    where = f", for {upward}" if upward not in (None, "y") else ""
+    return f"Found{where}: {'; '.join(words)}."
+
+
 def describe_data(report: Record, tested: str) -> list[str]:
+    """Return the lines on the rows, the design and the reading of the columns."""
     rows = counted(report["n_rows"], "row")
+    if report["n_events"] is not None:
+        rows += f" with {counted(report['n_events'], 'event')}"
     if report["n_cells"] > 1:
         rows += f" compared within {report['n_cells']:,} cells"
     design = report["design"] and f"Design: {report['design']}."

@@ -38,11 +38,11 @@ def is_annotated(data: object) -> bool:
 
 
 def annotated_matrix(data: Any) -> Any:
-    """Return the matrix of an AnnData object, read from disk if it is backed."""
+    """Return the matrix of an AnnData object, which stays on disk if it is backed."""
     matrix = data.X
     if matrix is None:
         raise ValueError("X.X is None. Set it, or pass one of X.layers.")
-    return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+    return matrix
 
 
 def column_labels(X: Any) -> list[Any] | None:

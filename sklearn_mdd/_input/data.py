@@ -1,5 +1,6 @@
 """X, y and the study's design, checked together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +11,8 @@ from .study.design import Given, Study, read_study
 from .study.events import read_survival
 from .study.outputs import Output, Target, read_output
 from .study.strata import MIN_ROWS
-from .table.reader import Table, read_table
+from .table.reader import Table, read_table, survey
+from .table.stores import Stored
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,20 @@ class Data:
 
 
 def read_data(
-    X: Any, y: Any, given: Given, target: Target, columns: Indices | None = None
+    X: Any,
+    y: Any,
+    given: Given,
+    target: Target,
+    columns: Indices | None = None,
+    *,
+    check: Callable[[Data], None] = lambda data: None,
+    verbose: bool = False,
 ) -> Data:
-    """Check the input; `columns` is as for `read_table`."""
+    """Check the input; `columns` is as for `read_table`.
+
+    An X that is not in memory is read last, after the caller's own `check` of the
+    rest, so that nothing is loaded for a fit that is refused.
+    """
     table = read_table(X, columns=columns)
     outputs = read_outputs(y, target, table.shape)
     n, inputs = table.shape[0], {"X": X, "y": y}
@@ -39,7 +52,11 @@ def read_data(
         for name, value in inputs.items()
         if (index := row_labels(value)) is not None
     }
-    return Data(table, outputs, read_study(given, n), target, indexes)
+    data = Data(table, outputs, read_study(given, n), target, indexes)
+    check(data)
+    if isinstance(table.values, Stored):
+        return replace(data, table=survey(table, columns, verbose))
+    return data
 
 
 def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:

@@ -34,6 +34,12 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> None:
+    """Refuse a value that is neither true nor false."""
+    if not isinstance(value, int | np.integer | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
 def check_alpha(alpha: Any) -> None:
     """Refuse a level outside (0, 1)."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):

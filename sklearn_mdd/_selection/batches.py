@@ -1,6 +1,6 @@
 """Map a function over batches of work, on threads or on any joblib backend."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ from joblib.parallel import get_active_backend
 from .._engine.threads import thread_map
 from .._engine.tiles import chunks
 from .._input.parameters import count_threads
+from .._messages import progress_bar
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -33,9 +34,15 @@ def map_batches(
     that counts the items, if one is wanted.
     """
     batches = [items[part] for part in chunks(len(items), batch_size)]
-    steps = batches if progress is None else _with_progress(batches, progress)
-    with closing(_run(partial(function, shared), batches, n_jobs)) as results:
-        return [result for _, result in zip(steps, results, strict=True)]
+    with (
+        progress_bar(progress, len(items)) as advance,
+        closing(_run(partial(function, shared), batches, n_jobs)) as results,
+    ):
+        done = []
+        for batch, result in zip(batches, results, strict=True):
+            done.append(result)
+            advance(len(batch))
+        return done
 
 
 def _run(
@@ -73,17 +80,3 @@ class _Parcel:
 
     def __sizeof__(self) -> int:
         return 2**20
-
-
-def _with_progress(batches: list[Sequence[Any]], title: str) -> Iterator[Sequence[Any]]:
-    try:
-        from tqdm.auto import tqdm
-    except ImportError as error:
-        raise ImportError(
-            "verbose=True needs tqdm for its progress bar. Install it with "
-            "`pip install tqdm`, or set verbose=False."
-        ) from error
-    with tqdm(total=sum(map(len, batches)), desc=title) as bar:
-        for batch in batches:
-            yield batch
-            bar.update(len(batch))

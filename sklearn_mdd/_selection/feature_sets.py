@@ -2,33 +2,26 @@
 
 import os
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from narwhals.stable.v2.typing import IntoDataFrame
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.dependent_rows import warn_of_dependent_rows
-from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.resamples import warn_of_too_few_resamples
 from .._diagnostics.untested import warn_of_untested
-from .._engine.arrays import Array, Matrix
-from .._engine.pvalues.combination import CORRECTIONS
-from .._independence.base import DESIGN_REQUESTS, BaseMDDTest, describe_input
+from .._engine.arrays import Matrix
+from .._engine.features import ColumnSets
+from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.procedure import Procedure
 from .._independence.record import objects
-from .._input.containers import as_array, column_labels
-from .._input.data import read_data
+from .._input.containers import column_labels
 from .._input.parameters import (
     RandomState,
-    check_alpha,
-    check_choice,
     check_count,
     count_threads,
     draw_seed,
@@ -36,21 +29,20 @@ from .._input.parameters import (
 from .._input.sets.matching import Match, check_labels, match_sets
 from .._input.study.design import Given
 from .._input.table.labels import check_columns, name_columns
-from .._input.table.passing import pass_columns, suits_selectors
 from .._input.table.reader import read_table
 from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
-from .._storage.state import StorageMixin
-from .set_results import column_sets, record_sets, tabulate
+from .base import BaseSelector
+from .set_results import record_sets, tabulate
 from .set_runner import SetRunner
-from .set_summary import summarize_sets
+from .summaries import summarize_sets
 
 FeatureSets = (
     Mapping[Any, Collection[Any]] | IntoDataFrame | str | os.PathLike[str] | None
 )
 
 
-class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
+class MDDFeatureSetTest(BaseSelector):
     """Test each of many sets of features, and correct for their number.
 
     Each set gets the result of `test` on its columns alone, except that
@@ -82,7 +74,7 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         How many random sets of X's columns to draw for each size, for the
         ``baseline``. Sets within a tenth of each other's size share them.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the random sets.
+        Seeds the random sets, and any resampling in a `test` that has no seed.
     n_jobs : int, default=None
         The number of joblib workers: threads, unless ``joblib.parallel_config``
         names another backend. -1 is all of them.
@@ -97,13 +89,15 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
 
         - ``name``, ``size`` (members found) and ``n_missing``.
         - ``statistic``, ``pvalue``, ``pvalue_adjusted`` and ``significant``.
-        - ``top_features``: a list of up to five members, the strongest first.
+        - ``top_features``: a list of up to five members: those that are significant
+          alone, if the alternative tells, and then by effect.
         - ``effect``: the squared martingale difference correlation, which has no
-          units. It is near 0 without dependence, and at most 1.
+          units. It is near 0 without dependence, and at most 1. Within subjects, each
+          subject's baseline is taken out first.
         - ``direction``, unless y has several outputs or more than two classes: from
           -1, if every member falls with y, to 1, if every member rises. For classes,
           up is the later category, or else the later in sorted order; for survival, a
-          higher hazard.
+          higher hazard. It is NaN if every member has more than two classes.
         - ``baseline``, with `n_random_sets`: the share of random sets of that size
           whose statistic is as high. It is a comparison, not a p-value.
         - ``top_pair``, if the test has `interactions`: a list of the two leading
@@ -135,7 +129,7 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
     (442, 8)
     """
 
-    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+    _keeps_frames = False
 
     def __init__(
         self,
@@ -190,31 +184,34 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
             The fitted estimator.
         """
         self._check_parameters()
+        test = resolve_test(self.test, MDDIndependenceTest())
+        if test.random_state is None:
+            test.set_params(random_state=self.random_state)
         seed = draw_seed(self.random_state, needed=self.n_random_sets > 0)
-        procedure = Procedure.of(resolve_test(self.test, MDDIndependenceTest()))
-        target = procedure.target
+        procedure = Procedure.of(test)
         matches, skipped = self._select(self._match(X))
         warn_of_too_few_resamples(
             procedure.settings, self.alpha, len(matches), self.correction
         )
 
-        sets = column_sets(matches)
-        members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
-        data = read_data(X, y, Given(strata, covariates, clusters), target, members)
-        warn_of_misreading(data)
-        null = fit_null_model(data)
         titled = {f"set {match.name!r}": match.columns for match in matches}
-        problem = procedure.prepare(
+        weights = [match.weights for match in matches]
+        sets = ColumnSets.of(*(match.columns for match in matches), weights=weights)
+        members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
+        given = Given(strata, covariates, clusters)
+        data = procedure.read(X, y, given, self.verbose, titled, members)
+        null = fit_null_model(data)
+        problem = procedure.scan(
             data, null, count_threads(self.n_jobs), titled, members
         )
         runner = SetRunner(problem, self.n_jobs, self.verbose)
         scores = runner.test(matches)
-        report = record_sets(
-            data, null, problem.scan, sets, self.alpha, self.correction
-        )
 
-        labels, by_pvalue = data.table.labels, problem.scan.log_pvalues is not None
-        results = tabulate(matches, scores, report, labels, by_pvalue=by_pvalue)
+        labels = data.table.labels
+        report = record_sets(
+            data, null, problem.scans, sets, self.alpha, self.correction
+        )
+        results = tabulate(matches, scores, report, labels)
         if self.n_random_sets:
             results["baseline"] = runner.baselines(
                 matches, scores.statistics, self.n_random_sets, seed
@@ -228,34 +225,10 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         if len(kept):
             warn_of_dependent_rows(data, null.response)
             found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
-            warn_of_confounding(null, problem.features, found)
+            warn_of_confounding(null, problem.scans.given.features, found)
         else:
             warn_of_untested(data.table)
         return self
-
-    def transform(self, X: Matrix) -> Matrix:
-        """Keep the features of the significant sets.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix, data frame, AnnData} of shape \
-(n_samples, n_features)
-            The features.
-
-        Returns
-        -------
-        {ndarray, sparse matrix, data frame} of shape (n_samples, n_selected)
-            The selected columns. A frame that holds more than numbers stays a frame.
-        """
-        check_is_fitted(self)
-        if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
-            X = as_array(X)
-        is_usual = suits_selectors(X)
-        if not is_usual or hasattr(self, "_column_labels"):
-            check_columns(self, X, reset=False)
-        if is_usual:
-            return super().transform(X)
-        return pass_columns(X, self.get_support(indices=True), self)
 
     def summary(self) -> str:
         """Describe the hypothesis, the verdict and the leading sets.
@@ -273,10 +246,7 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
         check_count("n_random_sets", self.n_random_sets, least=0)
         if self.max_size is not None:
             check_count("max_size", self.max_size, least=self.min_size)
-        check_choice("correction", self.correction, CORRECTIONS)
-        check_alpha(self.alpha)
-        if not isinstance(self.verbose, int | np.integer | np.bool_):
-            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+        super()._check_parameters()
 
     def _match(self, X: Matrix) -> list[Match]:
         check_labels(X)
@@ -305,13 +275,3 @@ class MDDFeatureSetTest(SelectorMixin, StorageMixin, BaseEstimator):
                 f"max_size={self.max_size}. Widen those limits."
             )
         return [match for match in matches if match.name not in skipped], skipped
-
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
-        return self._support.copy()
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "results_")
-
-    def __sklearn_tags__(self) -> Tags:
-        return describe_input(super().__sklearn_tags__())

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.reading import warn_of_misreading
 from .._engine.arrays import Floats, Matrix
-from .._engine.each_feature import correlations, scan_features
-from .._engine.features import Features
-from .._independence.prepared import features_of
+from .._engine.each_feature import scan_features
+from .._engine.features import Source
+from .._engine.measures import squared_mdc
+from .._engine.pvalues.laws import moment_laws
+from .._independence.procedure import features_of
 from .._input.data import read_data
 from .._input.parameters import check_adjust, check_choice, count_threads
 from .._input.study.design import Given
@@ -78,7 +80,7 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     8
     """
     features, null = _prepare(X, y, Given(), Target("auto"))
-    return correlations(features, null.response)
+    return squared_mdc(features, null.response)
 
 
 def mdd_regression(
@@ -95,10 +97,15 @@ def mdd_regression(
 ) -> tuple[Floats, Floats]:
     """Test each feature on its own against a numeric response.
 
-    A score function for ``SelectKBest``, ``SelectFdr`` and their kin that, unlike
+    A score function for ``SelectFdr``, ``SelectFwe`` and their kin that, unlike
     ``f_regression``, sees nonlinear effects. Each p-value is that of the default
-    test on that column alone, or with covariates, clusters or gaps, close to it. The
-    time is O(n p log n).
+    test on that column alone, or with covariates or clusters, close to it. A column
+    with gaps differs: its values and its being missing are tested apart and joined by
+    Simes' rule, which is far sharper when only one matters, where the test adds them
+    up. The time is O(n p log n).
+
+    The scores say whether a feature matters, not how much. Select by the p-values, as
+    ``SelectFdr`` does; to keep the best k, rank by `mdc`, or use `MDDSelector`.
 
     Parameters
     ----------
@@ -161,7 +168,8 @@ def mdd_classif(
     """Test each feature on its own against class labels.
 
     The counterpart of `mdd_regression` for classes. Unlike ``f_classif``, it sees
-    classes that differ in a feature's spread or shape and not in its mean.
+    classes that differ in a feature's spread or shape and not in its mean. Select
+    by its p-values; to keep the best k, rank by `mdc`, or use `MDDSelector`.
 
     Parameters
     ----------
@@ -206,9 +214,14 @@ def _test_each(
     n_threads = count_threads(n_jobs)
     features, null = _prepare(X, y, given, target, n_threads)
     scan = scan_features(
-        features, null.response, totals=False, pvalues=True, n_threads=n_threads
+        features,
+        null.response,
+        totals=False,
+        laws=moment_laws(null.response),
+        n_threads=n_threads,
     )
-    scores = scan.importances()
+    assert scan.log_pvalues is not None
+    scores = np.abs(scan.log_pvalues) / np.log(10)
     pvalues = 10.0**-scores
     # There is no level here; only what passes Bonferroni's rule at 5% counts as found.
     found = np.argwhere(pvalues * len(pvalues) <= 0.05)
@@ -218,7 +231,7 @@ def _test_each(
 
 def _prepare(
     X: Matrix, y: ArrayLike, given: Given, target: Target, n_threads: int = 1
-) -> tuple[Features, NullModel]:
+) -> tuple[Source, NullModel]:
     data = read_data(X, y, given, target)
     warn_of_misreading(data)
     null = fit_null_model(data)

@@ -48,7 +48,7 @@ class SetRunner:
 
         Features that do not vary are neither drawn nor counted in a set's size.
         """
-        varies = self.problem.scan.varies()
+        varies = self.problem.scans.given.varies()
         pool = np.flatnonzero(varies)
         quick = replace(self, problem=statistic_only(self.problem))
         bars = statistics - TIE_TOLERANCE * np.maximum(np.abs(statistics), 1)
@@ -78,9 +78,9 @@ def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
     outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
     leading = np.full((len(sets), 2), -1)
     for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and pairs.decided(outcome.pvalue[i]):
+        if pairs and len(pairs.leading) and outcome.deciders[i] == "pairs":
             leading[i] = pairs.leading[0]
-    return SetScores(outcome.statistic, outcome.pvalue, outcome.correlation, leading)
+    return SetScores(outcome.statistic, outcome.pvalue, outcome.effect, leading)
 
 
 def _like_sets(weights: Sequence[Floats]) -> Iterator[tuple[Indices, Floats]]:

@@ -93,5 +93,23 @@ def _flatten_report(old: Any) -> dict[str, Any]:
     }
 
 
+def _from_format_2(state: dict[str, Any]) -> None:
+    if (report := state.get("_report")) is None:
+        return
+    report = state["_report"] = {
+        "upward": None,
+        "n_events": None,
+        "effects": None,
+    } | report
+    if "pvalue_" in state:
+        report |= {"decider": "pairs" * report.pop("pairs_decided"), "shapes": {}}
+        state["feature_pvalues_"] = None
+        state["_set_by_fit"] = sorted([*state["_set_by_fit"], "feature_pvalues_"])
+        if report["alternative"] != "dense":
+            state["feature_pvalues_"] = 10.0 ** -report["importances"]
+            # Such a fit knows its effects only in the units of X and y.
+            report["effects"] = state["mdd_"]
+
+
 #: Each works in place. The first reads format 1, of version 0.1.0.
-UPGRADES = [_from_format_1]
+UPGRADES = [_from_format_1, _from_format_2]

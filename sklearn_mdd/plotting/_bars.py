@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.stats import rankdata
 
-from .._engine.arrays import Array, Floats, Indices, ratio
+from .._engine.arrays import Array, Floats, ratio
 from ._canvas import CUTOFF, INK, Canvas, label
 
 if TYPE_CHECKING:
@@ -25,21 +24,6 @@ def contributions(terms: Floats, total: float) -> Floats:
     terms = np.nan_to_num(terms)
     terms = ratio(terms, np.abs(terms).max())
     return ratio(terms * abs(total), np.abs(terms.sum()))
-
-
-def leading_rows(
-    effects: Floats, evidence: Floats, found: Array, count: int
-) -> Indices:
-    """Choose `count` rows, and order them by effect, with those `found` first.
-
-    Rows that were found are picked by effect and by evidence in turn, so that neither
-    ranking hides the other's leaders. The rest are picked by evidence alone.
-    """
-    by_evidence = np.argsort(np.lexsort((-effects, -evidence)))
-    by_effect = rankdata(np.where(found, -effects, np.inf), method="ordinal") - 1.5
-    turns = np.where(found, np.minimum(by_effect, by_evidence), by_evidence)
-    rows = np.lexsort((turns, ~found))[:count]
-    return rows[np.lexsort((-effects[rows], ~found[rows]))]
 
 
 def draw_bars(

@@ -25,13 +25,11 @@ BLUE, RED, GREY, INK = PALETTE[0], PALETTE[1], "0.65", "0.2"
 CUTOFF: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 
 
-def check_test(test: object, kind: type) -> None:
-    """Refuse anything but a fitted test of this `kind`."""
-    if not isinstance(test, kind):
-        wanted = (
-            "MDDIndependenceTest or MDDQuantileTest"
-            if kind is BaseMDDTest
-            else kind.__name__
+def check_test(test: object, *kinds: type) -> None:
+    """Refuse anything but a fitted estimator of one of these `kinds`."""
+    if not isinstance(test, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds).replace(
+            BaseMDDTest.__name__, "MDDIndependenceTest or MDDQuantileTest"
         )
         raise ValueError(
             f"This plot takes a fitted {wanted}; got a {type(test).__name__}. From a "

@@ -19,6 +19,7 @@ from .._input.study.design import Given
 from .._input.table.labels import check_columns
 from .._input.table.reader import read_feature
 from .._messages import listing
+from .._selection.selector import MDDSelector
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
 from ._curves import draw_curve, draw_rows, draw_rug, finish
 from ._features import choose_features
@@ -33,7 +34,7 @@ _MOST_SLOTS, _MOST_LINES = 8, 5
 
 
 def plot_dependence(
-    test: BaseMDDTest,
+    test: BaseMDDTest | MDDSelector,
     X: Matrix,
     y: ArrayLike,
     *,
@@ -51,8 +52,8 @@ def plot_dependence(
 
     Parameters
     ----------
-    test : MDDIndependenceTest or MDDQuantileTest
-        The fitted test.
+    test : MDDIndependenceTest, MDDQuantileTest or MDDSelector
+        The fitted test or selector.
     X : {array-like, sparse matrix, data frame, AnnData} of shape \
 (n_samples, n_features)
         The features, of any kind that `fit` takes.
@@ -81,7 +82,7 @@ def plot_dependence(
     >>> len(axes)
     3
     """
-    check_test(test, BaseMDDTest)
+    check_test(test, BaseMDDTest, MDDSelector)
     check_columns(test, X, reset=False)
     count = check_count("n_features", n_features) if ax is None else _count(ax)
     positions = choose_features(test, count)
@@ -193,7 +194,7 @@ def plot_interaction(
 
 
 def _read(
-    test: BaseMDDTest,
+    test: BaseMDDTest | MDDSelector,
     X: Matrix,
     y: ArrayLike,
     given: Given,

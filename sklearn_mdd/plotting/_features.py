@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.pvalues.combination import adjust
 from .._independence.base import BaseMDDTest
-from .._independence.record import feature_names, leading_positions
+from .._independence.record import feature_names, rank_features
 from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
-from ._bars import contributions, divide, draw_bars, leading_rows
-from ._canvas import BLUE, CUTOFF, INK, check_test, set_title, short_pvalue
+from .._selection.selector import MDDSelector
+from ._bars import add_key, contributions, divide, draw_bars
+from ._canvas import BLUE, CUTOFF, INK, Canvas, check_test, set_title, short_pvalue
 from ._null import describe_pvalues, find_cutoff
 
 if TYPE_CHECKING:
@@ -24,20 +24,20 @@ _MOST_SQUEEZE = 7
 
 
 def plot_features(
-    test: BaseMDDTest, *, n_features: int = 15, ax: Axes | None = None
+    test: BaseMDDTest | MDDSelector, *, n_features: int = 15, ax: Axes | None = None
 ) -> Axes:
-    """Plot the leading features of a fitted test, by name.
+    """Plot the leading features of a fitted test or selector, by name.
 
-    A bar is the feature's part of ``statistic_``, which is in proportion to its
-    ``mdd_``. If the alternative is "dense", a last bar is the total, and a line
-    marks what that needs for significance. Otherwise each feature has its own p-value,
-    and if the test is significant, a line rules off those that pass Benjamini and
-    Hochberg's correction at its level.
+    If the alternative is "dense", a bar is the feature's part of ``statistic_``, a last
+    bar is the total, and a line marks what that needs for significance. Otherwise a
+    bar is the feature's effect, beside its own p-value and, under "adaptive", its
+    shape. A line rules off those that a selector kept; or, if a test is significant,
+    those that pass Benjamini and Hochberg's correction at its level.
 
     Parameters
     ----------
-    test : MDDIndependenceTest or MDDQuantileTest
-        The fitted test.
+    test : MDDIndependenceTest, MDDQuantileTest or MDDSelector
+        The fitted test or selector.
     n_features : int, default=15
         How many features to show.
     ax : matplotlib Axes, default=None
@@ -55,51 +55,76 @@ def plot_features(
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
     >>> ax = plotting.plot_features(MDDIndependenceTest().fit(X, y))
     """
-    check_test(test, BaseMDDTest)
+    check_test(test, BaseMDDTest, MDDSelector)
     report = test._report
     rows = choose_features(test, check_count("n_features", n_features))
-    names, parts = feature_names(report, rows), _parts(test)[rows]
-    everything = counted(len(test.mdd_), "feature")
-    if report["alternative"] == "dense":
+    everything = counted(len(report["importances"]), "feature")
+    if isinstance(test, MDDSelector):
+        results, correction = test.results_, test._report["correction"]
+        head, kept = "Adjusted p" if correction else "p", results["selected"]
+        canvas = _draw_effects(
+            ax,
+            test._report,
+            rows,
+            head,
+            results["pvalue_adjusted"],
+            results["significant"],
+        )
+        if (count := kept[rows].sum()) < len(rows):
+            canvas.ax.axhline(count - 0.5, label="Kept above this line", **CUTOFF)
+        if not results["significant"][rows].all():
+            add_key(canvas.ax, "Pale: not significant", "0.85")
+        title = f"{kept.sum():,} of {everything} kept"
+        if test._report["strategy"] == "forward":
+            title += ", each for what it adds to those above"
+    elif test.feature_pvalues_ is None:
+        parts = contributions(report["importances"], test.statistic_)[rows]
+        names = [*feature_names(report, rows), f"Total of {everything}"]
         values, colors = np.append(parts, test.statistic_), [BLUE] * len(rows) + [INK]
-        canvas = draw_bars(ax, [*names, f"Total of {everything}"], values, colors, {})
+        canvas = draw_bars(ax, names, values, colors, {})
         _mark_cutoff(canvas.ax, test, parts)
-        title, loc = f"Leading features\n{describe_pvalues(test)}", "center right"
+        canvas.ax.set_xlabel(
+            f"Part of the test statistic (total {test.statistic_:.2f})"
+        )
+        title = f"Leading features\n{describe_pvalues(test)}"
     else:
-        pvalues, found = _own_pvalues(test)
-        table = {"p alone": list(map(short_pvalue, pvalues[rows]))}
-        canvas = draw_bars(ax, names, parts, BLUE, table, found[rows])
+        found = rank_features(report)[1] & test.significant_
+        canvas = _draw_effects(
+            ax, test._report, rows, "p alone", test.feature_pvalues_, found
+        )
         divide(canvas.ax, found[rows], f"FDR {report['alpha']:g}")
-        title, loc = f"Leading features ({pvalue_text(test.pvalue_)})", "lower right"
+        title = f"Leading features ({pvalue_text(test.pvalue_)})"
         title += f"\n{found.sum():,} of {everything} significant alone"
-    if test.significant_ and report["pairs_decided"]:
+    if report.get("decider") == "pairs" and test.significant_:
         title += "\npairs of features decided the result"
-    canvas.ax.set_xlabel(f"Part of the test statistic (total {test.statistic_:.2f})")
     set_title(canvas.ax, title, report)
-    canvas.legend(loc=loc)
+    canvas.legend(loc="center right" if report["effects"] is None else "lower right")
     return canvas.ax
 
 
-def choose_features(test: BaseMDDTest, count: int) -> Indices:
+def choose_features(test: BaseMDDTest | MDDSelector, count: int) -> Indices:
     """Return the positions of the `count` features to show, in their order."""
-    importances = test._report["importances"]
-    if test._report["alternative"] == "dense":
-        return leading_positions(importances, count)
-    return leading_rows(_parts(test), importances, _own_pvalues(test)[1], count)
+    if isinstance(test, MDDSelector):
+        return np.argsort(test.results_["rank"])[:count]
+    return rank_features(test._report)[0][:count]
 
 
-def _parts(test: BaseMDDTest) -> Floats:
-    """Return each feature's term in the statistic."""
-    is_dense = test._report["alternative"] == "dense"
-    terms = test._report["importances"] if is_dense else test.mdd_
-    return contributions(terms, test.statistic_)
-
-
-def _own_pvalues(test: BaseMDDTest) -> tuple[Floats, Array]:
-    """Return the features' p-values, and which are discoveries."""
-    pvalues = 10 ** -test._report["importances"]
-    passes = adjust(pvalues, "fdr_bh") <= test._report["alpha"]
-    return pvalues, passes & test.significant_
+def _draw_effects(
+    ax: Axes | None,
+    report: Any,
+    rows: Indices,
+    head: str,
+    pvalues: Floats,
+    found: Array,
+) -> Canvas:
+    table = {head: list(map(short_pvalue, pvalues[rows]))}
+    shapes = [report["shapes"].get(j, "") * bool(found[j]) for j in rows.tolist()]
+    if any(shapes):
+        table["Shape"] = shapes
+    names, effects = feature_names(report, rows), report["effects"][rows]
+    canvas = draw_bars(ax, names, np.nan_to_num(effects), BLUE, table, found[rows])
+    canvas.ax.set_xlabel("Effect")
+    return canvas
 
 
 def _mark_cutoff(ax: Axes, test: BaseMDDTest, parts: Floats) -> None:

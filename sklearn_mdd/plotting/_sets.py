@@ -9,9 +9,11 @@ import numpy as np
 
 from .._independence.record import feature_names
 from .._input.parameters import check_count
-from .._messages import counted, listing, pvalue_text
+from .._messages import counted, listing
 from .._selection.feature_sets import MDDFeatureSetTest
-from ._bars import add_bars, add_key, contributions, divide, draw_bars, leading_rows
+from .._selection.set_results import rank_members, rank_sets
+from .._selection.summaries import describe_row
+from ._bars import add_bars, add_key, contributions, divide, draw_bars
 from ._canvas import (
     BLUE,
     CUTOFF,
@@ -35,8 +37,8 @@ def plot_feature_sets(
 
     A bar's length is the set's ``effect``, and it is pale if the set is not
     significant. Its two colours show the ``direction``: it is all orange at 1, all
-    blue at -1, and half of each at 0. Significant sets come first, and include both
-    the largest effects and the smallest p-values.
+    blue at -1, and half of each at 0. It is grey if the set has no direction.
+    Significant sets come first, and then the order is by effect.
 
     Parameters
     ----------
@@ -63,15 +65,12 @@ def plot_feature_sets(
     check_test(test, MDDFeatureSetTest)
     results, report = test.results_, test._report
     measure = "effect" if "effect" in results else "statistic"  # as in version 0.1.0
-    count = check_count("n_sets", n_sets)
-    rows = leading_rows(
-        results[measure], -results["pvalue"], results["significant"], count
-    )
+    rows = rank_sets(results)[: check_count("n_sets", n_sets)]
     shown = {key: column[rows] for key, column in results.items()}
     p = "Adjusted p" if report["correction"] else "p"
     columns: dict[str, tuple[str, Any]] = {
         "size": ("Size", "{:,}".format),
-        "direction": ("Direction", "{:+z.2f}".format),
+        "direction": ("Direction", _signed),
         "pvalue_adjusted": (p, short_pvalue),
         "baseline": ("Random sets\nas strong", _percentage),
     }
@@ -84,7 +83,9 @@ def plot_feature_sets(
     canvas = draw_bars(ax, list(shown["name"]), values, BLUE, table, found)
     ax = canvas.ax
     if report["upward"]:
-        add_bars(ax, values * (1 + shown["direction"]) / 2, RED, found)
+        has_way = ~np.isnan(shown["direction"])
+        rising = np.where(has_way, (1 + shown["direction"]) / 2, 1)
+        add_bars(ax, values * rising, np.where(has_way, RED, GREY).tolist(), found)
         is_signed = report["members"] is not None and bool(
             report["members"][2].min() < 0
         )
@@ -142,16 +143,14 @@ def plot_set_members(
     own = slice(edges[i], edges[i + 1])
     columns, weights, effect = all_columns[own], all_weights[own], results["effect"][i]
     parts = contributions(np.abs(weights) * report["mdd"][columns], effect)
-    count = check_count("n_members", n_members)
-    everyone = np.ones(len(columns), dtype=bool)
-    rows = leading_rows(parts, report["importances"][columns], everyone, count)
+    rows = rank_members(report, columns, weights)[: check_count("n_members", n_members)]
 
     table, colors, keys = {}, [BLUE] * len(rows), {}
     if np.any(weights != 1):
         table["Weight"] = [f"{weight:+.3g}" for weight in weights[rows]]
     if report["upward"] and report["correlations"] is not None:
         correlations = report["correlations"][columns[rows]]
-        table["Correlation"] = [f"{r:+z.2f}" for r in correlations]
+        table["Correlation"] = list(map(_signed, correlations))
         noise = 2 / report["n_rows"] ** 0.5  # what unrelated columns stay within
         colors = [
             RED if r > noise else BLUE if r < -noise else GREY for r in correlations
@@ -166,8 +165,8 @@ def plot_set_members(
     members = counted(len(columns), "member")
     if len(rows) < len(columns):
         members = f"{len(rows)} of {members}"
-    adjusted = "adjusted " if report["correction"] else ""
-    verdict = adjusted + pvalue_text(results["pvalue_adjusted"][i])
+    row = {"pvalue_adjusted": results["pvalue_adjusted"][i]}
+    (verdict,) = describe_row(row, report["correction"])
     ax.set_xlabel(f"Part of the set's effect (total {effect:.3f})")
     set_title(ax, f"{label(name)}\n{members}; {verdict}", report)
     canvas.legend(loc="lower right")
@@ -218,6 +217,10 @@ def plot_pvalues(
 def _count_significant(test: MDDFeatureSetTest) -> str:
     found = test.results_["significant"]
     return f"{found.sum():,} of {counted(len(found), 'set')} significant"
+
+
+def _signed(value: float) -> str:
+    return "none" if np.isnan(value) else f"{value:+z.2f}"
 
 
 def _percentage(share: float) -> str:

@@ -76,7 +76,8 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
         features, response, settings, 1, sets and np.unique(sets.columns)
     )
     outcome = run_test(problem, sets or ColumnSets.of(np.arange(X.shape[1])))
-    return outcome, problem.scan.divergences(response), np.exp(problem.scan.log_pvalues)
+    scan = problem.scans.given
+    return outcome, scan.divergences(response), np.exp(scan.log_pvalues)
 
 
 @every_design
@@ -89,8 +90,11 @@ def test_sums(design, y):
     assert_allclose(outcome.statistic, naively.statistic(D, y), 1e-8)
     assert_allclose(outcome.of_sum.pvalue, naively.moment_pvalue(D, y), 1e-8)
     A, B, M = naively.matrices(D, y)
+    if design.get("within"):  # the effect is that of what the design leaves of X
+        left = np.where(CLASSES, X, np.linalg.solve(naively.S, naively.residuals(X)))
+        A, B, M = naively.matrices(sum(map(distances, left.T, CLASSES)), y)
     assert_allclose(
-        outcome.correlation, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8
+        outcome.effect, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8
     )
     drawn = run(X, y, design, method="bootstrap")[0].of_sum.replicates[0]
     assert_allclose(drawn, naively.bootstrap(D, y, 0, 5), 1e-8)

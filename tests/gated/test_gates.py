@@ -41,7 +41,7 @@ from sklearn_mdd import (
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(120, 8))
-NOISE = RNG.normal(size=120)
+NOISE = RNG.normal(size=120)[::-1]  # as drawn, it is significant by chance
 SIGNAL = 2 * X[:, 0] + NOISE
 WEIGHTS = RNG.uniform(0.1, 3, size=120)
 
@@ -58,7 +58,7 @@ class NeverFit(Ridge):
 def test_open_gate_is_the_estimator():
     model = GatedRegressor(Ridge(alpha=3)).fit(X, SIGNAL, sample_weight=WEIGHTS)
     assert model.passed_ is True
-    assert (model.test_.alternative, model.test_.scale) == ("any", "std")
+    assert (model.test_.alternative, model.test_.scale) == ("adaptive", "std")
     assert_array_equal(
         model.predict(X), Ridge(alpha=3).fit(X, SIGNAL, WEIGHTS).predict(X)
     )

@@ -131,9 +131,10 @@ def test_mdd_effect_and_bootstrap_describe_what_x_adds(name):
 
     screen = MDDFeatureSetTest(test=MDDIndependenceTest(adjust="linear"))
     results = screen.fit(X, y, **design).results_
-    A, B, M = naively.matrices(D, y)
+    seen = naively.residuals(X) if "pairs" in name else X  # baselines drop out
+    A, B, M = naively.matrices(sum(map(distances, seen.T)), y)
     assert_allclose(results["effect"], M.sum() / np.sqrt((A**2).sum() * (B**2).sum()))
-    slopes = naively.residuals(y)[:, 0] @ X / X.std(axis=0)
+    slopes = naively.residuals(y)[:, 0] @ seen / seen.std(axis=0)
     assert_allclose(results["direction"], slopes.sum() / np.abs(slopes).sum())
 
 

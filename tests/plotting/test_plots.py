@@ -22,7 +22,6 @@ from sklearn_mdd import (
     plotting,
 )
 from sklearn_mdd.datasets import make_study
-from sklearn_mdd.plotting._bars import leading_rows
 
 NAMES = ["$a_^ and $b", "LONG_" * 60 + "END", "c"]
 X = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 3)), columns=NAMES)
@@ -125,21 +124,13 @@ def test_single_features_are_ruled_off_by_their_false_discovery_rate():
     ax = plotting.plot_features(test)
     pvalues = mdd_regression(wide, y, covariates=covariates)[1]
     found = np.flatnonzero(stats.false_discovery_control(pvalues) <= 0.05)
-    by_effect = found[np.argsort(-test.mdd_[found])]
+    by_effect = found[np.argsort(-test._report["effects"][found])]
     assert names(ax)[: len(found)] == [f"x{j}" for j in by_effect]
     assert line(ax, "Significant").get_ydata()[0] == len(found) - 0.5
     assert colors(ax)[len(found) - 1] != colors(ax)[len(found)]
     shown = [pvalues[int(name[1:])] for name in names(ax)]
     assert_allclose(np.array(column(ax, "p alone"), float), shown, rtol=0.35)
     assert "allowing for covariates" in ax.get_title()
-
-
-def test_neither_ranking_hides_the_leader_of_the_other():
-    effects, evidence = np.array([9.0, 1, 2, 3, 99]), np.array([5.0, 9, 8, 7, 1])
-    found = evidence > 2
-    assert leading_rows(effects, evidence, found, 1).tolist() == [0]
-    assert leading_rows(effects, evidence, found, 2).tolist() == [0, 1]
-    assert leading_rows(effects, evidence, found, 5).tolist() == [0, 3, 2, 1, 4]
 
 
 @pytest.mark.parametrize("method", METHODS)

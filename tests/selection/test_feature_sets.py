@@ -112,7 +112,7 @@ def test_results_and_skipped():
     assert "3 sets tested, 4 skipped" in screen.summary()
     assert "dependence found in 2 sets" in screen.summary()
     listed = [line.split()[0] for line in screen.summary().splitlines()[-3:]]
-    assert listed == list(table.sort_values("pvalue")["name"])
+    assert listed == list(table.sort_values(["significant", "effect"])["name"][::-1])
 
 
 def test_summary_without_discoveries():

@@ -48,12 +48,15 @@ def naive_direction(X, e):
 @pytest.mark.parametrize(("given", "design"), DESIGNS.values(), ids=DESIGNS)
 def test_effect_and_direction(given, design, container):
     naively, found = Projection(N, **design), results(X=container(X), given=given)
+    seen = naively.residuals(X) if design.get("within") else X
     for i, columns in enumerate(SETS.values()):
-        A, B, _ = naively.matrices(sum(map(distances, X[:, columns].T)), Y)
+        A, B, _ = naively.matrices(sum(map(distances, seen[:, columns].T)), Y)
         effect = (A * B).sum() / np.sqrt((A**2).sum() * (B**2).sum())
         assert_allclose(found["effect"][i], effect, 1e-8)
         e = naively.residuals(Y)[:, 0]
-        assert_allclose(found["direction"][i], naive_direction(X[:, columns], e), 1e-8)
+        assert_allclose(
+            found["direction"][i], naive_direction(seen[:, columns], e), 1e-8
+        )
 
 
 def test_strata_can_reverse_a_direction():
@@ -111,9 +114,11 @@ def test_some_responses_have_no_direction(y):
 
 
 def test_members_without_an_order_have_no_direction():
-    frame = pd.DataFrame({"x": -Y, "word": np.where(Y > 0, "b", "a"), "same": 1})
-    found = results({"a": list(frame), "b": ["word", "same"]}, frame)
-    assert_array_equal(found["direction"], [-1, 0])
+    frame = pd.DataFrame(
+        {"x": -Y, "word": np.array(list("abc"))[np.digitize(Y, [0, 1])]}
+    )
+    found = results({"a": list(frame), "b": ["word"]}, frame)
+    assert_array_equal(found["direction"], [-1, np.nan])
 
 
 def test_a_weight_scales_its_column_and_its_sign_turns_it():

@@ -23,7 +23,7 @@ from release.records import (
 from sklearn import clone
 
 import sklearn_mdd
-from sklearn_mdd import MDDFeatureSetTest, plotting
+from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, plotting
 
 #: The release itself gives these to only six digits from one SciPy to the next, since
 #: its iterative solver stops at another step.
@@ -38,6 +38,14 @@ NEW_DEFAULTS = {
     # "auto" is "spline" unless y needs more.
     ("adjust", "keyword-only = 'spline'"): "keyword-only = 'auto'",
 }
+
+
+@pytest.fixture(autouse=True)
+def old_gate(request, monkeypatch):
+    """Give the gates the test that the changelog names as their old default."""
+    if "todays_gate" not in request.node.name:
+        old = MDDIndependenceTest(alternative="any", scale="std", interactions="auto")
+        monkeypatch.setattr("sklearn_mdd._gated.base.default_test", lambda: clone(old))
 
 
 def assert_as_recorded(found, recorded, rtol=1e-8):
@@ -96,12 +104,19 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
         )
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
     monkeypatch.setattr("sklearn_mdd._null_model.terms.ASKED", -1)
+    monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
     if name in RESULTS:
         assert_as_recorded(CALLS[name](), RESULTS[name])
     else:
         model, X, y, params = MODELS[name]
         found = calls.describe(clone(model).fit(X, y, **params), X)
         assert_as_recorded(found, DESCRIBED[name])
+
+
+@pytest.mark.parametrize("name", [name for name in RESULTS if "gate: " in name])
+def test_todays_gate_opens_and_answers_as_the_released_did(name):
+    expected = {k: v for k, v in RESULTS[name].items() if k != "pvalue_"}
+    assert_as_recorded(CALLS[name](), expected)
 
 
 def test_columns_of_results_keep_their_places():

@@ -97,7 +97,8 @@ def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     assert old._report.keys() == new._report.keys()
     for key, value in old._report.items():
         assert value is None or type(new._report[key]) is type(value), key
-    assert old.summary().splitlines()[1] == new.summary().splitlines()[1]
+    data = re.sub(r" with \d+ events", "", new.summary().splitlines()[1])
+    assert old.summary().splitlines()[1] == data
     assert old._report["subject"] == new._report["subject"]
 
 

@@ -128,7 +128,7 @@ class Response:
     """The response in every cell, ready to be tested against any features."""
 
     cells: tuple[Cell, ...]  # only those where B is not zero
-    unit: float  # what y was divided by
+    span: float  # what y was divided by
     weight: float  # sum of sqrt(n choose 2) over all cells
 
 
@@ -153,12 +153,12 @@ def make_response(
         _less_median(y) if design.is_plain else _residuals(design, y, projected)
         for design, y in zip(designs, values, strict=True)
     ]
-    unit = max(_unit(y) for y, _ in centred) or 1.0
+    span = max(_span(y) for y, _ in centred) or 1.0
     cells = []
     for i, (design, (y, kept)) in enumerate(zip(designs, centred, strict=True)):
         if not len(y):
             continue
-        y = y if unit == 1 else y / unit
+        y = y if span == 1 else y / span
         cell = Cell(
             design=design,
             values=design.weigh(y),
@@ -173,7 +173,7 @@ def make_response(
         if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
             cells.append(cell)
     weight = sum(math.sqrt(design.n_pairs / 2) for design in designs)
-    return Response(tuple(cells), unit, weight)
+    return Response(tuple(cells), span, weight)
 
 
 def _side_by_side(*parts: Array) -> Floats:
@@ -197,7 +197,7 @@ def _residuals(design: Design, values: Array, projected: bool) -> tuple[Floats, 
     return residuals[kept], kept
 
 
-def _unit(values: Array) -> float:
+def _span(values: Array) -> float:
     """Return the root of the largest product of two rows, the order of B's entries."""
     largest = np.partition(np.abs(values), -2, axis=1)[:, -2:].astype(np.float64)
     return float(np.sqrt(largest).prod(axis=1).max(initial=0))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Floats, Matrix
 from ..design import Design
-from .matrix import products_with
+from .reading import products_with
 
 #: A column is explained if its residual is below this share of its deviation.
 EXPLAINED = 1e-6

@@ -3,7 +3,9 @@
 `summed` looks for many weak pairs at once, and `each_pair` for a few strong ones.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +13,8 @@ from scipy import sparse
 from ..arrays import Array, Floats, Indices
 from ..design import Response
 from ..each_feature import Scan
-from ..features import ColumnSets, Features, make_features
-from ..pvalues.combination import against
+from ..features import ColumnSets, Features, Source
+from ..pvalues.laws import MomentLaw
 from ..settings import Settings
 from .each_pair import Factors, Stack, scan_pairs
 from .summed import Pieces
@@ -23,25 +25,16 @@ MAX_FEATURES = 10_000
 #: The multiplications that are always cheap, and those for each stored value of X.
 CHEAP_WORK = 1e10
 CHEAP_WORK_PER_VALUE = 2_000
-#: The pairs' part of the level; single features keep the rest.
-SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class PairOutcome:
     """The evidence of one set's pairs."""
 
-    pvalue: float
+    of_sum: float
+    of_each: float  # by Simes' rule
     leading: Indices  # (k, 2): features, the strongest pair first
     pvalues: Floats  # of each of those on its own
-
-    def joined_with(self, of_singles: float) -> float:
-        """Combine with the p-value of single features, by weighted Bonferroni."""
-        return min(of_singles / (1 - SHARE), self.pvalue / SHARE, 1.0)
-
-    def decided(self, joined: float) -> bool:
-        """Tell whether the `joined` p-value is that of the pairs."""
-        return bool(len(self.leading) and self.pvalue / SHARE <= joined)
 
 
 @dataclass(frozen=True)
@@ -51,13 +44,11 @@ class PairProblem:
     ranks: Features
     varies: Array  # of each feature
     largest: int  # the most features of a set whose pairs are tested
-    pieces: Pieces
+    pieces: Pieces | None  # unless only single pairs are looked for
     stack: Stack
     factors: Factors
 
-    def run(
-        self, sets: ColumnSets, alternative: str, n_threads: int
-    ) -> list[PairOutcome | None]:
+    def run(self, sets: ColumnSets, n_threads: int) -> list[PairOutcome | None]:
         """Test the pairs within each set; None if it has none, or too many."""
         outcomes: list[PairOutcome | None] = [None] * len(sets)
         for i, (members, weights) in enumerate(sets):
@@ -67,16 +58,19 @@ class PairProblem:
             factors = self.factors.of_features(members[kept])
             by_simes, leading, pvalues = scan_pairs(self.stack, factors, n_threads)
             dense = 1.0
-            if alternative != "sparse":
+            if self.pieces is not None:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
                 dense = self.pieces.pvalue(self.ranks, own, n_threads)
-            pvalue = float(against(alternative, dense, by_simes))
-            outcomes[i] = PairOutcome(pvalue, leading, pvalues)
+            outcomes[i] = PairOutcome(dense, by_simes, leading, pvalues)
         return outcomes
 
 
 def make_pair_problem(
-    scan: Scan, response: Response, settings: Settings, smallest: int, n_threads: int
+    scan: Scan,
+    response: Response,
+    laws: Sequence[MomentLaw],
+    settings: Settings,
+    smallest: int,
 ) -> PairProblem | None:
     """Prepare to test pairs, unless even the `smallest` set has too many."""
     if not (settings.interactions and response.cells):
@@ -87,30 +81,41 @@ def make_pair_problem(
     if smallest > largest:
         return None
     rows = np.sort(np.concatenate([cell.design.rows for cell in response.cells]))
-    ranks = make_features(
-        features.data,
-        features.classes,
-        features.gaps,
-        scale="rank",
-        rows=rows,
-        designs=[],
-        n_threads=n_threads,
-    )
-    ranks.scales[scan.unit == 0] = np.inf
+    ranks = _ranks(features, rows, np.flatnonzero(scan.span > 0))
     return PairProblem(
         ranks=ranks,
         varies=scan.varies(),
         largest=largest,
-        pieces=Pieces.of(response),
+        pieces=None if settings.alternative == "sparse" else Pieces.of(response, laws),
         stack=Stack.of(response),
         factors=Factors.of(ranks, rows),
     )
 
 
-def _cheap_size(features: Features, response: Response) -> int:
+def _cheap_size(features: Source, response: Response) -> int:
     """Return the most features whose pairs cost little, or little beside the rest."""
-    n, p = features.data.shape
+    n, p = features.shape
     work = n * max(len(cell.values) for cell in response.cells)
-    stored = features.data.nnz / p if sparse.issparse(features.data) else n
+    stored = features.n_stored / p
     size = max(np.sqrt(CHEAP_WORK / work), CHEAP_WORK_PER_VALUE * stored / work)
     return min(int(size), AUTO_FEATURES)
+
+
+def _ranks(X: Source, rows: Indices, columns: Indices) -> Features:
+    """Return the ranks among `rows`, all in memory; only the `columns` count."""
+    scales = np.full(X.n_columns, np.inf)
+    if isinstance(X, Features):
+        ranks = _rank_strip(X, columns, rows)
+        scales[columns] = ranks.scales[columns]
+        return replace(ranks, scales=scales)
+    data = np.zeros(X.shape, np.min_scalar_type(-2 * len(rows) - 1), order="F")
+    for at, part in X.map_columns(partial(_rank_strip, rows=rows), columns):
+        data[:, at] = part.data.toarray() if sparse.issparse(part.data) else part.data
+    scales[columns] = 2 * len(rows)
+    return Features(data, scales, np.zeros(X.n_columns, dtype=bool), X.gaps, rows)
+
+
+def _rank_strip(X: Features, columns: Indices, rows: Indices) -> Features:
+    return (
+        X if len(rows) == len(X.rows) else replace(X, rows=rows, is_ranked=False)
+    ).ranked()

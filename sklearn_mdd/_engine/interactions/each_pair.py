@@ -17,7 +17,8 @@ from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, ratio
 from ..design import Response
 from ..design.basis import summing_matrix, weighted
 from ..design.projection import runs_of_equal_size
-from ..features.matrix import Features, read
+from ..features.matrix import Features
+from ..features.reading import read
 from ..pvalues.combination import simes
 from ..threads import thread_map
 from ..tiles import chunks

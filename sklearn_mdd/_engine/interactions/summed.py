@@ -4,7 +4,7 @@ With A from the features' ranks, ``A * A`` holds the product of every two featur
 kernels. So ``-A * A``, centred again, takes the place of A in the usual test.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -18,7 +18,7 @@ from ..features import ColumnSets, Features
 from ..per_pair.cluster_blocks import ClusterBlocks
 from ..per_pair.distances import Distances
 from ..per_pair.exact import Blocks
-from ..pvalues.laws import MomentLaw, moment_law
+from ..pvalues.laws import MomentLaw, moment_laws
 from ..settings import AUTO_EXACT_ROWS
 
 #: A larger cell is cut into pieces of this many rows, which are tested as strata.
@@ -35,25 +35,24 @@ class Pieces:
     """Cells that are small enough to hold their whole A, each with its null law."""
 
     cells: tuple[Cell, ...]
-    laws: tuple[MomentLaw, ...]
+    laws: Sequence[MomentLaw]
 
     @classmethod
-    def of(cls, response: Response) -> "Pieces":
+    def of(cls, response: Response, laws: Sequence[MomentLaw]) -> "Pieces":
         cells = response.cells
-        if max(cell.n for cell in cells) > AUTO_EXACT_ROWS:
-            if pieces := [piece for cell in cells for piece in _cut(cell)]:
-                designs, values = zip(*pieces, strict=True)
-                response = make_response(
-                    designs,
-                    values,
-                    discrete=cells[0].discrete,
-                    adjusted=True,
-                    continuous=cells[0].continuous,
-                )
-            else:
-                response = replace(response, cells=())
-        laws = (moment_law(cell, response) for cell in response.cells)
-        return cls(response.cells, tuple(laws))
+        if max(cell.n for cell in cells) <= AUTO_EXACT_ROWS:
+            return cls(cells, laws)
+        if not (pieces := [piece for cell in cells for piece in _cut(cell)]):
+            return cls((), ())
+        designs, values = zip(*pieces, strict=True)
+        response = make_response(
+            designs,
+            values,
+            discrete=cells[0].discrete,
+            adjusted=True,
+            continuous=cells[0].continuous,
+        )
+        return cls(response.cells, moment_laws(response))
 
     def pvalue(self, ranks: Features, members: ColumnSets, n_threads: int) -> float:
         """Return the p-value of the sum over the pairs of a single set."""
@@ -62,7 +61,7 @@ class Pieces:
             distances = _SquaredDistances(
                 features=ranks,
                 sets=columns,
-                units=columns.weights.max(keepdims=True),
+                spans=columns.weights.max(keepdims=True),
                 cell=cell,
                 bounds=np.broadcast_to([[-np.inf], [np.inf]], (2, ranks.n_columns)),
                 steps=1 / ranks.scales,
@@ -77,9 +76,9 @@ class Pieces:
 
 
 class _SquaredDistances(Distances):
-    def block(self, rows: Indices, others: Indices, n_threads: int = 1) -> Floats:
+    def block(self, rows: Indices, others: Indices) -> Floats:
         """Return the centred ``-A * A`` of a whole cell."""
-        block = super().block(rows, others, n_threads)
+        block = super().block(rows, others)
         block *= -block
         self.cell.design.centre_whole(block)
         return block

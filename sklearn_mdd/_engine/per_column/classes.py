@@ -103,7 +103,7 @@ def _squares_and_trace(
     )
     d = (2 * t - 1)[codes] * np.einsum("ij,ij->i", left, right)
     trace += 2 * (d * d) @ d - 3 * traces(grams(d), squared).sum()
-    return traces(g, squared).sum() - d @ d, trace
+    return traces(g, squared).sum() - d @ d, float(trace)
 
 
 def _form(z: Floats, codes: Indices, t: Floats, left: Floats, right: Floats) -> float:

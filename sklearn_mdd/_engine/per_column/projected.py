@@ -1,6 +1,6 @@
 """Each column's own test under covariates or clusters (docs/method.md, "Designs").
 
-Exact moments would cost n^3 a column. With F from `codes`, let U be
+Exact moments would cost n^3 a column. With F from `ramps`, let U be
 ``(F - Q Q'F / n) * e``, added up within units. Then M is close to ``2 c U U'`` off
 its diagonal, with ``c = G / (G - b)``, and all its sums follow from ``S = U'U``.
 """
@@ -17,7 +17,7 @@ from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
 from ..tiles import TILE, chunks
 from .branches import BranchSums
-from .ramps import BUDGET, Code, make_code
+from .ramps import BUDGET, Ramps, make_ramps
 
 
 class ProjectedSums(BranchSums):
@@ -28,26 +28,26 @@ class ProjectedSums(BranchSums):
 
     def of_products(self) -> ProductSums:
         design, (k, m) = self.cell.design, self.tile.values.shape
-        code = self._code
+        ramps = self._ramps
         # A few sparse columns together still leave out most rows.
         height = max(design.n_units * len(self.cell.values), min(design.n, 32 * m))
-        parts = chunks(k, BUDGET // (code.width * height))
-        return ProductSums(*np.hstack([self._sums(code[part]) for part in parts]))
+        parts = chunks(k, BUDGET // (ramps.width * height))
+        return ProductSums(*np.hstack([self._sums(ramps[part]) for part in parts]))
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
     ) -> Iterator[tuple[Indices, Floats]]:
         design = self.cell.design
         for part in chunks(len(chosen), TILE // (4 * design.n)):
-            fit = _Regression(self._code[chosen[part]], design)
+            fit = _Regression(self._ramps[chosen[part]], design)
             products = [design.residuals(fit.kernel_times(v)) for v in vectors]
             yield chosen[part], -2 * np.stack(products, axis=1)
 
     @lazy
-    def _code(self) -> Code:
-        return make_code(self.tile, self.cell.design)
+    def _ramps(self) -> Ramps:
+        return make_ramps(self.tile, self.cell.design)
 
-    def _sums(self, code: Code) -> ProductSums:
+    def _sums(self, ramps: Ramps) -> ProductSums:
         """Return the sums of the approximate M, with a total to match.
 
         With o the squared norms of U's rows, and apart from the factor 2 c:
@@ -57,7 +57,7 @@ class ProjectedSums(BranchSums):
             trace(M^3)  = trace(S^3) - 3 sum_g(o[g] U[g] S U[g]') + 2 sum(o^3)
         """
         design, outputs = self.cell.design, self.cell.values
-        fit = _Regression(code, design)
+        fit = _Regression(ramps, design)
         length, own, squares, trace = _power_sums(fit.residual_sums(outputs))
         a_squares = a_grouped_squares = 4 * inner(fit.gram, fit.gram)
         if (balanced := self.cell.noise.balanced) is not None:
@@ -84,10 +84,10 @@ class ProjectedSums(BranchSums):
 class _Regression:
     """The least-squares fit of some columns' F on Q, a few units at a time."""
 
-    def __init__(self, code: Code, design: Design) -> None:
-        self.code, self.design = code, design
-        self.rows, self.table = code.by_row(design.n)
-        (n, q), k, width = design.basis.shape, len(code.knots), code.width
+    def __init__(self, ramps: Ramps, design: Design) -> None:
+        self.ramps, self.design = ramps, design
+        self.rows, self.table = ramps.by_row(design.n)
+        (n, q), k, width = design.basis.shape, len(ramps.knots), ramps.width
         height = max(len(self.rows), design.n_units)
         self.parts = chunks(
             design.n_units, BUDGET * design.n_units // (height * k * width)
@@ -101,15 +101,17 @@ class _Regression:
 
     def residual_sums(self, weights: Floats) -> Iterator[Floats]:
         """Yield U for (r, n) `weights` e, as (k, some units, r * width)."""
-        design, k, width = self.design, len(self.code.knots), self.code.width
+        design, k, width = self.design, len(self.ramps.knots), self.ramps.width
         parts = []
         for units, rows, f in self._pieces():
-            count, span = units.stop - units.start, self._span(units)
-            slots = design.units[span] - units.start
+            count, extent = units.stop - units.start, self._extent(units)
+            slots = design.units[extent] - units.start
             u = np.empty((count, k, len(weights), width))
             for i, e in enumerate(weights):
-                adder = summing_matrix(slots, e[span], count)
-                u[:, :, i] = self._add_up(adder, span, rows, f).reshape(count, k, width)
+                adder = summing_matrix(slots, e[extent], count)
+                u[:, :, i] = self._add_up(adder, extent, rows, f).reshape(
+                    count, k, width
+                )
             parts.append(u.reshape(count, k, -1).swapaxes(0, 1))
             if design.n_units >= len(weights) * width:
                 yield parts.pop()
@@ -121,11 +123,11 @@ class _Regression:
         """Return the part of `gram` that lies between the means of `groups`."""
         between = np.zeros(self.gram.shape)
         for units, rows, f in self._pieces():
-            span = self._span(units)
-            codes = renumbered(groups[span])
+            extent = self._extent(units)
+            codes = renumbered(groups[extent])
             shares = np.power(np.bincount(codes), -0.5)[codes]
-            adder = summing_matrix(codes, self.design.weigh(shares, 0.5, span))
-            between += _grams(self._add_up(adder, span, rows, f), len(between))
+            adder = summing_matrix(codes, self.design.weigh(shares, 0.5, extent))
+            between += _grams(self._add_up(adder, extent, rows, f), len(between))
         return between
 
     def kernel_times(self, v: Floats) -> Floats:
@@ -133,40 +135,40 @@ class _Regression:
 
         A row's g is its residual F times the sum of U's rows, less c times its own.
         """
-        design, k = self.design, len(self.code.knots)
+        design, k = self.design, len(self.ramps.knots)
         total = sum(v[rows] @ f for _, rows, f in self._pieces())
         out = np.empty((k, design.n))
         for units, rows, f in self._pieces():
-            span = self._span(units)
-            slots = design.units[span] - units.start
-            left = -design.basis[span] @ self.slopes
-            left[rows - span.start] += f
-            others = total - design.stretch * (summing_matrix(slots, v[span]) @ left)
+            extent = self._extent(units)
+            slots = design.units[extent] - units.start
+            left = -design.basis[extent] @ self.slopes
+            left[rows - extent.start] += f
+            others = total - design.stretch * (summing_matrix(slots, v[extent]) @ left)
             pair = (part.reshape(len(slots), k, -1) for part in (left, others[slots]))
-            out[:, span] = np.einsum("ikw,ikw->ki", *pair)
+            out[:, extent] = np.einsum("ikw,ikw->ki", *pair)
         return out
 
-    def _span(self, units: slice) -> slice:
+    def _extent(self, units: slice) -> slice:
         """Return the rows of some units."""
         return slice(*np.searchsorted(self.design.units, [units.start, units.stop]))
 
-    def _add_up(self, adder: Matrix, span: slice, rows: Indices, f: Floats) -> Floats:
-        """Return `adder` times F less its fit, in a `span` where only `rows` have F."""
-        fitted = adder @ self.design.basis[span] @ self.slopes
-        listed = adder[:, rows - span.start] if len(rows) < adder.shape[1] else adder
+    def _add_up(self, adder: Matrix, extent: slice, rows: Indices, f: Floats) -> Floats:
+        """Return `adder` times F less its fit, in an `extent` where `rows` have F."""
+        fitted = adder @ self.design.basis[extent] @ self.slopes
+        listed = adder[:, rows - extent.start] if len(rows) < adder.shape[1] else adder
         return listed @ f - fitted
 
     def _pieces(self) -> Iterator[tuple[slice, Indices, Floats]]:
         """Yield some units, their listed rows, and F there, as (rows, k * width)."""
-        k, owners = len(self.code.knots), self.design.units[self.rows]
+        k, owners = len(self.ramps.knots), self.design.units[self.rows]
         for units in self.parts:
             if self._latest is None or self._latest[0] != units:
-                span = slice(*np.searchsorted(owners, [units.start, units.stop]))
-                f = self.code.encode(np.arange(k), self.table[span])
+                extent = slice(*np.searchsorted(owners, [units.start, units.stop]))
+                f = self.ramps.encode(np.arange(k), self.table[extent])
                 self._latest = (
                     units,
-                    self.rows[span],
-                    f.reshape(-1, k * self.code.width),
+                    self.rows[extent],
+                    f.reshape(-1, k * self.ramps.width),
                 )
             yield self._latest
 

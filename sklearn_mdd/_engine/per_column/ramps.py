@@ -26,7 +26,7 @@ BUDGET = 2**18
 
 
 @dataclass(frozen=True)
-class Code:
+class Ramps:
     """Ramp i of a column is ``(clip(x) - clip(0)) / sqrt(width)`` between two knots."""
 
     values: Floats  # (k, m), as in a tile
@@ -46,7 +46,7 @@ class Code:
         out *= ratio(1.0, np.sqrt(high - low)).take(columns, axis=0)
         return out
 
-    def __getitem__(self, part: slice | Indices) -> "Code":
+    def __getitem__(self, part: slice | Indices) -> "Ramps":
         return type(self)(self.values[part], self.order[part], self.knots[part])
 
     def by_row(self, n: int) -> tuple[Indices, Floats]:
@@ -74,29 +74,31 @@ class Code:
         slots = slots.take(entries)
         for_each_unit = self.width * (k * n_weights + len(entries) // len(units))
         for part in chunks(len(units), BUDGET // for_each_unit):
-            span = slice(*np.searchsorted(slots, [part.start, part.stop]))
-            at, g = entries[span], part.stop - part.start
-            code = self.encode(at // m, self.values.take(at))
-            adder = summing_matrix(at // m * g + slots[span] - part.start, count=k * g)
+            extent = slice(*np.searchsorted(slots, [part.start, part.stop]))
+            at, g = entries[extent], part.stop - part.start
+            ramps = self.encode(at // m, self.values.take(at))
+            adder = summing_matrix(
+                at // m * g + slots[extent] - part.start, count=k * g
+            )
             rows = self.order.take(at)
             sums = np.empty((k * g, n_weights, self.width))
             for i, column in enumerate(np.vstack([w[rows].T for w in weights])):
                 adder.data = np.ascontiguousarray(column, dtype=np.float64)
-                sums[:, i] = adder @ code
+                sums[:, i] = adder @ ramps
             yield part, sums.reshape(k, g, n_weights, self.width)
 
 
-class _OneHot(Code):
+class _OneHot(Ramps):
     """Values are class numbers from 1; each has the depth 1/2."""
 
     def encode(self, columns: Indices, values: Floats) -> Floats:
         return math.sqrt(0.5) * (values[..., np.newaxis] == self.knots[0, 1:])
 
 
-def make_code(tile: SortedTile, design: Design) -> Code:
+def make_ramps(tile: SortedTile, design: Design) -> Ramps:
     """Choose the knots of a tile's columns, or number their classes."""
     if not tile.has_classes:
-        return Code(tile.values, tile.order, _knots(tile))
+        return Ramps(tile.values, tile.order, _knots(tile))
     numbers = np.array(
         [
             _number_classes(values, design.units[order])

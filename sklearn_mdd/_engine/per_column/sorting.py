@@ -9,7 +9,8 @@ from scipy import sparse
 
 from ..arrays import Floats, Indices, Matrix
 from ..design import Cell
-from ..features.matrix import Features, column_tiles, read
+from ..features.matrix import Features
+from ..features.reading import column_tiles, read
 from ..ordering import sort_rows, take_in_rows
 from ..threads import thread_map
 
@@ -32,7 +33,7 @@ class SortedTile:
     values: Floats  # (n_columns, m), with a range of 1 or 0
     order: Indices  # (n_columns, m): where in the cell each value comes from
     bounds: Floats  # (2, n_columns): the clipping, in the units of the data
-    unit: Floats  # what `values` were divided by, in the units of the test
+    span: Floats  # what `values` were divided by, in the units of the test
     n: int
     x_size: int  # the values stored in all of X
     has_classes: bool = False  # then `values` are labels, sorted but left as they are
@@ -44,7 +45,7 @@ class SortedTile:
             values=self.values[part],
             order=self.order[part],
             bounds=self.bounds[:, part],
-            unit=self.unit[part],
+            span=self.span[part],
         )
 
     @property
@@ -189,11 +190,11 @@ def _sort(
         x -= x[:, [m // 2]]
     else:
         order = take_in_rows(rows, order)
-    span = high - low
-    x /= np.where(span > 0, span, 1.0)[:, np.newaxis]
-    unit = span / features.scales[columns]
+    width = high - low
+    x /= np.where(width > 0, width, 1.0)[:, np.newaxis]
+    span = width / features.scales[columns]
     return SortedTile(
-        columns, x, order, np.array([low, high]), unit, n, features.data.size
+        columns, x, order, np.array([low, high]), span, n, features.data.size
     )
 
 
@@ -203,6 +204,6 @@ def _class_tile(
     """A is zero if no two rows share a class, or if all but one row do."""
     varies = (x[:, 1:] == x[:, :-1]).any(axis=1)
     varies &= (x[:, 0] != x[:, -2]) & (x[:, 1] != x[:, -1])
-    unit = varies / features.scales[columns]
+    span = varies / features.scales[columns]
     bounds, size = x[:, [0, -1]].T, features.data.size
-    return SortedTile(columns, x, order, bounds, unit, x.shape[1], size, True)
+    return SortedTile(columns, x, order, bounds, span, x.shape[1], size, True)

@@ -66,7 +66,7 @@ class ClusterBlocks(Blocks):
         for rows, others in product(self._pieces[i], self._pieces[j]):
             left = summing_matrix(design.units[rows] - first.start, count=shape[1])
             right = summing_matrix(design.units[others] - second.start, count=shape[2])
-            a = self._distances.block(rows, others, self._distances.n_threads)
+            a = self._distances.block(rows, others)
             rooted = design.weigh_block(a, rows, others)
             a_squares += inner(rooted, rooted)
             if balanced is None:

@@ -1,24 +1,27 @@
 """Sums over M added up within pairs of clusters, in time linear in the rows.
 
 A sample of clusters can hold any number of rows, so their pairs are not formed.
-A is close to ``-2 F F' + Q V' + V Q'``, where F is from `per_column.codes` and V is W
+A is close to ``-2 F F' + Q V' + V Q'``, where F is from `per_column.ramps` and V is W
 with the depths added to its first column. B has low rank too, and so an entry of M
 is an inner product of sums within two clusters.
 """
 
+from functools import reduce
+
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix, inner, ratio
+from ..arrays import Floats, Indices, Matrix, inner, ratio
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
 from ..lazy import lazy
-from ..per_column.ramps import make_code
-from ..per_column.sorting import SortedTile, map_sorted
+from ..per_column.ramps import make_ramps
+from ..per_column.sorting import SortedTile
 from ..sums import ProductSums
 from ..tiles import TILE, chunks
 from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
+from .strip import Strip
 
 #: Samples of clusters shrink, to this size, as columns times factors of B grow.
 SMALLEST_SAMPLE = 128
@@ -54,7 +57,7 @@ class ClusterSamples(Samples):
 
     def _share_within(self, groups: Indices) -> float:
         """Estimate how much of ``sum(A ** 2)`` is left by centring within `groups`."""
-        rng, count = np.random.default_rng(0), groups.max() + 1
+        rng, count = np.random.default_rng(0), int(groups.max()) + 1
         places = rng.permutation(count)[groups]
         order = np.lexsort((rng.permutation(len(groups)), places))
         earlier = np.arange(len(order)) - np.searchsorted(places[order], places[order])
@@ -80,22 +83,11 @@ class ClusterSamples(Samples):
     def _blocks(self, chosen: "_Chosen") -> Floats:
         """Return A and M between the clusters of each sample: (2, samples, g, g)."""
         distances, design = self._distances, self.cell.design
-        features, sets = distances.features, distances.sets
-        weights = sets.weights_by_column(features.n_columns)
-        unit = distances.units[0] or 1.0
-
-        def kernel_terms(tile: SortedTile) -> tuple[Floats, Array]:
-            scales = tile.unit * weights[tile.columns] / unit
-            depths = tile.depths() * scales[:, np.newaxis]
-            by_row = np.bincount(tile.order.ravel(), depths.ravel(), design.n)
-            return chosen.kernels(tile, scales), by_row[chosen.rows]
-
-        half, offsets = np.zeros(chosen.shape), distances.offsets[chosen.rows] / unit
-        for kernels, depths in map_sorted(
-            kernel_terms, features, sets.columns, self.cell, distances.n_threads
-        ):
-            half -= kernels
-            offsets[:, 0] += depths
+        span, both = distances.spans[0] or 1.0, distances.add_up(chosen.kernel_terms)
+        kernels, depths = np.split(both / span, [-len(chosen.rows)])
+        half, offsets = -kernels.reshape(chosen.shape), distances.offsets[chosen.rows]
+        offsets /= span
+        offsets[:, 0] += depths
         half += chosen.products(
             chosen.add_up(design.basis[chosen.rows]), chosen.add_up(offsets)
         )
@@ -142,22 +134,32 @@ class _Chosen:
                 block[:] = product.toarray() if sparse.issparse(product) else product
         return out
 
+    def kernel_terms(self, strip: Strip) -> Floats:
+        """Return the `kernels` of a strip, and then the depths of the `rows`, flat."""
+
+        def terms(tile: SortedTile, spans: Floats) -> Floats:
+            depths = tile.depths() * spans[:, np.newaxis]
+            by_row = np.bincount(tile.order.ravel(), depths.ravel(), self.design.n)
+            return np.append(self.kernels(tile, spans), by_row[self.rows])
+
+        return reduce(np.add, strip.map_sorted(terms))
+
     def kernels(self, tile: SortedTile, scales: Floats) -> Floats:
         """Return the `products` of ``F F'``, summed over a tile's scaled columns."""
         n_factors = sum(matrix.shape[1] for matrix in self.factors)
         width = 1 if tile.has_classes else TILE // (len(self.units) * n_factors)
         out = np.zeros(self.shape)
         for part in chunks(len(scales), width):
-            sums = self._code_sums(tile[part], np.sqrt(scales[part]))
+            sums = self._ramp_sums(tile[part], np.sqrt(scales[part]))
             out += self.products(sums, sums)
         return out
 
-    def _code_sums(self, tile: SortedTile, roots: Floats) -> list[Matrix]:
+    def _ramp_sums(self, tile: SortedTile, roots: Floats) -> list[Matrix]:
         if tile.has_classes:  # every class keeps a column of its own
             (codes,) = tile.class_codes()
             depth = np.full(len(self.rows), roots[0] * np.sqrt(0.5))
             return self.add_up(summing_matrix(codes[self.rows], depth).T)
-        parts = make_code(tile, self.design).unit_sums(
+        parts = make_ramps(tile, self.design).unit_sums(
             self.design, self.units, self.factors
         )
         sums = np.concatenate([part for _, part in parts], axis=1)

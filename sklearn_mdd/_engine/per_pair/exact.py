@@ -58,7 +58,7 @@ class Blocks:
         if ("a", i, j) not in self._latest:
             self._latest.clear()
             rows, others = self._rows[i], self._rows[j]
-            block = self._distances.block(rows, others, self._distances.n_threads)
+            block = self._distances.block(rows, others)
             self._latest["a", i, j] = block
         return self._latest["a", i, j]
 

@@ -11,16 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Indices, inner, ratio
+from ..features import Features
 from ..lazy import lazy
 from ..ordering import rough_order
 from ..per_column import column_sums
-from ..per_column.sorting import map_sorted
+from ..per_column.sorting import SortedTile
 from ..sums import PowerSums, ProductSums, Sums
 from ..threads import thread_map
+from ..tiles import chunks
 from .distances import Distances
+from .strip import Strip
 
 SAMPLE_SIZE = 512
 MIN_SAMPLES = 10
+#: Each takes 2 MB while a pass over the strips of X adds up its distances.
+SAMPLES_PER_PASS = 32
 
 
 class Samples:
@@ -69,10 +74,11 @@ class Samples:
             return self._means[trace_of_m]
         plan = Plan.of(self.importances, SAMPLE_SIZE)
         root_weights = np.sqrt(plan.pair_weights())
-        self._distances.offsets  # noqa: B018 (solved once, before the threads ask)
+        distances = self._distances
+        distances.offsets  # noqa: B018 (solved once, before the threads ask)
 
-        def estimate(rows: Indices) -> list[Floats]:
-            a = self._distances.block(rows, rows)[0]
+        def estimate(rows: Indices, block: Floats) -> list[Floats]:
+            a = distances.centred(block, rows, rows)[0]
             weighted_a = a * root_weights
             weighted_m = weighted_a * self.cell.block(rows, rows)
             cubed = weighted_m if trace_of_m else weighted_a
@@ -85,7 +91,17 @@ class Samples:
             ]
 
         samples = plan.samples(max(MIN_SAMPLES, self.cell.n // self.rows_per_sample))
-        results = list(thread_map(estimate, samples, self._distances.n_threads))
+        # In memory each sample is a task of its own; strips serve many in one pass.
+        is_whole = isinstance(distances.features, Features)
+        parts = chunks(len(samples), 1 if is_whole else SAMPLES_PER_PASS)
+        passes = thread_map(
+            lambda at: list(
+                map(estimate, samples[at], distances.add_up(Strip.among, samples[at]))
+            ),
+            parts,
+            distances.n_threads if is_whole else 1,
+        )
+        results = [result for own in passes for result in own]
         self._means[trace_of_m] = np.mean(results, axis=0)[:, np.newaxis]
         return self._means[trace_of_m]
 
@@ -110,14 +126,14 @@ class SingleColumn(Samples):
 
     @lazy
     def _exact(self) -> tuple[Sums, Floats]:
-        """Return the column's own sums, and their unit as a multiple of ours."""
+        """Return the column's own sums, and their span as a multiple of ours."""
         distances = self._distances
-        (tile,) = map_sorted(
-            lambda tile: tile, distances.features, distances.sets.columns, self.cell, 1
-        )
-        return column_sums(tile, self.cell), ratio(
-            tile.unit * distances.sets.weights, distances.units
-        )
+        ((tile, span),) = distances.add_up(_sorted_tiles)
+        return column_sums(tile, self.cell), ratio(span, distances.spans)
+
+
+def _sorted_tiles(strip: Strip) -> list[tuple[SortedTile, Floats]]:
+    return list(strip.map_sorted(lambda *both: both))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from ..arrays import Floats
+from ..arrays import Floats, ratio
 
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
+#: The Cauchy rule caps each p-value here, so that one near 1 cannot cancel the rest.
+LARGEST_PART = 0.9
 
 
 def simes(pvalues: Floats, count: int | None = None) -> float:
@@ -15,10 +17,34 @@ def simes(pvalues: Floats, count: int | None = None) -> float:
     return float(bounds.min(initial=1))
 
 
-def against(alternative: str, dense: Floats | float, sparse: Floats | float) -> Floats:
-    """Return the p-value of a sum, of its terms one by one, or of either."""
-    either = np.minimum(2 * np.minimum(dense, sparse), 1)
-    return np.asarray({"dense": dense, "sparse": sparse, "any": either}[alternative])
+def log_cauchy(log_pvalues: Floats, weights: Floats) -> Floats:
+    """Join the rows of (k, m) p-values, in logs, by Liu and Xie's (2020) Cauchy rule.
+
+    That is the upper Cauchy tail at ``T = sum(w tan(pi (1/2 - p)))``, with weights
+    that add up to 1. A part of weight zero is absent, and a lone part is left as it is.
+    """
+    least = _capped(log_pvalues, weights).min(axis=0)
+    total, smallest = cauchy_terms(log_pvalues, weights).sum(axis=0), np.exp(least)
+    joined = np.where(
+        smallest > 1e-15,
+        np.log(np.arctan2(np.pi * np.maximum(smallest, 1e-15), total) / np.pi),
+        least - np.log(np.maximum(total, 1e-300)),
+    )
+    lone = np.where(weights > 0, log_pvalues, 0.0).min(axis=0)
+    return np.where(np.count_nonzero(weights, axis=0) > 1, joined, lone)
+
+
+def cauchy_terms(log_pvalues: Floats, weights: Floats) -> Floats:
+    """Return the terms of T, times pi and the smallest p, so that none overflows."""
+    logs = _capped(log_pvalues, weights)
+    p, shares = np.exp(logs), ratio(weights, weights.sum(axis=0))
+    return shares * np.exp(logs.min(axis=0) - logs) * np.cos(np.pi * p) / np.sinc(p)
+
+
+def _capped(log_pvalues: Floats, weights: Floats) -> Floats:
+    return np.clip(
+        np.where(weights > 0, log_pvalues, 0.0), -1e300, np.log(LARGEST_PART)
+    )
 
 
 def adjust(pvalues: Floats, correction: str | None) -> Floats:

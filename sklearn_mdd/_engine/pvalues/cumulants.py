@@ -25,6 +25,7 @@ class Moments:
     variance: Floats
     third: Floats
     shuffled_variance: Floats  # if the spread of y were the same everywhere
+    a_squares: Floats  # sum(A ** 2), which turns the sum into an effect
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(*map(np.add, vars(self).values(), vars(other).values()))
@@ -36,6 +37,7 @@ class Moments:
             self.variance * factor**2,
             self.third * factor**3,
             self.shuffled_variance * factor**2,
+            self.a_squares * factor**2,
         )
 
     @property
@@ -75,12 +77,14 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     of_rows, of_groups = cell.noise.of_rows, cell.noise.of_groups
     if (weights := cell.design.weights) is not None:
         # The squares of A have each weight once; the variance has it twice.
-        again = weights @ weights / cell.n
+        again = float(weights @ weights) / cell.n
         of_rows *= again
         of_groups *= 1 if cell.noise.balanced is None else again
     a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
     shuffled = 2 * a_squares * cell.squares / (cell.design.n_pairs * r)
-    return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled)
+    return Moments(
+        m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled, m.a_squares
+    )
 
 
 def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Moments:
@@ -100,4 +104,4 @@ def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Mo
     }
     terms = [t / float(math.perm(n, k)) for k, t in by_rows_involved.items() if k <= n]
     variance = 2 * a.squares * b.squares / float(n * (n - 3))
-    return Moments(total, variance, np.sum(terms, axis=0), variance)
+    return Moments(total, variance, np.sum(terms, axis=0), variance, a.squares)

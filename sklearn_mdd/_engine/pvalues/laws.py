@@ -6,6 +6,7 @@ there. The descriptions of all cells are added, and give the verdict.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -99,7 +100,9 @@ class Guarded:
         if len(high := np.flatnonzero(is_high)):
             for at, products in sums.times_vectors(self.guard.residuals, high):
                 factors[at] = np.clip(self.guard.inflation(-products, z[at]), 1, z[at])
-        return replace(moments.times(factors), total=moments.total)
+        return replace(
+            moments.times(factors), total=moments.total, a_squares=moments.a_squares
+        )
 
 
 class Normal:
@@ -126,20 +129,23 @@ class Resampling:
         return self.draw(sums, rng, self.n_resamples)
 
 
-def moment_law(cell: Cell, response: Response) -> MomentLaw:
-    """Return the permutation moments for a discrete response, else the wild ones."""
-    law: MomentLaw = WildMoments(cell)
-    if (of_response := cell.tabulated_sums) is not None:
-        law = PermutationMoments(cell, of_response)
-    if (guard := guard_for(cell)) is None:
-        return law
-    return Guarded(law, guard, cell.design.weight, len(response.cells) > 1)
+def moment_laws(response: Response) -> tuple[MomentLaw, ...]:
+    """Return each cell's law: permutation moments if y is discrete, else wild ones."""
+
+    def law_of(cell: Cell) -> MomentLaw:
+        law: MomentLaw = WildMoments(cell)
+        if (of_response := cell.tabulated_sums) is not None:
+            law = PermutationMoments(cell, of_response)
+        if (guard := guard_for(cell)) is None:
+            return law
+        return Guarded(law, guard, cell.design.weight, len(response.cells) > 1)
+
+    return tuple(map(law_of, response.cells))
 
 
-#: What makes each method's law, from a cell, all cells, and the number of resamples.
-LAWS: dict[str, Callable[[Cell, Response, int], NullLaw]] = {
-    "moments": lambda cell, response, _: moment_law(cell, response),
-    "normal": lambda *_: Normal(),
-    "bootstrap": lambda *given: Resampling(bootstrap, given[-1]),
-    "permutation": lambda *given: Resampling(permutation, given[-1]),
+#: What makes the law of each other method, for any cell, from the number of resamples.
+LAWS: dict[str, Callable[[int], NullLaw]] = {
+    "normal": lambda _: Normal(),
+    "bootstrap": partial(Resampling, bootstrap),
+    "permutation": partial(Resampling, permutation),
 }

@@ -22,6 +22,7 @@ from ..containers import (
     wrap_frame,
 )
 from .labels import feature_names
+from .stores import Stored, library_of
 
 
 def pass_through(X: Any, estimator: BaseEstimator) -> Any:
@@ -34,7 +35,9 @@ def pass_through(X: Any, estimator: BaseEstimator) -> Any:
     """
     if is_annotated(X):
         X = annotated_matrix(X)
-    if sparse.issparse(X):
+    if library_of(X) == "anndata":  # which no estimator reads from disk
+        return X.to_memory()
+    if sparse.issparse(X) or library_of(X):
         return X
     if not is_frame(X):
         return as_array(X)
@@ -47,17 +50,26 @@ def pass_through(X: Any, estimator: BaseEstimator) -> Any:
     return X if is_safe else X.copy(deep=False)
 
 
-def pass_columns(X: Any, positions: Indices, estimator: BaseEstimator) -> Any:
-    """Return some columns of a frame or AnnData; of a numeric frame, as an array."""
+def pass_columns(
+    X: Any, positions: Indices, estimator: BaseEstimator, keep_frame: bool
+) -> Any:
+    """Return some columns; of a numeric frame, as an array unless `keep_frame`."""
     if not len(positions):
         warn(
             "No features were selected: either the data is too noisy or the selection "
             "test too strict."
         )
     if is_annotated(X):
-        return annotated_matrix(X)[:, positions]
+        X = annotated_matrix(X)
+    if not is_frame(X):
+        is_on_disk = library_of(X) not in (None, "dask")
+        return Stored(X).read(positions) if is_on_disk else X[:, positions]
     kept = take_columns(X, positions)
-    if numeric_columns(X).all() and _output_library(estimator) == "default":
+    if (
+        numeric_columns(X).all()
+        and not keep_frame
+        and _output_library(estimator) == "default"
+    ):
         return np.asarray(kept)
     return _for_set_output(kept, estimator)
 
@@ -69,7 +81,7 @@ def suits_selectors(X: Any) -> bool:
         return all(fill in (0,) for fill in fills) and bool(numeric_columns(X).all())
     if dependencies.is_polars_dataframe(X):
         return bool(numeric_columns(X).all())
-    return not (is_frame(X) or is_annotated(X))
+    return not (is_frame(X) or is_annotated(X) or library_of(X))
 
 
 def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:

@@ -1,6 +1,7 @@
 """Read X as it comes, into one finite matrix in which a column stays one feature."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from ..._engine.arrays import Array, Floats, Indices, Matrix
+from ..._engine.features.source import STRIP
 from ..._engine.tiles import chunks
 from ..._messages import listing
 from ..columns import (
@@ -34,6 +36,7 @@ from ..containers import (
 from .feature import Feature
 from .gaps import fill_dense, fill_sparse
 from .labels import name_columns
+from .stores import Stored, library_of
 
 #: A frame's numeric columns are converted this many values at a time.
 _BLOCK = 2**20
@@ -48,7 +51,8 @@ class Table:
     values : array or canonical CSR array of shape (n, p + len(gaps))
         Finite. Column j < p is the user's column j: numbers with the median in their
         gaps, class codes 0..k-1, or zeros. Column p + i is 1 where feature
-        ``gaps[i]`` is missing.
+        ``gaps[i]`` is missing. Of an X that is not in memory this is the `Stored` X
+        itself, and `read_table` makes those columns of each strip.
     classes : bool array of shape (p + len(gaps),)
         The columns that hold class codes. Two classes are a plain 0/1 column, of
         kind "classes": 1 is the later category, or the later in sorted order, or
@@ -73,11 +77,31 @@ class Table:
     labels: list[Any] | None
     kinds: list[str]
     texts: list[tuple[Any, Array]] = field(default_factory=list)
+    n_stored: int = 0  # the values in a `Stored` X, without the zeros of a sparse one
 
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the user's X."""
         return self.values.shape[0], len(self.kinds)
+
+    def columns(self, features: Indices) -> Floats:
+        """Return some features as a dense array, and after them their marks."""
+        marks = self.shape[1] + np.flatnonzero(np.isin(self.gaps, features))
+        if isinstance(self.values, Stored):
+            own = read_table(self.values.read(features)).values
+        else:
+            own = self.values[:, np.r_[features, marks]]
+        return (own.toarray() if sparse.issparse(own) else own).astype(np.float64)
+
+    def sample(self) -> Matrix:
+        """Return `values`; or if X is not in memory, its first few tested columns."""
+        if not isinstance(self.values, Stored):
+            return self.values
+        count = min(max(STRIP // self.shape[0], 2), 2_000)
+        tested = (j for j, kind in enumerate(self.kinds) if kind != "unread")
+        return read_table(
+            self.values.read(np.fromiter(islice(tested, count), np.intp))
+        ).values
 
     def has_only_numbers(self, columns: Indices | None = None) -> bool:
         """Tell whether the `columns`, by default all, hold numbers or nothing."""
@@ -91,12 +115,15 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     """Read X, without copying it if it is an array of finite numbers.
 
     If the positions `columns` are given, only those will be tested: the others may
-    hold anything, and may be replaced by zeros.
+    hold anything, and may be replaced by zeros. An X that is not in memory is not
+    touched; `survey` finds its gaps.
     """
     labels, data = column_labels(X), _unwrap(X)
     p = data.shape[1]
     kinds, classes = ["number"] * p, np.zeros(p, dtype=bool)
     nowhere = np.empty(0, dtype=np.intp)
+    if isinstance(data, Stored):
+        return Table(data, classes, nowhere, nowhere, labels, kinds)
     is_numeric = not is_frame(data) and data.dtype.kind in "biuf"
     if is_numeric and _is_clean(data.data if sparse.issparse(data) else data):
         return Table(data, classes, nowhere, nowhere, labels, kinds)
@@ -136,6 +163,45 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     return Table(values, classes, gaps, incomplete, labels, kinds, texts)
 
 
+def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
+    """Complete the table of a `Stored` X, in one pass over the `columns`, or all."""
+    store = replace(table.values, verbose=verbose)
+    kinds = table.kinds if columns is None else ["unread"] * table.shape[1]
+    if columns is not None:
+        store = store.holding(columns := np.unique(columns))
+        for j in columns.tolist():
+            kinds[j] = "number"
+    gaps, n_stored = [], 0
+    wanted = np.arange(table.shape[1]) if columns is None else columns
+    for part, (own, empty, huge, size) in store.map(lambda _: _survey_strip, wanted):
+        _refuse_huge(part[huge], table.labels)
+        gaps.append(part[own])
+        n_stored += size
+        for j in part[empty].tolist():
+            kinds[j] = "empty"
+    found = np.concatenate(gaps)
+    classes = np.pad(table.classes, (0, len(found)))
+    n_stored = n_stored * table.shape[1] // len(wanted)
+    return Table(store, classes, found, found, table.labels, kinds, n_stored=n_stored)
+
+
+def _survey_strip(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
+    """Return the columns that have gaps, no value and huge values; and the size."""
+    none = np.empty(0, dtype=np.intp)
+    if _is_clean(strip.data if sparse.issparse(strip) else strip):
+        return none, none, none, strip.size
+    if sparse.issparse(strip):
+        strip = sparse.csr_array(strip)
+        huge = np.unique(strip.indices[_is_huge(strip.data)])
+    else:
+        huge = np.flatnonzero(_is_huge(strip).any(axis=0))
+    if len(huge):
+        return none, none, huge, 0
+    table = read_table(strip)
+    empty = np.flatnonzero(np.array(table.kinds) == "empty")
+    return table.gaps, empty, none, table.values.size
+
+
 def read_feature(X: Any, j: int) -> Feature:
     """Return column `j` as the user knows it, with its gaps and levels or dates."""
     labels, data = column_labels(X), X if is_frame(X) else _unwrap(X)
@@ -146,9 +212,11 @@ def read_feature(X: Any, j: int) -> Feature:
 
 
 def _unwrap(X: Any) -> Any:
-    """Return a 2-D array, a canonical CSR array, or a frame that is neither."""
+    """Return a 2-D array, a canonical CSR array, a `Stored` one, or else a frame."""
     if is_annotated(X):
         X = annotated_matrix(X)
+    if library_of(X):
+        return Stored(X)
     if dependencies.is_polars_lazyframe(X):
         raise ValueError("X is a lazy frame. Pass X.collect().")
     if is_frame(X):
@@ -229,6 +297,8 @@ def _read_numbers(data: Any, wanted: Array) -> tuple[Floats, Indices]:
 
 def _read_column(data: Any, j: int, labels: list[Any] | None) -> Column:
     title = f"column {labels[j] if labels else j!r} of X"
+    if isinstance(data, Stored):
+        data, j = data.read(np.array([j])), 0
     if sparse.issparse(data):
         return read_column(data[:, [j]].toarray().ravel(), title)
     return read_column(frame_column(data, j) if is_frame(data) else data[:, j], title)

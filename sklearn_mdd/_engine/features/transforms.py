@@ -1,0 +1,72 @@
+"""Other views of X. Any function of X and the design leaves a test valid."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix, ratio
+from ..design import Design
+from ..tiles import TILE, chunks
+from .matrix import Features
+from .reading import read
+
+
+def folded(features: Features) -> Features:
+    """Return each number's distance from the middle of its ranks: a U is a slope there.
+
+    That is ``|2 rank - n - 1| / n``. Classes, and columns with two values, have no
+    fold, and count for nothing.
+    """
+    ranks, n = features.ranked().data, len(features.rows)
+    fold = _fold_sparse if sparse.issparse(ranks) else _fold_dense
+    data, has_fold = fold(ranks, features.rows)
+    has_fold &= ~features.classes & np.isfinite(features.scales)
+    scales = np.where(has_fold, float(n), np.inf)
+    classes = np.zeros_like(features.classes)
+    return replace(features, data=data, scales=scales, classes=classes, is_ranked=False)
+
+
+def _fold_dense(ranks: Array, rows: Array) -> tuple[Array, Array]:
+    (height, p), n = ranks.shape, len(rows)
+    data = np.empty((height, p), np.min_scalar_type(n + 1), order="F")
+    has_fold = np.empty(p, dtype=bool)
+    for part in chunks(p, 4 * TILE // height):
+        own = ranks[:, part]
+        data[:, part] = np.maximum(own, n + 1) - np.minimum(own, n + 1)
+        own = own if n == height else own[rows]
+        has_fold[part] = ((own > own.min(axis=0)) & (own < own.max(axis=0))).any(axis=0)
+    return data, has_fold
+
+
+def _fold_sparse(ranks: Matrix, rows: Array) -> tuple[Matrix, Array]:
+    """These ranks count from that of zero, and so do their folds."""
+    column, values, p = ranks.indices, ranks.data, ranks.shape[1]
+    zero = -np.bincount(column, np.sign(values), p)[column]  # less the middle rank
+    data = ranks.copy()
+    data.data = np.abs(values + zero) - np.abs(zero)
+    data.eliminate_zeros()
+    distinct = np.unique(values * p + column).astype(np.int64) % p
+    has_zero = np.bincount(column, minlength=p) < len(rows)
+    return data, np.bincount(distinct, minlength=p) + has_zero > 2
+
+
+def residual(features: Features, design: Design, *, rescale: bool) -> Features:
+    """Return the numbers less their least-squares fit on the design; classes stay.
+
+    With `rescale`, each column keeps the weight that it had.
+    """
+    n, p = features.shape
+    data, left = np.zeros((n, p), order="F"), np.ones(p)
+    whole = features.data
+    whole = whole.toarray() if sparse.issparse(whole) else whole
+    for part in chunks(p, max(TILE // n, 4)):
+        columns = np.arange(part.start, part.stop)
+        values = read(whole, design.rows, columns).T
+        classes = features.classes[part, np.newaxis]
+        data[design.rows, part] = np.where(classes, values, design.residuals(values)).T
+    view = replace(features, data=data, is_ranked=False)
+    if rescale:
+        everything = np.arange(p)
+        left = ratio(view.deviations(everything), features.deviations(everything))
+    return replace(view, scales=features.scales * np.where(left > 0, left, 1.0))

@@ -1,0 +1,137 @@
+"""Read an X that is on disk or in Dask, a strip of whole columns at a time.
+
+Their libraries are recognised by name, and never imported unless already in use.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from scipy import sparse
+from sklearn import get_config
+
+from ..._engine.arrays import Indices, Matrix
+from ..._engine.features.reading import as_slice
+from ..._engine.features.source import STRIP, Tasks
+from ..._engine.tiles import chunks
+from ..._messages import progress_bar
+
+#: A read may take this share of ``working_memory``, to spare reading chunks again.
+READ_SHARE = 1 / 16
+#: Strips for each of Dask's threads in one call, which bounds the sums that wait.
+WAVE = 8
+
+
+def library_of(X: Any) -> str | None:
+    """Return "dask", "zarr", "h5py" or "anndata" for an array of theirs, or None."""
+    names = {kind.__module__.partition(".")[0] for kind in type(X).__mro__}
+    found = names & {"dask", "zarr", "h5py", "anndata"}
+    is_in_memory = isinstance(X, np.ndarray) or sparse.issparse(X)
+    return min(found) if found and hasattr(X, "dtype") and not is_in_memory else None
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The engine's `Store` for an array that is only ever read."""
+
+    array: Any
+    verbose: bool = False
+    held: tuple[Indices, Matrix] | None = None  # some columns, already in memory
+
+    def __post_init__(self) -> None:
+        shape, dtype = self.array.shape, self.array.dtype
+        if np.isnan(shape).any():
+            raise ValueError(
+                "X has chunks of unknown size. Call X.compute_chunk_sizes()."
+            )
+        if len(shape) != 2 or not shape[1] or dtype.kind not in "biuf":
+            raise ValueError(
+                "An X that is on disk or in Dask must be a table of real numbers; got "
+                f"shape {shape} and dtype {dtype}. Reshape or encode it, or load it "
+                "into a data frame."
+            )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.array.shape
+
+    def read(self, columns: Indices) -> Matrix:
+        """Return some ascending columns, and touch no chunk that holds none of them."""
+        library, array = library_of(self.array), self.array
+        if self.held is not None:
+            return self.held[1][:, np.searchsorted(self.held[0], columns)]
+        if not len(columns):
+            return np.empty((self.shape[0], 0), array.dtype)
+        key = as_slice(columns)
+        if library == "anndata" and array.format == "csr":  # it would load every row
+            slabs = chunks(self.shape[0], 8 * STRIP // self.shape[1])
+            return sparse.vstack([array[rows][:, key] for rows in slabs], "csr")
+        if library == "h5py" and not isinstance(key, slice):  # long lists are slow
+            return np.hstack([array[:, key[at]] for at in chunks(len(key), 256)])
+        part = (array.oindex if library == "zarr" else array)[:, key]
+        return part.compute() if library == "dask" else part
+
+    def holding(self, columns: Indices) -> "Stored":
+        """Keep `columns` in memory if they are few: many sets will ask for them."""
+        if len(columns) > 2 * self._widest():
+            return self
+        return replace(self, held=(columns, self.read(columns)))
+
+    def map(
+        self, tasks: Tasks, features: Indices, width: int | None = None
+    ) -> Iterator[tuple[Indices, Any]]:
+        """Yield ``part, tasks(part)(its data)`` for parts of ascending `features`."""
+        parts = self._cut(features, width)
+        if library_of(self.array) == "dask" and self.held is None:
+            results = self._on_workers(tasks, parts)
+        else:
+            results = (tasks(part)(self.read(part)) for part in parts)
+        title = "Reading X" if self.verbose and self.held is None else None
+        with progress_bar(title, len(features)) as advance:
+            for part, result in zip(parts, results, strict=True):
+                advance(len(part))
+                yield part, result
+
+    def _on_workers(self, tasks: Tasks, parts: list[Indices]) -> Iterator[Any]:
+        dask = sys.modules["dask"]
+        scheduler = dask.base.get_scheduler(collections=[self.array])
+        client = getattr(scheduler, "__self__", None)
+        count = sum(client.nthreads().values()) if client is not None else cpu_count()
+        # Strips that share a chunk are all in memory once it has been read.
+        depth = WAVE if self._chunk_width() <= self._widest() else 1
+        for wave in chunks(len(parts), depth * count):
+            yield from dask.compute(
+                *(
+                    dask.delayed(tasks(part), "scan", pure=False, traverse=False)(
+                        self.array[:, as_slice(part)]
+                    )
+                    for part in parts[wave]
+                )
+            )
+
+    def _cut(self, features: Indices, width: int | None) -> list[Indices]:
+        """Make strips of whole chunks, where those are narrow enough."""
+        widest = min(self._widest(), width or self.shape[1])
+        own_chunk = features // min(self._chunk_width(), widest)
+        places = np.searchsorted(own_chunk, own_chunk)
+        least = min(max(int(STRIP / self._height()), 1), widest)
+        return np.split(features, np.flatnonzero(np.diff(places // least)) + 1)
+
+    def _chunk_width(self) -> int:
+        if getattr(self.array, "format", None) == "csr":
+            return self.shape[1]
+        sizes = getattr(self.array, "chunks", None)
+        return 1 if sizes is None else int(np.max(sizes[1]))
+
+    def _height(self) -> float:
+        """The values that a column stores, on average."""
+        if library_of(self.array) == "anndata":
+            return max(2 * self.array.group["data"].shape[0] / self.shape[1], 1)
+        return max(self.shape[0], 1)
+
+    def _widest(self) -> int:
+        size = READ_SHARE * get_config()["working_memory"] * 2**20
+        return max(int(size / self._height() / max(self.array.dtype.itemsize, 4)), 1)

@@ -1,0 +1,145 @@
+"""Test each feature: on its own, or for what it adds to those already chosen."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.arrays import Array, Floats, Indices
+from .._engine.each_feature import scan_features
+from .._engine.pvalues.combination import adjust
+from .._engine.pvalues.laws import moment_laws
+from .._engine.views import Scans, choose_views, scan_views
+from .._independence.evidence import Evidence, describe_shapes, ranking, slopes
+from .._independence.procedure import Procedure
+from .._independence.record import Record
+from .._input.data import Data
+from .._input.study.covariates import Covariates
+from .._null_model.fit import NullModel, fit_null_model
+from .._null_model.terms import NoRoomError
+
+
+class SelectionRecord(Record):
+    """The facts of one selection."""
+
+    strategy: str
+    correction: str | None
+    shapes: dict[int, str]  # of the leading features, under "adaptive"
+
+
+class Findings(NamedTuple):
+    """What is known of each feature, and their order of rank."""
+
+    importances: Floats
+    adjusted: Floats  # p-values
+    effects: Floats
+    directions: Floats
+    shapes: dict[int, str]
+    order: Indices
+
+    def after(self, earlier: "Findings", chosen: list[int]) -> "Findings":
+        """Keep the `earlier` findings of the features `chosen`, and rank them first."""
+        is_chosen = np.isin(np.arange(len(self.order)), chosen)
+        values = np.where(is_chosen, earlier[:4], self[:4])
+        shapes = {j: shape for j, shape in self.shapes.items() if not is_chosen[j]}
+        shapes |= {j: shape for j, shape in earlier.shapes.items() if is_chosen[j]}
+        order = np.r_[chosen, self.order[~is_chosen[self.order]]]
+        return Findings._make([*values, shapes, order])
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to test the features."""
+
+    procedure: Procedure
+    alpha: float
+    n_threads: int
+
+    def scan(self, data: Data, null: NullModel, tested: Indices) -> Scans:
+        """Find the own p-values of the features that are `tested`, in each view."""
+        features, is_scaled = self.procedure.features(data, null, self.n_threads)
+        adaptive = self.procedure.settings.alternative == "adaptive"
+        response, laws = null.response, moment_laws(null.response)
+        return scan_views(
+            features,
+            response,
+            choose_views(response, adaptive=adaptive, effects=True, rescale=is_scaled),
+            lambda seen, _: scan_features(
+                seen,
+                response,
+                columns=features.with_marks(tested),
+                laws=laws,
+                n_threads=self.n_threads,
+            ),
+        )
+
+    def judge(
+        self,
+        data: Data,
+        null: NullModel,
+        scans: Scans,
+        tested: Indices,
+        correction: str | None,
+    ) -> Findings:
+        """Correct the p-values of the features that were `tested`, and rank all."""
+        importances, effects, bends = Evidence.of(scans)
+        assert effects is not None
+        adjusted = np.ones(len(effects))
+        adjusted[tested] = adjust(10.0 ** -importances[tested], correction)
+        # A column that cannot be tested comes last, even after a negative estimate.
+        sizes = np.where(scans.given.varies(), effects, -np.inf)
+        order = ranking(sizes, adjusted <= self.alpha)
+        directions = np.sign(slopes(data, null.response, scans, tested)) * ~bends + 0.0
+        shapes = describe_shapes(data, null.response, scans, bends, order)
+        return Findings(importances, adjusted, effects, directions, shapes, order)
+
+    def forward(
+        self,
+        data: Data,
+        found: Findings,
+        least: int,
+        most: int,
+        advance: Callable[[int], object],
+    ) -> tuple[Findings, int]:
+        """Go on from what was `found` of each alone, and count those chosen."""
+        chosen: list[int] = []
+        while len(chosen) < most:
+            best = int(found.order[len(chosen)])
+            if found.adjusted[best] > self.alpha and len(chosen) >= least:
+                break
+            chosen.append(best)
+            advance(1)
+            if len(chosen) == most:
+                break
+            data = _with_covariate(data, best)
+            try:
+                with warnings.catch_warnings():  # they speak of the user's covariates
+                    warnings.simplefilter("ignore", UserWarning)
+                    null = fit_null_model(data)
+            except NoRoomError:
+                break
+            rest = np.setdiff1d(found.order, chosen)
+            scans = self.scan(data, null, rest)
+            found = self.judge(data, null, scans, rest, "bonferroni").after(
+                found, chosen
+            )
+        return found, len(chosen)
+
+
+def _with_covariate(data: Data, j: int) -> Data:
+    """Add feature `j` to the covariates: filled in and marked, if it has gaps."""
+    study, table = data.study, data.table
+    if not study.modelled and len(study.cells) > 1:  # strata become a covariate too
+        cells = np.repeat(np.arange(len(study.cells)), list(map(len, study.cells)))
+        strata = cells[np.argsort(np.concatenate(study.cells))]
+        study = replace(study, cells=[study.rows], strata=strata)
+    numbers, factors = dict(study.known.numbers), dict(study.known.factors)
+    columns: Array = table.columns(np.array([j]))[study.rows]
+    for i, values in enumerate(columns.T):
+        if table.classes[j]:
+            factors[f"feature {j}"] = np.unique(values, return_inverse=True)[1]
+        else:
+            numbers[f"feature {j}, column {i}"] = values
+    return replace(data, study=replace(study, known=Covariates(numbers, factors)))

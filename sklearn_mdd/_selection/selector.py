@@ -1,0 +1,228 @@
+"""Select the columns of a raw table that y depends on."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.confounding import warn_of_confounding
+from .._diagnostics.dependent_rows import warn_of_dependent_rows
+from .._diagnostics.untested import warn_of_untested
+from .._engine.arrays import Matrix
+from .._independence.base import BaseMDDTest
+from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.evidence import Evidence
+from .._independence.procedure import Procedure
+from .._independence.record import objects, record_fit
+from .._input.parameters import check_choice, check_count, count_threads
+from .._input.study.design import Given
+from .._input.table.labels import check_columns, name_columns
+from .._messages import progress_bar
+from .._null_model.fit import fit_null_model
+from .._storage.refit import fresh_fit
+from .base import BaseSelector
+from .search import Search, SelectionRecord
+from .summaries import summarize_selection
+
+
+class MDDSelector(BaseSelector):
+    """Keep the columns that y depends on, in whatever shape.
+
+    It takes what the tests take: a raw table with text, dates and gaps, any kind of y,
+    and a design. In a pipeline with metadata routing on, the design follows the rows
+    into the folds.
+
+    Parameters
+    ----------
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        What is tested, and how covariates are adjusted for. None is
+        ``MDDIndependenceTest(alternative="adaptive")``; any other alternative leaves
+        out the closer look at U shapes. Its method must be "moments", and its
+        `interactions` not True. Its `alpha`, `on_no_signal` and `n_jobs` are not used.
+    strategy : {"marginal", "forward"}, default="marginal"
+        "marginal" keeps the significant features. "forward" starts with the leading
+        one, and adds the leading one of those that add to the chosen, significantly
+        after Bonferroni's correction, until none does or the rows can carry no more.
+        Near-copies then go. Its later p-values follow a choice made with y: they steer
+        the search, and promise no error rate.
+    correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"} or None, default="fdr_bh"
+        The correction for the number of features, as in `MDDFeatureSetTest`. Under
+        "forward" it serves the first step.
+    alpha : float, default=0.05
+        The level for the adjusted p-values.
+    min_features : int, default=1
+        Keep at least this many, by rank, or all if X has fewer. With the default, a
+        pipeline never gets an empty table; ``significant`` still tells the truth.
+    max_features : int, default=None
+        Keep at most this many, by rank.
+    n_jobs : int, default=None
+        The number of threads; -1 is all cores.
+    verbose : bool, default=False
+        Show the progress of forward selection, and of reading an X that is on disk.
+        It needs tqdm.
+
+    Attributes
+    ----------
+    results_ : dict of ndarray
+        Columns with a row for each column of X, ready for ``pandas.DataFrame``:
+
+        - ``name``, ``pvalue``, ``pvalue_adjusted`` and ``significant``.
+        - ``effect``: the squared martingale difference correlation, as from `mdc`; for
+          a U shape, that of the folded feature. Under a design, what the feature adds.
+        - ``direction``: 1 if y rises with the feature, -1 if it falls, and 0 for a U
+          shape or a constant. NaN if the feature or y has more than two classes, or y
+          has several outputs. Up is as in `MDDFeatureSetTest`.
+        - ``rank``, from 1: significant before not significant, and then by effect.
+        - ``selected``.
+
+        Under "forward", a chosen feature has the values of the step that chose it, and
+        ranks in that order. The others have those of the last step.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    MDDFeatureSetTest : Select whole sets of features.
+    mdd_regression : Each feature's p-value, for scikit-learn's selectors.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> MDDSelector().fit_transform(X, y).shape
+    (442, 9)
+    >>> MDDSelector(max_features=2).fit(X, y).get_feature_names_out()
+    array(['bmi', 's5'], dtype=object)
+    """
+
+    _keeps_frames = True
+
+    def __init__(
+        self,
+        test: BaseMDDTest | None = None,
+        *,
+        strategy: str = "marginal",
+        correction: str | None = "fdr_bh",
+        alpha: float = 0.05,
+        min_features: int = 1,
+        max_features: int | None = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.test = test
+        self.strategy = strategy
+        self.correction = correction
+        self.alpha = alpha
+        self.min_features = min_features
+        self.max_features = max_features
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @fresh_fit
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
+        """Test every feature, and choose those to keep.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame, AnnData} of shape \
+(n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        strata, covariates, clusters : array-like, default=None
+            The design of the study; see `MDDIndependenceTest.fit`.
+
+        Returns
+        -------
+        self : object
+            The fitted selector.
+        """
+        self._check_parameters()
+        search = Search(self._procedure(), self.alpha, count_threads(self.n_jobs))
+        check_columns(self, X, reset=True)
+        given = Given(strata, covariates, clusters)
+        data = search.procedure.read(X, y, given, self.verbose)
+        null, everything = fit_null_model(data), np.arange(data.table.shape[1])
+        scans = search.scan(data, null, everything)
+        found = search.judge(data, null, scans, everything, self.correction)
+
+        most = min(self.max_features or len(everything), len(everything))
+        alone = np.argwhere(found.adjusted <= self.alpha)
+        count = len(alone)
+        if self.strategy == "forward":
+            title = "Choosing features" if self.verbose else None
+            with progress_bar(title, self.max_features) as advance:
+                found, count = search.forward(
+                    data, found, self.min_features, most, advance
+                )
+
+        rank = 1 + np.argsort(found.order)
+        self._support = rank <= min(max(count, self.min_features), most)
+        self.results_ = {
+            "name": objects(name_columns(data.table.labels, everything)),
+            "pvalue": 10.0**-found.importances,
+            "pvalue_adjusted": found.adjusted,
+            "significant": found.adjusted <= self.alpha,
+            "effect": found.effects,
+            "direction": found.directions,
+            "rank": rank,
+            "selected": self._support.copy(),
+        }
+        evidence = Evidence(found.importances, found.effects, found.directions == 0)
+        self._report = SelectionRecord(
+            **record_fit(data, null, self.alpha, evidence),
+            strategy=self.strategy,
+            correction=self.correction,
+            shapes=found.shapes,
+        )
+        if len(alone):
+            warn_of_confounding(null, scans.given.features, list(alone))
+            warn_of_dependent_rows(data, null.response)
+        else:
+            warn_of_untested(data.table)
+        return self
+
+    def summary(self) -> str:
+        """Describe the hypothesis, the verdict and the leading features.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return summarize_selection(self._report, self.results_)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("strategy", self.strategy, ("marginal", "forward"))
+        check_count("min_features", self.min_features, least=0)
+        if self.max_features is not None:
+            check_count("max_features", self.max_features)
+            if self.max_features < self.min_features:
+                raise ValueError(
+                    f"max_features={self.max_features} is below "
+                    f"min_features={self.min_features}. Change one of them."
+                )
+
+    def _procedure(self) -> Procedure:
+        test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
+        if test.method != "moments" or test.interactions not in (False, "auto"):
+            raise ValueError(
+                "The selector judges single features by their own moment p-values, so "
+                "its test needs method='moments' and interactions=False. To resample, "
+                "or to test pairs, give MDDFeatureSetTest sets of one or two features."
+            )
+        return Procedure.of(test.set_params(interactions=False))
