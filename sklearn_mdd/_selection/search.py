@@ -107,8 +107,11 @@ class Search:
         chosen: list[int] = []
         while len(chosen) < most:
             best = int(found.order[len(chosen)])
-            if found.adjusted[best] > self.alpha and len(chosen) >= least:
-                break
+            if found.adjusted[best] > self.alpha:
+                # Going on to reach `least` must not give noise a second chance.
+                most = min(most, least)
+                if len(chosen) >= least:
+                    break
             chosen.append(best)
             advance(1)
             if len(chosen) == most:

@@ -108,4 +108,6 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> s
         facts += [_SHAPES[shape] for shape in [report["shapes"].get(j)] if shape]
         facts += ["not significant"] * (not found[j])
         lines.append(f"  {name}: {', '.join(facts).format(report['upward'])}")
+    if (n_more := kept.sum() - len(shown)) > 0:
+        lines.append(f"  and {n_more:,} more, in results_")
     return "\n".join(lines)

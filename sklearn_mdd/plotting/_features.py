@@ -76,7 +76,7 @@ def plot_features(
             add_key(canvas.ax, "Pale: not significant", "0.85")
         title = f"{kept.sum():,} of {everything} kept"
         if test._report["strategy"] == "forward":
-            title += ", each for what it adds to those above"
+            title += ",\neach for what it adds to those above"
     elif test.feature_pvalues_ is None:
         parts = contributions(report["importances"], test.statistic_)[rows]
         names = [*feature_names(report, rows), f"Total of {everything}"]

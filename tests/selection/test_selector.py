@@ -153,6 +153,20 @@ def test_a_forward_step_is_the_test_given_the_chosen_filled_and_marked():
         assert_allclose(results[key][1:], step.results_[key], 1e-6)
 
 
+def test_min_features_gives_noise_no_second_chance():
+    # Neither column bears on y alone, though each does given the other.
+    pair = np.column_stack([X[:, 3], X[:, 3] + NOISE / 100])
+    for least in (0, 1):
+        selector = MDDSelector(strategy="forward", min_features=least).fit(pair, NOISE)
+        assert not selector.results_["significant"].any()
+        assert len(kept(selector)) == least
+
+
+def test_the_summary_counts_the_kept_features_that_it_does_not_list():
+    summary = MDDSelector(min_features=12).fit(X, Y).summary()
+    assert summary.endswith("and 2 more, in results_")
+
+
 def test_forward_selection_stops_when_the_rows_run_out(capsys):
     selector = MDDSelector(strategy="forward", min_features=12, verbose=True)
     assert len(kept(selector.fit(X[:10], Y[:10]))) == 12
