@@ -4,9 +4,14 @@ exclude_docs: __pycache__/
 nav:
   - Which tool: index.md
   - Gating a model: gating.md
+  - Selecting features: selecting.md
   - Designs: designs.md
   - Feature sets: feature-sets.md
   - Plots: plots.md
+  - Worked examples:
+      - A raw table: examples/raw-table.md
+      - Survival: examples/survival.md
+      - Paired gene sets: examples/paired-sets.md
   - Input: input.md
   - Limits: limits.md
   - Method: method.md

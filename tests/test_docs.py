@@ -11,32 +11,36 @@ import sklearn_mdd
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXPECTED = {
     "quickstart.py": ["y depends on the features", "bmi", "stopped before Ridge"],
-    "gating.py": [
-        "NoSignalWarning",
-        "never fitted",
-        "noise: passed = False",
-        "signal: passed = True",
-    ],
-    "feature_sets.py": ["16 sets tested", "# # "],
-    "plots.py": ["Leading features: x42"],
+    "plots.py": ["a U shape in x42"],
 }
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
-    ids=lambda p: p.name,
-)
-def test_code_blocks(page, capsys, monkeypatch, tmp_path):
-    """A page's blocks run in order. A text block right after one is its output."""
+def pages_with_code():
+    for page in PAGES:
+        if blocks := BLOCK.findall(page.read_text("utf-8")):
+            needs_it = any("from sksurv" in code for code, _ in blocks)
+            marks = [pytest.mark.scikit_survival] * needs_it
+            yield pytest.param(page, blocks, id=page.name, marks=marks)
+
+
+@pytest.mark.parametrize(("page", "blocks"), list(pages_with_code()))
+def test_code_blocks(page, blocks, request, capsys, monkeypatch, tmp_path):
+    """A page's blocks run in order. A text block right after one is its output.
+
+    To redraw a page's figure, run this with --basetemp, and copy it to docs/images.
+    """
+    if request.node.get_closest_marker("scikit_survival"):
+        pytest.importorskip("sksurv")
     monkeypatch.chdir(tmp_path)
     namespace = {}
-    for code, output in BLOCK.findall(page.read_text("utf-8")):
+    for code, output in blocks:
         exec(compile(code, page.name, "exec"), namespace)
         assert capsys.readouterr().out == output
+    for figure in tmp_path.glob("*.png"):
+        assert (ROOT / "docs/images" / figure.name).exists()
 
 
 @pytest.mark.parametrize(

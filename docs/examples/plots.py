@@ -12,12 +12,13 @@ from sklearn.datasets import load_diabetes
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, plotting
 
 figure = plt.figure(figsize=(10, 6), layout="constrained")
+figure.get_layout_engine().set(wspace=0.06)
 top, bottom = (row.subplots(1, 2) for row in figure.subfigures(2, hspace=0.04))
 
 rng = np.random.default_rng(0)
 X = rng.uniform(-2, 2, size=(300, 1000))
 y = X[:, 42] ** 2 + rng.normal(size=300)
-test = MDDIndependenceTest(alternative="any").fit(X, y)
+test = MDDIndependenceTest(alternative="adaptive").fit(X, y)
 print(test.summary())
 plotting.plot_features(test, n_features=8, ax=top[0])
 plotting.plot_dependence(test, X, y, ax=top[1])
