@@ -1,13 +1,16 @@
 """Levels and power with covariates, clusters, pairs and survival.
 
-Name sections on the command line to run only those.
+Name sections on the command line to run only those. For more real tables than
+scikit-learn's, see real_tables.py.
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from common import generator_for, print_table, rates_over_levels, run_sections, simulate
+from real_tables import boosted_studies, load_tables
 from scipy import linalg, signal, special, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
@@ -22,6 +25,15 @@ CURVES = {
     "step": np.sign,
     "logarithm": lambda z: z,  # the test gets exp(z)
     "product": lambda z: z * np.roll(z, 1, axis=1),
+    "corner": lambda z: 2.0 * (z > 0).all(axis=1, keepdims=True),
+    "maximum": lambda z: 2 * z.max(axis=1, keepdims=True),
+    "three-way": lambda z: z.prod(axis=1, keepdims=True),
+    "first two": lambda z: z[:, :1] * z[:, 1:2] * z.shape[1] ** 0.5,
+}
+BATCHES = {
+    "integers": lambda batch: batch,
+    "dates": lambda batch: np.datetime64("2024-01-01") + 7 * batch,
+    "an ordered category": lambda batch: pd.Categorical(batch, ordered=True),
 }
 
 
@@ -50,6 +62,15 @@ class Study:
     rare: bool = False  # whether features are 0/1, with about a tenth ones
     effect: float = 0
     shape: str = "line"
+    # Studies that differ only in what follows share a seed.
+    batches: str | None = field(default=None, repr=False)  # how 30 of them are given
+    trend: bool = field(default=False, repr=False)  # whether they lie on a line
+    strength: float = field(default=1, repr=False)  # of all that X and y share, in y
+    sizes: str | None = field(default=None, repr=False)  # "one large" or "log-normal"
+
+    def generator(self):
+        """Return a generator that gives "auto" and "spline" the same data."""
+        return generator_for(repr(self).replace("'auto'", "'spline'"))
 
     def draw(self, rng):
         """Return X, y and the arguments that describe the design."""
@@ -58,6 +79,9 @@ class Study:
         if g:
             sizes = 1 + rng.multinomial(n - g, rng.dirichlet(np.ones(g)))
             design["clusters"] = np.repeat(range(g), sizes if self.uneven else n // g)
+            if self.sizes:
+                sizes = self._sizes(rng)
+                design["clusters"] = np.repeat(range(g), sizes)
             draws += rng.normal(size=(g, draws.shape[1]))[design["clusters"]]
             draws /= 2**0.5
         z, own, noise = draws[:, :k], draws[:, k:-3], draws[:, -3:]
@@ -68,10 +92,24 @@ class Study:
             strata = design["clusters"] if self.within else np.arange(n) % self.strata
             shared += rng.normal(size=strata.max() + 1)[strata]
             design["strata"] = strata
+        if self.batches:
+            batch = rng.integers(30, size=n)
+            shifts = np.linspace(-2, 2, 30) if self.trend else rng.normal(size=30)
+            shared += shifts[batch]
+            design["covariates"] = BATCHES[self.batches](batch)
         X = own + shared[:, np.newaxis] / 2
+        if self.sizes == "log-normal":  # the features follow the size
+            X += np.log(sizes)[design["clusters"], np.newaxis]
+        shared *= self.strength
         added = CURVES[self.shape](own[:, :5]).sum(axis=1) / 5**0.5
         y = self._response(shared + self.effect * added, X, noise, rng)
         return X > 1.4 if self.rare else X, y, design
+
+    def _sizes(self, rng):
+        if self.sizes == "one large":
+            return np.r_[self.n - 10 * (self.clusters - 1), [10] * (self.clusters - 1)]
+        shares = rng.lognormal(size=self.clusters)
+        return 1 + rng.multinomial(self.n - self.clusters, shares / shares.sum())
 
     def _response(self, mean, X, noise, rng):
         uniform = special.ndtr(noise[:, 0])
@@ -105,7 +143,7 @@ class Study:
 
     def fits(self, n_runs, **params):
         """Yield the test, fitted to each of `n_runs` data sets."""
-        rng = generator_for(self)
+        rng = self.generator()
         test = self.make_test(random_state=rng, **params)
         for _ in range(n_runs):
             X, y, design = self.draw(rng)
@@ -218,10 +256,111 @@ def many_rows():
     print_levels("2,500 rows", studies, N_RUNS // 5)
 
 
+def of_each_kind(title, study, kinds=None):
+    """Return the study with each kind of y, or with some of them."""
+    changes = {
+        "numbers": {},
+        "2 classes": {"y": "classes"},
+        "survival": {"y": "survival"},
+        "median": {"quantile": 0.5},
+    }
+    return {f"{title}, {k}": replace(study, **changes[k]) for k in kinds or changes}
+
+
+def products():
+    study = Study(n=300, covariates=2, curve="product")
+    studies = of_each_kind("300 rows", study) | {
+        "300 rows, 60 clusters": replace(study, clusters=60),
+        "300 rows, 150 pairs": replace(study, clusters=150, within=True),
+        "300 rows, 2 of 6 covariates": replace(study, covariates=6, curve="first two"),
+        "100 rows": replace(study, n=100),
+    }
+    print_levels("A product of covariates", studies, N_RUNS // 2)
+    kinds = "numbers", "2 classes", "survival"
+    large = of_each_kind("5,000 rows", replace(study, n=5000), kinds)
+    print_levels("A product of covariates", large, N_RUNS // 5)
+
+
+def batches():
+    studies = {form: Study(n=300, batches=form) for form in BATCHES}
+    kinds = "2 classes", "survival", "median"
+    studies |= of_each_kind("integers", studies["integers"], kinds)
+    print_levels("30 batches in 300 rows", studies)
+
+
+def uneven_clusters():
+    large = Study(n=550, clusters=16, sizes="one large")
+    spread = Study(n=300, clusters=48, sizes="log-normal")
+    studies = of_each_kind("one of 400 and 15 of 10", large)
+    studies |= of_each_kind("48 log-normal sizes", spread)
+    studies |= {
+        "48 log-normal sizes, a covariate, 2 classes": replace(
+            spread, covariates=1, y="classes"
+        ),
+        "48 log-normal sizes, a covariate, median": replace(
+            spread, covariates=1, quantile=0.5
+        ),
+        "48 log-normal sizes, within subjects": replace(spread, within=True),
+    }
+    print_levels("Uneven clusters", studies, N_RUNS // 2)
+
+
+def outcomes(test, X, y, design):
+    """Tell whether the test rejects, and whether it does so with no warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "A result is significant")
+        found = test.fit(X, y, **design).significant_
+    return found, found and not caught
+
+
+def percents(outcomes):
+    return [f"{rate:.1%}" for rate in np.mean(outcomes, axis=0)]
+
+
+def sharp_row(study, n_runs):
+    rng, test = study.generator(), study.make_test()
+    return percents([outcomes(test, *study.draw(rng)) for _ in range(n_runs)])
+
+
+def sharp_shapes(n_runs=N_RUNS // 10):
+    two = Study(n=5000, covariates=2, strength=2**0.5)
+    studies = {
+        "`2 max(z0, z1)`": replace(two, curve="maximum"),
+        "`2 (z0 > 0 and z1 > 0)`": replace(two, curve="corner"),
+        "`z0 z1 z2`": replace(two, covariates=3, curve="three-way", strength=3**0.5),
+    }
+    rows = simulate(sharp_row, [(s, n_runs) for s in studies.values()], "sharp shapes")
+    header = [f"5,000 rows ({n_runs} runs)", "rejected", "with no warning"]
+    print_table(header, ((name, *row) for name, row in zip(studies, rows, strict=True)))
+
+
+def real_row(name, table):
+    spline, auto = (
+        Study(adjust=adjust).make_test(scale="std") for adjust in ("spline", "auto")
+    )
+    found = [
+        [
+            spline.fit(X, y, covariates=z).significant_,
+            *outcomes(auto, X, y, {"covariates": z}),
+        ]
+        for X, y, z in boosted_studies(table, generator_for(name))
+    ]
+    return name, *percents(found)
+
+
+def real_covariates():
+    header = ["Real tables (200 runs)", '`"spline"`', '`"auto"`', "with no warning"]
+    print_table(header, simulate(real_row, load_tables().items(), "real tables"))
+
+
 def limits():
     studies = {
         "a parabola, as a line": Study(covariates=1, curve="parabola", adjust="linear"),
-        "the product of 2 covariates": Study(covariates=2, curve="product"),
+        "a product, with splines alone": Study(
+            covariates=2, curve="product", adjust="spline"
+        ),
+        "a weak product": Study(n=300, covariates=2, curve="product", strength=0.1),
+        "30 weak batches": Study(n=300, batches="integers", strength=0.25),
         "50 pairs, skewed, one feature sets the spread": Study(
             p=1, clusters=50, within=True, heteroscedastic=True, skewed=True
         ),
@@ -297,7 +436,7 @@ def linear_pvalues(X, y, covariates, strata=None, clusters=None):
 
 
 def power_row(study, n_runs=N_RUNS // 4):
-    rng, test = generator_for(study), study.make_test(alternative="any")
+    rng, test = study.generator(), study.make_test(alternative="any")
     pvalues = []
     for _ in range(n_runs):
         X, y, design = study.draw(rng)
@@ -327,4 +466,5 @@ def power():
 
 if __name__ == "__main__":
     levels = [covariates, clusters, within_subjects, many_rows, limits]
-    run_sections([*levels, methods, time_series, power])
+    targets = [products, batches, uneven_clusters, sharp_shapes, real_covariates]
+    run_sections([*levels, *targets, methods, time_series, power])

@@ -74,7 +74,7 @@ def _describe(study: Study, terms: Terms, shape: str | None, design: Design) -> 
     if terms.batches:
         parts.append(f"a term for each value of {' and '.join(terms.batches)}")
     if terms.wide is not None:
-        parts.append("a joint surface, since they act on y together")
+        parts.append("a joint surface for how they act together")
     if study.n_incomplete:
         parts.append(
             f"{counted(study.n_incomplete, 'row')} left out for a missing covariate"

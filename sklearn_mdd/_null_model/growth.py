@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from .._engine.arrays import Floats, Indices, ratio, renumbered
+from .._engine.arrays import Floats, Indices, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import orthogonal_basis, summing_matrix
 from .basis import curve
@@ -28,9 +28,9 @@ def scores_of(residuals: Floats, design: Design) -> Floats:
 
 
 def fit_and_chance(basis: Floats, scores: Floats, units: Indices) -> Floats:
-    """Return each output's fit on the `basis` and what chance gives, as (2, k)."""
+    """Return the outputs' fit on the `basis`, and what chance gives."""
     sums = (summing_matrix(units, e) @ basis for e in scores)
-    return np.transpose([(np.square(u.sum(axis=0)).sum(), np.vdot(u, u)) for u in sums])
+    return np.sum([(np.square(u.sum(axis=0)).sum(), np.vdot(u, u)) for u in sums], 0)
 
 
 def best_freedom(
@@ -50,7 +50,7 @@ def best_freedom(
 
     def merit(freedom: int) -> float:
         basis = orthogonal_basis(curve(z, freedom).T, None, w)
-        fit, chance = fit_and_chance(basis, scores, units).sum(axis=1)
+        fit, chance = fit_and_chance(basis, scores, units)
         return fit - penalty * chance
 
     best = int(np.argmax([merit(freedom) for freedom in freedoms]))
@@ -64,7 +64,9 @@ def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
     for count, n_tried in ((0, len(surface.pairs)), (min(size, _JUDGED_SIZE), 1)):
         basis = surface.widened(count).basis[:, q:]
         fit, chance = fit_and_chance(basis, scores, design.units)
-        pvalues.append(n_tried * _pvalue(fit, chance * design.stretch, basis.shape[1]))
+        pvalues.append(
+            n_tried * _pvalue(fit, chance * design.stretch, basis.shape[1], scores)
+        )
     return min(pvalues)
 
 
@@ -75,18 +77,19 @@ def batch_pvalue(z: Floats, scores: Floats, design: Design, freedom: int) -> flo
     scores = scores / np.sqrt(np.bincount(codes, design.weights))[codes]
     shared = renumbered(design.units * count + codes)
     fit, chance = (
-        np.square(summing_matrix(labels) @ scores.T).sum(axis=0)
-        for labels in (codes, shared)
+        np.square(summing_matrix(labels) @ scores.T).sum() for labels in (codes, shared)
     )
     left = count - 1 - freedom
-    return _pvalue(fit, chance * design.stretch * left / count, left)
+    return _pvalue(fit, chance * design.stretch * left / count, left, scores)
 
 
-def _pvalue(fit: Floats, chance: Floats, n_terms: int) -> float:
-    """Return the score test of some terms, with Bonferroni's rule over the outputs."""
-    if not n_terms:
+def _pvalue(fit: float, chance: float, n_terms: int, scores: Floats) -> float:
+    """Return the score test of some terms. Outputs that agree count as one."""
+    if not (n_terms and chance):
         return 1.0
-    return len(fit) * float(chdtrc(n_terms, n_terms * ratio(fit, chance).max()))
+    gram = scores @ scores.T
+    freedom = n_terms * np.trace(gram) ** 2 / np.vdot(gram, gram)
+    return float(chdtrc(freedom, freedom * fit / chance))
 
 
 def still_follows(z: Floats, scores: Floats, units: Indices) -> bool:

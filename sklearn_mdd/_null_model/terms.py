@@ -24,12 +24,10 @@ MAX_BASIS_COLUMNS = 2_000
 SURFACE_VALUES = 6 * 10**7
 #: What each eigenvector takes of y. With less, a surface would separate the classes.
 INFORMATION_EACH = 4
-#: Batches or a surface are added at this level of a score test.
-ASKED = 0.05
-#: Batches whose terms have more values than this slow a fit down many times over. To
-#: add them, or to warn of those that find no room, takes a `DEMANDED` level.
-DEAR_VALUES = 10**6
-DEMANDED = 0.001
+#: A surface is added at this level of a score test.
+SURFACE_LEVEL = 0.05
+#: Batches that find no room get a warning at this level.
+BATCH_WARNING_LEVEL = 0.001
 
 
 class NoRoomError(ValueError):
@@ -140,7 +138,7 @@ class Terms:
             int(left.information / INFORMATION_EACH),
             SURFACE_VALUES // self.n,
         )
-        if surface_pvalue(surface, scores, size) > ASKED:
+        if surface_pvalue(surface, scores, size) > SURFACE_LEVEL:
             return None
         # The whole surface is too dear to project out of X; y's fit on it will do.
         wide = surface.widened(size)
@@ -163,7 +161,7 @@ class Terms:
         for pvalue, j, title in sorted(self._batches(design, scores)):
             freedoms = self.freedoms.copy()
             freedoms[j] = budget.widest[j]
-            level = DEMANDED if self.n * freedoms[j] > DEAR_VALUES else ASKED
+            level = budget.batch_level(self.freedoms, freedoms, self.n)
             if pvalue <= level and budget.allows(freedoms, 1 / 2):
                 yield replace(self, freedoms=freedoms, batches=(*self.batches, title))
 
@@ -195,7 +193,7 @@ class Terms:
             title: "Its values act as batches, but are too many for a term each. Pass "
             "it as clusters too, or as both strata and clusters."
             for pvalue, _, title in self._batches(design, scores)
-            if pvalue <= DEMANDED
+            if pvalue <= BATCH_WARNING_LEVEL
         }
         for title in list(cures)[:1]:
             warn(

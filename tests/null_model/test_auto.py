@@ -24,6 +24,7 @@ from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.covariates import Covariates
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._input.study.outputs import Target
+from sklearn_mdd._null_model.basis import Budget
 from sklearn_mdd._null_model.fit import fit_null_model
 from sklearn_mdd._null_model.growth import batch_pvalue, surface_pvalue
 from sklearn_mdd._null_model.surface import Surface
@@ -100,6 +101,13 @@ def test_other_ways_to_act_together(rng, case):
     X, y = confounded(rng, shared)
     assert_rate_at_most(each_pvalue(X, y, **design)[0], 0.05)
     assert np.median(each_pvalue(X, y, adjust="spline", **design)[0]) < 0.05
+
+
+def test_many_outputs_ask_for_a_surface_together(rng):
+    z = rng.normal(size=(N, 2))
+    Y = 0.1 * z.prod(axis=1, keepdims=True) + rng.normal(size=(N, 50))
+    X, _ = confounded(rng, z.prod(axis=1))
+    assert_rate_at_most(each_pvalue(X, Y, covariates=z)[0], 0.05)
 
 
 def naive_surface(z, site, e, size):
@@ -217,6 +225,15 @@ def test_batches_in_disguise_give_what_a_category_gives(rng, form, kind, name):
     expected, _ = each_pvalue(X, y, kind, covariates=pd.Categorical(BATCH), **design)
     assert_allclose(found, expected, 1e-3)
     assert "; a term for each value of " in summary
+
+
+def test_cheap_batches_are_taken_on_slight_evidence():
+    def level(n, count):
+        budget = Budget.of([np.arange(n) % count], [], n)
+        return budget.batch_level(np.array([5]), budget.widest, n)
+
+    found = [level(*case) for case in [(300, 31), (100, 46), (300, 8), (10**5, 206)]]
+    assert_allclose(found, [0.3, 0.0625, 0.5, 0.001])
 
 
 def test_batches_that_find_no_room_get_a_warning(rng):

@@ -103,8 +103,8 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
             "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
         )
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
-    monkeypatch.setattr("sklearn_mdd._null_model.terms.ASKED", -1)
     monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
+    monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
     if name in RESULTS:
         assert_as_recorded(CALLS[name](), RESULTS[name])
     else:
