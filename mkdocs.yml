@@ -16,6 +16,7 @@ nav:
   - Limits: limits.md
   - Method: method.md
   - Validation: validation.md
+  - Validation of designs: validation-designs.md
   - The guards' constants: validation-guards.md
   - Speed: speed.md
   - API reference: api.md

@@ -51,16 +51,19 @@ class Budget:
         """Tell whether curves with this `freedom` stay within `share` of both."""
         return bool(self._used(freedom).max() <= share + 1e-9)
 
-    def batch_level(self, freedoms: Indices, finer: Indices, n_rows: int) -> float:
+    def batch_level(
+        self, freedoms: Indices, finer: Indices, n_rows: int, n_candidates: int
+    ) -> float:
         """Return the level at which y gets the `finer` terms, one for each batch.
 
         Shifts that y barely shows still mislead a test of an X that shares them. So
-        the level is as high as the price allows: by chance, the terms use up a
-        fortieth of the rows or clusters on average, and add 10,000 values to the basis.
+        the level is as high as the price allows: on average, chance gives all the
+        candidates a fortieth of the rows or clusters, and 10,000 values of the basis.
         """
         share = (self._used(finer) - self._used(freedoms)).max()
         values = n_rows * (finer - freedoms).sum()
-        return float(np.clip(min(0.025 / share, 10_000 / values), 0.001, 0.5))
+        level = min(0.025 / share, 10_000 / values) / n_candidates
+        return float(np.clip(level, 0.001, 0.5))
 
     def surface_size(self, freedoms: Indices) -> int:
         """Return how many eigenvectors a surface gets beside these curves.

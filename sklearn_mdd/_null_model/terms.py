@@ -22,7 +22,7 @@ MAX_BASIS_VALUES = 10**8
 MAX_BASIS_COLUMNS = 2_000
 #: A surface is held twice at most. This is 60 eigenvectors at a million rows.
 SURFACE_VALUES = 6 * 10**7
-#: What each eigenvector takes of y. With less, a surface would separate the classes.
+#: The `Leftover.information` for each eigenvector. Less lets them separate classes.
 INFORMATION_EACH = 4
 #: A surface is added at this level of a score test.
 SURFACE_LEVEL = 0.05
@@ -158,10 +158,11 @@ class Terms:
                 )
         if (freedoms != self.freedoms).any():
             yield replace(self, freedoms=freedoms)
-        for pvalue, j, title in sorted(self._batches(design, scores)):
+        candidates = sorted(self._batches(design, scores))
+        for pvalue, j, title in candidates:
             freedoms = self.freedoms.copy()
             freedoms[j] = budget.widest[j]
-            level = budget.batch_level(self.freedoms, freedoms, self.n)
+            level = budget.batch_level(self.freedoms, freedoms, self.n, len(candidates))
             if pvalue <= level and budget.allows(freedoms, 1 / 2):
                 yield replace(self, freedoms=freedoms, batches=(*self.batches, title))
 

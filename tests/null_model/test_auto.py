@@ -228,12 +228,13 @@ def test_batches_in_disguise_give_what_a_category_gives(rng, form, kind, name):
 
 
 def test_cheap_batches_are_taken_on_slight_evidence():
-    def level(n, count):
+    def level(n, count, n_candidates=1):
         budget = Budget.of([np.arange(n) % count], [], n)
-        return budget.batch_level(np.array([5]), budget.widest, n)
+        return budget.batch_level(np.array([5]), budget.widest, n, n_candidates)
 
     found = [level(*case) for case in [(300, 31), (100, 46), (300, 8), (10**5, 206)]]
     assert_allclose(found, [0.3, 0.0625, 0.5, 0.001])
+    assert level(300, 31, 3) == pytest.approx(0.1)
 
 
 def test_batches_that_find_no_room_get_a_warning(rng):
