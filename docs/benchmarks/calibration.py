@@ -32,12 +32,15 @@ SPREADS = {  # of the Gaussian features
     "hinge": lambda Z: 1 + 3 * np.maximum(Z.mean(axis=1), 0),
     "logistic": lambda Z: 0.2 + 1 / (1 + np.exp(-3 * Z[:, 0])),
     "groups": lambda Z: 1 + 2 * (Z[:, 0] > 0.5),
+    "both ends": lambda Z: 0.5 + np.abs(Z[:, 0]),
+    "both ends of all": lambda Z: 0.5 + 2 * np.abs(Z.mean(axis=1)),
 }
 FEATURES = {
     "normal": lambda Z: Z,
     "log-normal": np.exp,
     "0/1": lambda Z: Z > 0.5,
     "rare": lambda Z: Z > 1.88,
+    "0/1/2": lambda Z: np.digitize(Z, [0, 1.3]),
 }
 
 

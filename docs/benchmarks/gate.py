@@ -1,7 +1,12 @@
-"""How often the default gate stops a model that would learn, or opens on noise."""
+"""How often the default gate stops a model that would learn, or opens on noise.
 
+With --quick, the permuted forest is left out. It takes most of the time.
+"""
+
+import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +20,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, permutation_test_score
 from sklearn.preprocessing import scale
 
-from sklearn_mdd import GatedClassifier, GatedRegressor
+from sklearn_mdd import GatedClassifier, GatedRegressor, MDDIndependenceTest
 
 SIZES = (60, 150)
 N_CUTS = 30
@@ -68,10 +73,10 @@ def forest(is_classes, n_trees):
     return kind(n_trees, random_state=0)
 
 
-def gate(X, y, is_classes):
+def gate(X, y, is_classes, test=None):
     if is_classes:
-        return GatedClassifier(DummyClassifier()).fit(X, y).passed_
-    return GatedRegressor(DummyRegressor()).fit(X, y).passed_
+        return GatedClassifier(DummyClassifier(), test=test).fit(X, y).passed_
+    return GatedRegressor(DummyRegressor(), test=test).fit(X, y).passed_
 
 
 def f_test(X, y, is_classes):
@@ -89,8 +94,10 @@ def permuted_forest(X, y, is_classes):
     return permutation_test_score(model, X, y, cv=folds, n_permutations=19)[2] <= 0.05
 
 
+ANY = MDDIndependenceTest(alternative="any", scale="std", interactions="auto")
 TESTS = {
     "the default gate": gate,
+    'a gate with `"any"`': partial(gate, test=ANY),
     "F-test, Bonferroni": f_test,
     "hyppo's `Dcorr`": dcorr,
     "`permutation_test_score`": permuted_forest,
@@ -107,7 +114,7 @@ def learns(X, y, train, test, is_classes):
     return score > LEARNED
 
 
-def run(name, n):
+def run(name, n, n_slow_cuts):
     warnings.simplefilter("ignore")
     rng, is_classes, rows = generator_for(name, n), name in CLASSIFICATIONS, []
     for cut in range(N_CUTS):
@@ -120,11 +127,11 @@ def run(name, n):
             rng.permutation(train),
         )
         for title, opens in TESTS.items():
-            if opens is permuted_forest and cut >= N_SLOW_CUTS:
+            if opens is permuted_forest and cut >= n_slow_cuts:
                 continue
-            start = time.perf_counter()
+            start = time.process_time()
             stops = not opens(X[train], y[train], is_classes)
-            seconds = time.perf_counter() - start
+            seconds = time.process_time() - start
             fooled = opens(X[train], y[shuffled], is_classes)
             stops = float(stops) if learned else np.nan
             rows.append((name, n, title, stops, float(fooled), seconds))
@@ -137,7 +144,8 @@ def shares(column):
 
 def main():
     print_machine("hyppo")
-    tasks = [(name, n) for name in REGRESSIONS | CLASSIFICATIONS for n in SIZES]
+    slow = 0 if "--quick" in sys.argv else N_SLOW_CUTS
+    tasks = [(name, n, slow) for name in REGRESSIONS | CLASSIFICATIONS for n in SIZES]
     rows = [row for rows in simulate(run, tasks, "Data sets") for row in rows]
     results = pd.DataFrame(
         rows, columns=["data", "n", "test", "stops", "fooled", "seconds"]

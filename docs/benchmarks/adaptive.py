@@ -1,0 +1,236 @@
+"""The power and the level of the gates' default test, beside "any" and other tests.
+
+Name sections on the command line to run only those. For more real tables than
+scikit-learn's, see real_tables.py.
+"""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from calibration import Simulation
+from common import generator_for, print_table, rates_over_levels, run_sections, simulate
+from designs import Study, linear_pvalues
+from hyppo.independence import Dcorr
+from real_tables import load_tables
+from sklearn.feature_selection import f_classif, f_regression
+from sklearn.preprocessing import scale
+
+from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
+from sklearn_mdd.datasets import make_features
+
+LEVELS = (0.05, 0.01)
+N_ROWS = 100
+TESTS = ['`"adaptive"`', '`"any"`', "Dcorr", "F, Bonferroni"]
+
+
+def gate_test(alternative="adaptive", quantile=None, **params):
+    warnings.simplefilter("ignore")
+    test = MDDQuantileTest(quantile) if quantile else MDDIndependenceTest()
+    settings = {"alternative": alternative, "scale": "std", "interactions": "auto"}
+    return test.set_params(**settings, **params)
+
+
+def rejections(X, y, is_classes=False):
+    """Tell whether each of `TESTS` rejects at 0.05."""
+    response = "categorical" if is_classes else "auto"
+    ours = [gate_test(a, response=response).fit(X, y) for a in ("adaptive", "any")]
+    Y = 1.0 * (y[:, None] == np.unique(y)) if is_classes else y[:, None]
+    each = (f_classif if is_classes else f_regression)(X, y)[1]
+    peers = Dcorr().test(scale(X), Y).pvalue, len(each) * np.nanmin(each)
+    return np.array([*(test.pvalue_ for test in ours), *peers]) <= 0.05
+
+
+def percents(found, digits=0):
+    return [f"{rate:.{digits}%}" for rate in np.mean(found, axis=0)]
+
+
+SIGNALS = {  # the number of features, their correlation, and the mean of y
+    "`0.45 x`, 1 of 100 features": (100, 0, lambda X: 0.45 * X[:, 0]),
+    "`0.45 x^2`, 1 of 100": (100, 0, lambda X: 0.45 * X[:, 0] ** 2),
+    "`0.9 abs(x)`, 1 of 100": (100, 0, lambda X: 0.9 * np.abs(X[:, 0])),
+    "`0.17 x^2`, all of 10": (10, 0, lambda X: 0.17 * np.sum(X**2, axis=1)),
+    "`0.2 x`, 50 of 100": (100, 0, lambda X: 0.2 * X[:, :50].sum(axis=1)),
+    "`0.35 mean(x)`, 100 correlated 0.5": (100, 0.5, lambda X: 0.35 * X.mean(axis=1)),
+    "`0.6 x0 x1`, of 20": (20, 0, lambda X: 0.6 * X[:, 0] * X[:, 1]),
+}
+
+
+def signal_row(name, n_runs=500):
+    rng, (p, correlation, mean), found = generator_for(name), SIGNALS[name], []
+    for _ in range(n_runs):
+        X = make_features(N_ROWS, p, correlation=correlation, random_state=rng)
+        found.append(rejections(X, mean(X) + rng.normal(size=N_ROWS)))
+    return name, *percents(found)
+
+
+def simulated():
+    rows = simulate(signal_row, [(name,) for name in SIGNALS], "simulated")
+    print_table(["mean of y (500 runs)", *TESTS], rows)
+
+
+def real_problems(least_rows, n_random):
+    """Yield a table's name, X, y, and whether y holds classes.
+
+    y is the table's last column, which is scikit-learn's target, and then `n_random`
+    others of many values.
+    """
+    for name, table in load_tables().items():
+        if len(table) >= least_rows:
+            is_classes = np.array([len(np.unique(c)) <= 10 for c in table.T])
+            others = generator_for(name).permutation(np.flatnonzero(~is_classes[:-1]))
+            for j in [-1, *others[:n_random]]:
+                yield name, np.delete(table, j, axis=1), table[:, j], is_classes[j]
+
+
+def weakened(name, X, y, is_classes, n_runs=100, n_pilots=15):
+    """Return the rejections with a share of y shuffled, and with all of it.
+
+    The share goes up after a run in which most tests reject, and down otherwise. That
+    holds their mean power near half, and favours none of them.
+    """
+    rng, share, found, fooled = generator_for(name, y.sum()), 0.6, [], []
+    for run in range(n_pilots + n_runs):
+        rows = rng.permutation(len(y))[:N_ROWS]
+        count = round(share * N_ROWS)
+        mixed = np.r_[rng.permutation(rows[:count]), rows[count:]]
+        found.append(rejections(X[rows], y[mixed], is_classes))
+        step = 0.2 if run < n_pilots else 0.04
+        share = np.clip(share + step * (found[-1].mean() - 0.5), 0, 1)
+        if run < n_runs:
+            fooled.append(rejections(X[rows], y[rng.permutation(rows)], is_classes))
+    return found[n_pilots:], fooled
+
+
+def real():
+    problems = list(real_problems(N_ROWS, n_random=4))
+    found, fooled = np.swapaxes(simulate(weakened, problems, "real tables"), 0, 1)
+    names = np.array([name for name, *_ in problems])
+    rows = [
+        (name, *percents(np.vstack(found[names == name])))
+        for name in dict.fromkeys(names)
+    ]
+    leads = 100 * (found[..., :1].mean(axis=1) - found.mean(axis=1))[:, 1:]
+    errors = leads.std(axis=0, ddof=1) / len(leads) ** 0.5
+    leads = map("{:.1f} ± {:.1f}".format, leads.mean(axis=0), errors)
+    rows += [
+        (f"all {len(problems)} problems", *percents(np.vstack(found), 1)),
+        ("the lead of the first, in points", "", *leads),
+        ("y wholly shuffled", *percents(np.vstack(fooled), 1)),
+    ]
+    print_table(["y partly shuffled", *TESTS], rows)
+
+
+def null_fits(name, null, n_runs, alternatives):
+    """Return each alternative's p-values: of the test, and then of each feature."""
+    rng = generator_for("adaptive", name)
+    tests, found = [gate_test(a, null.quantile) for a in alternatives], []
+    for _ in range(n_runs):
+        X, y, design = null.draw(rng)
+        fits = [test.fit(X, y, **design) for test in tests]
+        found.append([[fit.pvalue_, *fit.feature_pvalues_] for fit in fits])
+    return np.swapaxes(found, 0, 1)
+
+
+def print_levels(title, nulls, n_runs, alternatives=("adaptive",)):
+    tasks = [(name, null, n_runs, alternatives) for name, null in nulls.items()]
+    parts = [
+        [p[:, 0] for p in fits] + [p[:, 1:].ravel() for p in fits]
+        for fits in simulate(null_fits, tasks, title)
+    ]
+    parts.append([np.concatenate(column) for column in zip(*parts, strict=True)])
+    header = [f'`"{a}"`{of}' for of in ("", ", each feature") for a in alternatives]
+    rows = (
+        (name, *(rates_over_levels(p, LEVELS) for p in part))
+        for name, part in zip([*nulls, "all of these"], parts, strict=True)
+    )
+    print_table([f"{title} ({n_runs:,} runs)", *header], rows)
+
+
+def levels():
+    null = Simulation(p=20)
+    nulls = {
+        "independent features": replace(null, correlation=0),
+        "correlation 0.5": null,
+        "correlation 0.9": replace(null, correlation=0.9),
+        "log-normal features, skewed noise": replace(
+            null, features="log-normal", noise="chi2"
+        ),
+        "features of 0, 1 and 2": replace(null, features="0/1/2"),
+        "a class of 30 rows": replace(null, positives=30),
+        "the median": replace(null, quantile=0.5),
+        "survival": Study(y="survival"),
+    }
+    print_levels("No design", nulls, 2_000)
+
+
+def design_levels():
+    two = Study(covariates=2)
+    pairs = Study(clusters=50, within=True, covariates=1)
+    nulls = {
+        "2 covariates": two,
+        "2 covariates, 2 classes": replace(two, y="classes"),
+        "2 covariates, the median": replace(two, quantile=0.5),
+        "2 covariates, survival": replace(two, y="survival"),
+        "25 clusters": Study(clusters=25),
+        "25 clusters, a covariate, 2 classes": Study(
+            clusters=25, covariates=1, y="classes"
+        ),
+        "50 pairs, a covariate": pairs,
+        "50 matched cases and controls": replace(pairs, covariates=0, y="matched"),
+    }
+    print_levels("Designs", nulls, 1_000)
+
+
+def spreads():
+    null = Simulation(p=20, spread="exp")
+    ends = replace(null, p=5, correlation=0, spread="both ends")
+    nulls = {
+        "grows with all features": null,
+        "the same, skewed noise": replace(null, noise="chi2"),
+        "the same, the median": replace(null, quantile=0.5),
+        "grows towards both ends of 1 of 5 features": ends,
+        "both ends of 1 of 5, skewed noise": replace(ends, noise="chi2"),
+        "both ends of 1 of 5, the median": replace(ends, quantile=0.5),
+        "both ends of all features, skewed noise": replace(
+            null, noise="chi2", spread="both ends of all"
+        ),
+    }
+    print_levels("The spread", nulls, 1_500, ("adaptive", "any"))
+
+
+def design_row(name, study, n_runs):
+    rng, pvalues = generator_for("adaptive", name), []
+    tests = [
+        study.make_test(alternative="adaptive"),
+        study.make_test(alternative="any"),
+        gate_test(adjust=study.adjust),
+    ]
+    for _ in range(n_runs):
+        X, y, design = study.draw(rng)
+        ours = [test.fit(X, y, **design).pvalue_ for test in tests]
+        pvalues.append([*ours, linear_pvalues(X, y, **design)[0]])
+    return name, n_runs, *percents(np.array(pvalues) <= 0.05)
+
+
+def design_power():
+    lines = Study(covariates=2, effect=0.45)
+    curves = replace(lines, shape="parabola", effect=1)
+    studies = {
+        "5 lines": lines,
+        '5 lines, `adjust="linear"`': replace(lines, adjust="linear"),
+        "5 parabolas": curves,
+        "5 lines, 2 classes": replace(lines, y="classes", effect=0.8),
+        "5 lines, 25 clusters": replace(lines, clusters=25, effect=0.7),
+        "5 parabolas, 25 clusters": replace(curves, clusters=25),
+        "5 lines, 50 pairs": replace(lines, clusters=50, within=True, effect=0.7),
+        "5 parabolas, 50 pairs": replace(curves, clusters=50, within=True),
+    }
+    tasks = [(name, s, 500 if s.within else 200) for name, s in studies.items()]
+    header = ["2 covariates", "runs", *TESTS[:2], "the gates' test", "F"]
+    print_table(header, simulate(design_row, tasks, "designs"))
+
+
+if __name__ == "__main__":
+    sections = [simulated, real, design_power, spreads, levels, design_levels]
+    run_sections(sections, "hyppo")
