@@ -36,7 +36,7 @@ class Scan:
     features: Source
     total: Floats  # each column's term of the paper's numerator, in multiples of `span`
     span: Floats  # its widest range in a cell; zero if its A is zero in all
-    deviations: Floats  # of each column, if asked for
+    deviations: Floats  # its largest standard deviation in a cell, once clipped
     log_pvalues: Floats | None  # of each feature, from three moments, if asked for
     effects: Floats | None  # and with those, its squared MDC
     cells: tuple[CellScan, ...]
@@ -67,7 +67,6 @@ def scan_features(
     laws: Sequence[MomentLaw] | None = None,
     totals: bool = True,
     products: Collection[int] = (),
-    deviations: bool = False,
     n_threads: int = 1,
 ) -> Scan:
     """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
@@ -82,7 +81,6 @@ def scan_features(
         cells=list(zip_longest(response.cells, laws or ())),
         totals=totals,
         products=products,
-        deviations=deviations,
         n_threads=n_threads,
     )
     is_whole = isinstance(features, Features)
@@ -129,20 +127,17 @@ def _scan_strip(
     cells: list[tuple[Cell, MomentLaw | None]],
     totals: bool,
     products: Collection[int],
-    deviations: bool,
     n_threads: int,
 ) -> tuple[Floats, dict[int, Floats]]:
     """Return the pooled rows of a `Scan`, then those of each cell; and the products."""
     table, kept = np.zeros((5 + 4 * len(cells), features.n_columns)), {}
     total, span, spreads, log_p, a_squares = table[:5]
-    if deviations:
-        spreads[:] = features.deviations(columns)
     columns = columns[np.isfinite(features.scales[columns])]
     pooled = None
     for i, (cell, law) in enumerate(cells):
         own = table[5 + 4 * i : 9 + 4 * i]
         moments = np.zeros((5, features.n_columns if law else 0))
-        fill = partial(_fill, cell, law, totals, i in products, own, moments)
+        fill = partial(_fill, cell, law, totals, i in products, own, spreads, moments)
         tiles = map_sorted(fill, features, columns, cell, n_threads)
         if i in products:
             kept[i] = add_products(tiles, cell.design)
@@ -166,12 +161,14 @@ def _fill(
     totals: bool,
     products: bool,
     table: Floats,
+    deviations: Floats,
     moments: Floats,
     tile: SortedTile,
 ) -> Any:
-    """Write a tile's columns of `table` and `moments`, and return any products."""
+    """Write a tile's columns of the last three arrays, and return any products."""
     at, sums, kept = tile.columns, column_sums(tile, cell), None
     table[1, at], table[2:, at] = tile.span, tile.bounds
+    deviations[at] = np.maximum(deviations[at], tile.deviations())
     if products:
         table[0, at], kept = sums.total_and_products(tile.span)
     elif totals:

@@ -19,7 +19,7 @@ from .per_pair.sampled import Samples, SingleColumn
 from .pvalues.laws import LAWS, Normal, Null, NullLaw, moment_laws
 from .pvalues.tails import Verdict
 from .settings import Settings
-from .views import GIVEN, Scans, View, choose_views, scan_views
+from .views import GIVEN, Scans, choose_views, scan_views
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,13 @@ def make_problem(
     moments = moment_laws(response) if settings.uses_moments else ()
     piecewise = [i for i, cell in enumerate(cells) if settings.is_piecewise(cell)]
 
-    def scan(seen: Source, view: View) -> Scan:
+    def scan(seen: Source) -> Scan:
         return scan_features(
             seen,
             response,
             columns=None if members is None else features.with_marks(members),
             laws=None if settings.alternative == "dense" else moments,
             products=piecewise if whole else (),
-            deviations=view.name == "given" and not settings.is_scaled,
             n_threads=n_threads,
         )
 

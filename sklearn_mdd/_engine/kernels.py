@@ -5,24 +5,43 @@ then. They release the GIL, and leave the threads to the caller.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import float64, intp, njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .arrays import Floats, Indices
 
 _MATRIX = types.Array(float64, 2, "C", readonly=True)
 _ORDER = types.Array(intp, 2, "C", readonly=True)
 _INDICES, _VECTOR = intp[::1], float64[::1]
+#: Columns that go through a loop side by side, in the lanes of a vector register.
+LANES = 32
+#: Rows are fetched this many at a time, so that their waits for memory overlap.
+FETCH = 64
+#: How far ahead of its use a scattered row is asked for.
+AHEAD = 12
+
+
+_tally = partial(types.UniTuple, intp)
 
 
 def _kernel(*signatures: tuple[Any, ...]) -> Callable[..., Any]:
     # Values are finite and sums may be taken in any order, so they can be vectorised.
     flags = {"reassoc", "contract", "nsz", "nnan"}
-    return njit(
-        list(signatures), cache=True, nogil=True, error_model="numpy", fastmath=flags
-    )
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": flags}
+
+    def compile_(function: Callable[..., Any]) -> Callable[..., Any]:
+        try:
+            return njit(list(signatures), cache=True, **options)(function)
+        except (RuntimeError, OSError):  # there is nowhere to write the cache
+            return njit(list(signatures), **options)(function)
+
+    return compile_
 
 
 @_kernel((types.Array(float64, 1, "C", readonly=True),))
@@ -30,6 +49,36 @@ def _add_up(values: Floats) -> float:
     total = 0.0
     for k in range(len(values)):
         total += values[k]
+    return total
+
+
+@intrinsic
+def _prefetch(context: Any, address: Any) -> Any:
+    """Ask for a line of memory without waiting for it. A wrong address does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = cgutils.voidptr_t, cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(
+            hint, [builder.inttoptr(arguments[0], pointer), *map(word, (0, 3, 1))]
+        )
+
+    return types.void(intp), emit
+
+
+@njit(inline="always")
+def _fetch(matrix: Floats, row: int) -> None:
+    first = intp(matrix.ctypes.data) + 8 * row * matrix.shape[1]
+    for offset in range(0, 8 * matrix.shape[1] + 56, 64):
+        _prefetch(first + offset)  # type: ignore[call-arg, unused-ignore]
+
+
+@_kernel((_VECTOR, _VECTOR))
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
     return total
 
 
@@ -92,6 +141,8 @@ def totals(values: Floats, order: Indices, response: Floats) -> Floats:
                 depth = values[column, at] if side else -values[column, at]
                 if depth <= 0:
                     break
+                if count + 4 * AHEAD < m:
+                    _fetch(response, order[column, at + (-4 if side else 4) * AHEAD])
                 e, w = response[order[column, at], 0], response[order[column, at], 1]
                 total += depth * (earlier_w + count * w - earlier_e * e)
                 earlier_e += e
@@ -100,59 +151,98 @@ def totals(values: Floats, order: Indices, response: Floats) -> Floats:
     return out
 
 
+@_kernel((types.Array(float64, 1, "C", readonly=True), _VECTOR))
+def _fill_offsets(x: Floats, out: Floats) -> None:
+    """Find the offsets that U-centre the distances among ascending `x`."""
+    m, x_sum, distances, running = len(x), _add_up(x), 0.0, 0.0
+    for i in range(m):
+        distances += 2 * (2 * i + 1 - m) * x[i]
+    for i in range(m):
+        running += x[i]
+        own = x[i] * (2 * i + 2 - m) + x_sum - 2 * running
+        out[i] = (distances / (2 * (m - 1)) - own) / (m - 2)
+
+
 @_kernel(
-    *((_MATRIX, _ORDER, _MATRIX, _MATRIX, types.UniTuple(intp, r)) for r in (1, 3))
+    *(
+        (_MATRIX, _ORDER, _MATRIX, _MATRIX, _tally(rank), _tally(lanes))
+        for rank in (1, 3)
+        for lanes in (1, LANES)
+    )
 )
 def power_sums(
-    values: Floats, order: Indices, left: Floats, right: Floats, tally: tuple[int, ...]
+    values: Floats,
+    order: Indices,
+    left: Floats,
+    right: Floats,
+    ranks: tuple[int, ...],
+    columns: tuple[int, ...],
 ) -> Floats:
     """Return the squares and cubes of each column's A; the squares and trace of M.
 
-    B is ``left @ right.T``. Its rank is the length of `tally`, which the compiler
-    knows, and so it unrolls the inner loops. For sorted rows k < l, A is
-    ``u[k] + v[l]`` and M is ``f[k] . g[l]``. With F the sum of ``outer(f, f)`` over
-    earlier rows, and T that of ``outer(F g, f)``, a row adds ``2 g'F g`` to the
-    squares and ``6 g'T g`` to the trace.
+    B is ``left @ right.T``. For sorted rows k < l, A is ``u[k] + v[l]`` and M is
+    ``f[k] . g[l]``. With F the sum of ``outer(f, f)`` over earlier rows, and T that of
+    ``outer(F g, f)``, a row adds ``2 g'F g`` to the squares and ``6 g'T g`` to the
+    trace.
+
+    The two tuples give, by lengths that the compiler knows, the rank of B and how many
+    columns go side by side through the loops over c.
     """
-    (k, m), rank = values.shape, len(tally)
-    out = np.empty((4, k))
-    # All in one array, whose parts the compiler can then tell apart: f, g, F and T.
-    width = 2 * rank
-    s, g = np.empty(2 * width * (1 + width)), width
-    gram, triples = 2 * width, (2 + width) * width
-    for column in range(k):
-        x = values[column]
-        x_sum = all_distances = 0.0
-        for i in range(m):
-            x_sum += x[i]
-            all_distances += 2 * (2 * i + 1 - m) * x[i]
-        s[:] = 0.0
-        running = u1 = u2 = u3 = a_squares = a_cubes = squares = trace = 0.0
-        for i in range(m):
-            running += x[i]
-            distances = x[i] * (2 * i + 2 - m) + x_sum - 2 * running
-            offset = (all_distances / (2 * (m - 1)) - distances) / (m - 2)
-            u, v = offset - x[i], offset + x[i]
-            a_squares += u2 + v * (2 * u1 + v * i)
-            a_cubes += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
-            u1, u2, u3 = u1 + u, u2 + u * u, u3 + u * u * u
-            row = order[column, i]
-            for a in range(rank):
-                one, other = left[row, a], right[row, a]
-                s[a], s[rank + a] = one * u, one
-                s[g + a], s[g + rank + a] = other, other * v
-            for a in range(width):
-                gram_g = triples_g = 0.0
-                for b in range(width):
-                    gram_g += s[gram + width * a + b] * s[g + b]
-                    triples_g += s[triples + width * a + b] * s[g + b]
-                squares += gram_g * s[g + a]
-                trace += triples_g * s[g + a]
-                for b in range(width):
-                    s[gram + width * a + b] += s[a] * s[b]
-                    s[triples + width * a + b] += gram_g * s[b]
-        out[:, column] = 2 * a_squares, 2 * a_cubes, 2 * squares, 6 * trace
-    return out
+    (k, m), rank, n = values.shape, len(ranks), len(columns)
+    width, out = 2 * rank, np.zeros((4, k + n))
+    # All in one array, whose parts the compiler can then tell apart: f, g, three sums
+    # of powers of u, the four results, F and T.
+    f, g, us = 0, width * n, 2 * width * n
+    sums, gram = us + 3 * n, us + 7 * n
+    triples = gram + width * width * n
+    s, fetched = np.empty(triples + width * width * n), np.zeros((FETCH, width + 2, n))
+    offsets = np.empty((n, m))
+    for first in range(0, k, n):
+        s[:], used = 0.0, min(n, k - first)
+        for c in range(used):
+            _fill_offsets(values[first + c], offsets[c])
+        for base in range(0, m, FETCH):
+            count = min(FETCH, m - base)
+            for c in range(used):
+                for j in range(count):
+                    x, row = (
+                        values[first + c, base + j],
+                        np.uintp(order[first + c, base + j]),
+                    )
+                    fetched[j, 0, c], fetched[j, 1, c] = x, offsets[c, base + j]
+                    for a in range(rank):
+                        fetched[j, 2 + a, c] = left[row, a]
+                        fetched[j, 2 + rank + a, c] = right[row, a]
+            for j in range(count):
+                i = base + j
+                for c in range(n):
+                    u = fetched[j, 1, c] - fetched[j, 0, c]
+                    v = fetched[j, 1, c] + fetched[j, 0, c]
+                    u1, u2, u3 = s[us + c], s[us + n + c], s[us + 2 * n + c]
+                    s[sums + c] += u2 + v * (2 * u1 + v * i)
+                    s[sums + n + c] += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
+                    s[us + c], s[us + n + c] = u1 + u, u2 + u * u
+                    s[us + 2 * n + c] = u3 + u * u * u
+                    for a in range(rank):
+                        one, other = fetched[j, 2 + a, c], fetched[j, 2 + rank + a, c]
+                        s[f + a * n + c], s[f + (rank + a) * n + c] = one * u, one
+                        s[g + a * n + c], s[g + (rank + a) * n + c] = other, other * v
+                for a in range(width):
+                    at = width * a * n
+                    for c in range(n):
+                        gram_g = triples_g = 0.0
+                        for b in range(width):
+                            gram_g += s[gram + at + b * n + c] * s[g + b * n + c]
+                            triples_g += s[triples + at + b * n + c] * s[g + b * n + c]
+                        own, other = s[f + a * n + c], s[g + a * n + c]
+                        s[sums + 2 * n + c] += gram_g * other
+                        s[sums + 3 * n + c] += triples_g * other
+                        for b in range(width):
+                            s[gram + at + b * n + c] += own * s[f + b * n + c]
+                            s[triples + at + b * n + c] += gram_g * s[f + b * n + c]
+        for a, factor in enumerate((2, 2, 2, 6)):
+            out[a, first : first + n] = factor * s[sums + a * n : sums + (a + 1) * n]
+    return out[:, :k]
 
 
 @_kernel((*[_INDICES] * 3, _VECTOR, _MATRIX, _MATRIX, _VECTOR, float64[:, ::1], intp))
@@ -161,29 +251,122 @@ def sweep(
     row: Indices,
     branch: Indices,
     depth: Floats,
-    left: Floats,
+    offsets: Floats,
     right: Floats,
     weights: Floats,
     products: Floats,
     n_columns: int,
 ) -> Floats:
-    """Do as `Runs.sweep` does: down each branch, and then up it again."""
-    n, width, q = len(row), right.shape[1], products.shape[1]
-    out, running = np.zeros(n_columns), np.empty(width)
-    for is_up in range(2):
-        previous = -1
-        for count in range(n):
-            i = n - 1 - count if is_up else count
-            if branch[i] != previous:
-                running[:], previous = 0.0, branch[i]
-            outer, inner = (1.0, depth[i]) if is_up else (depth[i], 1.0)
-            if q:
-                target, factor = products[row[i]], outer * weights[column[i]]
+    """Do as `Runs.sweep` does, going down each branch once.
+
+    What the later rows give to the products is the branch's total less the earlier.
+    """
+    n, q, has_products = len(row), offsets.shape[1], len(products) > 0
+    r, is_far = right.shape[1] - q, right.size > 2**17
+    out, start = np.zeros(n_columns), 0
+    of_e, of_q, of_w, of_hq = np.zeros(r), np.zeros(q), np.zeros(q), np.zeros(q)
+    for i in range(n):
+        if is_far and i + AHEAD < n:
+            _fetch(right, row[i + AHEAD])
+            _fetch(offsets, row[i + AHEAD])
+            if has_products:
+                _fetch(products, row[i + AHEAD])
+        at, h, factor, term = np.uintp(row[i]), depth[i], weights[column[i]], 0.0
+        for a in range(r):
+            term -= right[at, a] * of_e[a]
+            of_e[a] += right[at, a]
+        for a in range(q):
+            basis, w = right[at, np.uintp(r + a)], offsets[at, a]
+            if has_products:
+                of_hq[a] += h * basis
+                products[at, a] += factor * (h * of_q[a] - of_hq[a])
+            term += w * of_q[a] + basis * of_w[a]
+            of_q[a] += basis
+            of_w[a] += w
+        out[column[i]] += 2 * h * term
+        if i + 1 == n or branch[i + 1] != branch[i]:
+            for j in range(start, i + 1 if has_products else 0):
+                if is_far and j + AHEAD <= i:
+                    _fetch(products, row[j + AHEAD])
                 for a in range(q):
-                    target[a] += factor * running[width - q + a]
-            own, other, term = left[row[i]], right[row[i]], 0.0
-            for a in range(width):
-                term += own[a] * running[a]
-                running[a] += inner * other[a]
-            out[column[i]] += outer * term
+                    products[np.uintp(row[j]), a] += factor * of_hq[a]
+            of_e[:], of_q[:], of_w[:], of_hq[:], start = 0.0, 0.0, 0.0, 0.0, i + 1
+    return out
+
+
+@_kernel((_MATRIX, _ORDER, _MATRIX, _MATRIX, _ORDER, _MATRIX, _MATRIX, _MATRIX))
+def ramp_sums(
+    values: Floats,
+    order: Indices,
+    knots: Floats,
+    basis: Floats,
+    labels: Indices,
+    weights: Floats,
+    first: Floats,
+    second: Floats,
+) -> Floats:
+    """Do as `ProjectedSums._sums` needs, without forming the ramps F.
+
+    A row's ramps are full below its bin and zero above it, so sums within bins give
+    ``Q'w F`` and ``F'w F``. `basis` is w Q. F less its fit is added up twice, as U and
+    V, by a row of `labels` and `weights` each; Q so added up is `first` and `second`.
+
+    The results are the four `_power_sums` of U; then, with C the residual ``F'w F``,
+    the squares of C, those of ``V V'`` off its diagonal, and those of ``C - V'V``.
+    """
+    (k, n), q, w = values.shape, basis.shape[1], knots.shape[1] - 1
+    out, c = np.empty((7, k)), np.empty((w, w))
+    # For U and V: the weights in each label's bins, and those times the partial ramp.
+    counts = np.empty((2, max(len(first), len(second)), w))
+    sums, ones = np.empty_like(counts), np.tril(np.ones((w, w)), -1)
+    whole, slopes, squares = np.empty((w, q)), np.empty((w, q)), np.empty(w)
+    for column in range(k):
+        full, b = np.sqrt(knots[column, 1:] - knots[column, :-1]), 0
+        counts[:], sums[:], whole[:], slopes[:], squares[:] = 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(n):
+            while b < w - 1 and values[column, i] > knots[column, b + 1]:
+                b += 1
+            t = (values[column, i] - knots[column, b]) / (full[b] or 1.0)
+            row, at = np.uintp(order[column, i]), np.uintp(b)
+            for a in range(q):
+                whole[at, a] += basis[row, a]
+                slopes[at, a] += t * basis[row, a]
+            squares[at] += basis[row, 0] * t * t
+            for side in range(2):
+                label = np.uintp(labels[side, row])
+                counts[side, label, at] += weights[side, row]
+                sums[side, label, at] += weights[side, row] * t
+        below = ones * full
+        for b in range(w - 2, -1, -1):
+            squares[b] += full[b] * full[b] * whole[b + 1, 0]
+            for a in range(q):
+                slopes[b, a] += full[b] * whole[b + 1, a]
+                whole[b, a] += whole[b + 1, a]
+        for a in range(w):
+            for b in range(a):
+                c[a, b] = c[b, a] = full[b] * slopes[a, 0]
+            c[a, a] = squares[a]
+        fit = slopes.T / n
+        c -= slopes @ fit
+        u = sums[0, : len(first)] + counts[0, : len(first)] @ below - first @ fit
+        v = sums[1, : len(second)] + counts[1, : len(second)] @ below - second @ fit
+        s, between = u.T @ u, v.T @ v
+        through, o1, o2, rest = u @ s, 0.0, 0.0, 0.0
+        for g in range(len(u)):
+            o = _dot(u[g], u[g])
+            o1, o2 = o1 + o, o2 + o * o
+            rest += o * (2 * o * o - 3 * _dot(through[g], u[g]))
+        v_squares, flat = _dot(between.ravel(), between.ravel()), s.ravel()
+        for g in range(len(v)):
+            v_squares -= _dot(v[g], v[g]) ** 2
+        total, within = np.ones(len(u)) @ u, (c - between).ravel()
+        out[:, column] = (
+            _dot(total, total),
+            o1,
+            _dot(flat, flat) - o2,
+            _dot(flat, (s @ s).ravel()) + rest,
+            _dot(c.ravel(), c.ravel()),
+            v_squares,
+            _dot(within, within),
+        )
     return out

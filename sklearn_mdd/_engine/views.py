@@ -104,9 +104,12 @@ class Scans:
 
 
 def scan_views(
-    features: Source, response: Response, views: list[View], scan: Callable[..., Scan]
+    features: Source,
+    response: Response,
+    views: list[View],
+    scan: Callable[[Source], Scan],
 ) -> Scans:
-    """Call ``scan(its features, view)`` for each view."""
-    scans = {view.name: scan(view.of(features), view) for view in views}
+    """Call `scan` on the features of each view."""
+    scans = {view.name: scan(view.of(features)) for view in views}
     is_within = any(cell.design.groups is not None for cell in response.cells)
     return Scans(views, scans, is_within)

@@ -66,7 +66,7 @@ class Search:
             features,
             response,
             choose_views(response, adaptive=adaptive, effects=True, rescale=is_scaled),
-            lambda seen, _: scan_features(
+            lambda seen: scan_features(
                 seen,
                 response,
                 columns=features.with_marks(tested),

@@ -1,9 +1,12 @@
 """The orthogonal basis of a design's covariates."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, Matrix
+from ..tiles import chunks
 
 #: A direction of the standardised covariates this much smaller is redundant. It is
 #: wide enough to merge a column with its copy in single precision.
@@ -59,10 +62,17 @@ def orthogonal_basis(
     # for that, at a fraction of the memory that a factorisation would take. SciPy's
     # eigh would leave the directions less orthogonal than NumPy's does.
     for least in (REDUNDANT**2 * max(np.einsum("ij,ij->", centred, centred), 1), 0.5):
-        squares, directions = np.linalg.eigh(centred.T @ weighted(centred, weights))
+        squares, directions = np.linalg.eigh(_gram(centred, weights))
         kept = squares > least
         centred = centred @ (directions[:, kept] * np.sqrt(n / squares[kept]))
         if not kept.any():
             break
         centred = less_group_means(centred, groups, weights)
     return np.column_stack([np.ones(n), centred])
+
+
+def _gram(values: Floats, weights: Floats | None) -> Floats:
+    if weights is None:
+        return values.T @ values
+    parts = chunks(len(values), 2**12)
+    return reduce(np.add, (values[at].T * weights[at] @ values[at] for at in parts))

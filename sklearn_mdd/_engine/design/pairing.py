@@ -9,7 +9,7 @@ from scipy import sparse
 from ..arrays import Array, Floats, Indices, Matrix, ratio, renumbered
 from ..lazy import lazy
 from .basis import less_group_means, orthogonal_basis, summing_matrix, weighted
-from .projection import solve_offsets, u_centring_offsets
+from .projection import iterate_offsets, solve_offsets, u_centring_offsets
 from .small_projection import MAX_UNKNOWNS, SmallProjection
 
 Rows = Indices | slice
@@ -65,7 +65,9 @@ class Design:
         rows = np.lexsort((clusters, counts[clusters]))
         sizes = np.sort(counts)
         groups = None if groups is None else renumbered(groups[rows])
-        columns = np.empty((n, 0)) if covariates is None else covariates[rows]
+        columns = (
+            np.empty((n, 0)) if covariates is None else covariates.T.take(rows, 1).T
+        )
         caps = np.minimum(MOST_WEIGHT * np.median(sizes) / sizes, 1 if capped else 0)
         weights = np.repeat(caps * n / (caps @ sizes), sizes) if np.ptp(caps) else None
         basis = orthogonal_basis(columns, groups, weights)
@@ -183,10 +185,17 @@ class Design:
         """Return W, given D times w Q over the paired rows; both are (..., n, q)."""
         if self.is_plain:
             return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
+        # A factorisation pays for itself over the many matrices that come in stacks.
+        is_single = products.ndim == 2
+        is_small = self._n_unknowns <= MAX_UNKNOWNS / (4 if is_single else 1)
+        if is_single and not is_small:
+            given = self.basis, self.sizes, self.weights, least_norm
+            if (found := iterate_offsets(products, *given)) is not None:
+                return found
         # With S the roots of the weights, S D S has the offsets S W on the basis S Q.
         roots = None if self.weights is None else np.sqrt(self.weights)
         products = weighted(products, roots)
-        if self._small_projection is not None:
+        if is_small:
             offsets = self._small_projection.offsets(products)
         else:
             basis = weighted(self.basis, roots)
@@ -237,9 +246,11 @@ class Design:
             np.einsum("...ii->...i", block)[...] = 0
 
     @lazy
-    def _small_projection(self) -> SmallProjection | None:
-        if self.sizes @ (self.sizes + 1) // 2 > MAX_UNKNOWNS:
-            return None
+    def _n_unknowns(self) -> int:
+        return int(self.sizes @ (self.sizes + 1)) // 2
+
+    @lazy
+    def _small_projection(self) -> SmallProjection:
         return SmallProjection.of(self.weigh(self.basis.T, 0.5).T, self.units)
 
     @lazy

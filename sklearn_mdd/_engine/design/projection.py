@@ -74,6 +74,46 @@ def solve_offsets(
     return solution.reshape(products.shape)
 
 
+def iterate_offsets(
+    products: Floats,
+    basis: Floats,
+    sizes: Indices,
+    weights: Floats | None,
+    least_norm: float,
+) -> Floats | None:
+    """Do as `solve_offsets` for one matrix, in place, if no cluster has much leverage.
+
+    If all rows were paired, W would be ``(Q Q'w P / (2 n) - P) / n`` for the `products`
+    P. Each round takes from P what the last W gives within clusters.
+    """
+    (n, q), runs = basis.shape, list(runs_of_equal_size(sizes, 2**11))
+    norm = max(linalg.norm(products.ravel(), check_finite=False), least_norm) or 1.0
+    raw, shift, last = np.zeros((n, q)), np.zeros((q, q)), np.inf  # W = raw - Q shift
+    while True:
+        overlap, change = np.zeros((q, q)), 0.0
+        for rows, size in runs:
+            own, new = basis[rows], products[rows] / (-n * norm)
+            weight = 1.0 if weights is None else weights[rows.start]
+            if last < np.inf:
+                stacks = (
+                    a.reshape(-1, size, q) for a in (own, raw[rows] - own @ shift)
+                )
+                new += weight / n * _within_clusters(*stacks).reshape(-1, q)
+            step = new - raw[rows]
+            change += np.vdot(step, step)
+            raw[rows] = new
+            overlap += weight * (own.T @ new)
+        shift, change = overlap / (2 * n), n * np.sqrt(change)
+        if change > last / 3:
+            return None
+        if change * (change / last if last < np.inf else 1) <= TOLERANCE:
+            break
+        last = change
+    for rows, _ in runs:
+        raw[rows] = norm * (raw[rows] - basis[rows] @ shift)
+    return raw
+
+
 def runs_of_equal_size(
     sizes: Indices, most_rows: int = 2**13
 ) -> Iterator[tuple[slice, int]]:

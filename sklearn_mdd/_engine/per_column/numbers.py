@@ -59,28 +59,24 @@ class NumberSums:
         if count := float(self.tile.n_unlisted):
             gram, own = np.full((1, 1, 1), count), np.full(1, count)
             unlisted = _Unlisted(gram, gram, own, own)
-        ones = np.ones((*a.u.shape, 1))
-        squares, trace = _squares_and_trace(a, ones, ones, unlisted)
+        ones = np.ones((self.tile.n, 1))
+        squares, trace = _squares_and_trace(a, self.tile.order, ones, ones, unlisted)
         return PowerSums(squares, a.cubes(), trace)
 
     def of_products(self) -> ProductSums:
         tile, (left, right) = self.tile, self.cell.factors
         if compiled := _compiled_sums(tile, left, right):
-            a_squares, squares, trace = (
-                compiled.a_squares,
-                compiled.squares,
-                compiled.trace,
-            )
+            a_squares, _, squares, trace = compiled
             return ProductSums(self.total, squares, trace, a_squares, a_squares)
         a = _Distances.of(tile)
-        listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
         unlisted = None
         if tile.n_unlisted:
             heaviest = heaviest_row(self.cell)
             everywhere = _row_sums(left, right, np.arange(tile.n) != heaviest)
+            listed = left.take(tile.order, axis=0), right.take(tile.order, axis=0)
             in_tile = _row_sums(*listed, tile.order != heaviest)
             unlisted = _Unlisted(*map(np.subtract, everywhere, in_tile))
-        squares, trace = _squares_and_trace(a, *listed, unlisted)
+        squares, trace = _squares_and_trace(a, tile.order, left, right, unlisted)
         a_squares = a.squares()
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
@@ -97,8 +93,11 @@ def _compiled_sums(tile: SortedTile, left: Floats, right: Floats) -> _KernelSums
     rank = left.shape[1]
     if tile.n_unlisted or rank > 3 or not (kernels := kernels_for(tile.x_size)):
         return None
-    tally = (0,) * rank
-    return _KernelSums(*kernels.power_sums(tile.values, tile.order, left, right, tally))
+    lanes = kernels.LANES if 4 * len(tile.columns) >= kernels.LANES else 1
+    sizes = (0,) * rank, (0,) * lanes
+    return _KernelSums(
+        *kernels.power_sums(tile.values, tile.order, left, right, *sizes)
+    )
 
 
 def _totals(tile: SortedTile, cell: Cell) -> Floats:
@@ -201,13 +200,20 @@ def _row_sums(left: Floats, right: Floats, counted: Array) -> list[Floats]:
 
 
 def _squares_and_trace(
-    a: _Distances, left: Floats, right: Floats, unlisted: _Unlisted | None
+    a: _Distances,
+    order: Indices,
+    left: Floats,
+    right: Floats,
+    unlisted: _Unlisted | None,
 ) -> tuple[Floats, Floats]:
-    """Sum over M, given A and the factors of B on the listed rows."""
-    # Each factor is stored as a plane, along which NumPy's loops are long.
+    """Sum over M, given A and the factors of B; the listed rows are in `order`."""
+    # Each factor is stored as a plane, along which NumPy's loops are long. All share
+    # one buffer that outweighs the tile's other arrays, so the next tile gets it again.
     rank = left.shape[-1]
     planes = np.empty((4, rank, *a.u.shape))
-    planes[1], planes[2] = np.moveaxis(left, -1, 0), np.moveaxis(right, -1, 0)
+    for plane, factors in ((planes[1], left), (planes[2], right)):
+        factors.T.take(order, axis=1, out=plane, mode="clip")  # which writes in place
+    left, right = np.moveaxis(planes[1:3], 1, -1)
     np.multiply(planes[1], a.u, out=planes[0])
     np.multiply(planes[2], a.v, out=planes[3])
     first, second = np.moveaxis(planes.reshape(2, 2 * rank, *a.u.shape), 1, -1)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import CANCELLED, Floats, Indices, Matrix, inner, renumbered
+from ..compiled import kernels_for
 from ..design import Design
 from ..design.basis import summing_matrix
 from ..lazy import lazy
@@ -27,12 +28,35 @@ class ProjectedSums(BranchSums):
         raise TypeError("Rows cannot be permuted under covariates or clusters.")
 
     def of_products(self) -> ProductSums:
-        design, (k, m) = self.cell.design, self.tile.values.shape
-        ramps = self._ramps
-        # A few sparse columns together still leave out most rows.
-        height = max(design.n_units * len(self.cell.values), min(design.n, 32 * m))
-        parts = chunks(k, BUDGET // (ramps.width * height))
-        return ProductSums(*np.hstack([self._sums(ramps[part]) for part in parts]))
+        """Return the sums of the approximate M, with a total to match.
+
+        With o the squared norms of U's rows, and apart from the factor 2 c:
+
+            s           = |sum of U's rows|^2 / c - sum(o)
+            sum(M^2)    = sum(S^2) - sum(o^2)
+            trace(M^3)  = trace(S^3) - 3 sum_g(o[g] U[g] S U[g]') + 2 sum(o^3)
+        """
+        design, outputs = self.cell.design, self.cell.values
+        (k, m), ramps = self.tile.values.shape, self._ramps
+        if (sums := self._compiled_sums()) is None:
+            # A few sparse columns together still leave out most rows.
+            height = max(design.n_units * len(outputs), min(design.n, 32 * m))
+            parts = chunks(k, BUDGET // (ramps.width * height))
+            sums = np.hstack([self._sums(ramps[part]) for part in parts])
+        length, own, squares, trace, a_squares, a_grouped_squares = sums
+        c = design.stretch
+        # The factor c here does the work of the shrinkage in the wild moments.
+        factor = 2 * c * np.sqrt(design.shrinkage)
+        is_left = own > design.resolution * np.vdot(outputs, outputs)
+        is_left &= squares > CANCELLED * own**2  # or else a single unit holds all of U
+        factor *= is_left
+        return ProductSums(
+            total=2 * (length - c * own) * is_left,
+            squares=factor**2 * squares,
+            trace=factor**3 * trace,
+            a_squares=4 * a_squares,
+            a_grouped_squares=4 * a_grouped_squares,
+        )
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
@@ -47,38 +71,50 @@ class ProjectedSums(BranchSums):
     def _ramps(self) -> Ramps:
         return make_ramps(self.tile, self.cell.design)
 
-    def _sums(self, ramps: Ramps) -> ProductSums:
-        """Return the sums of the approximate M, with a total to match.
-
-        With o the squared norms of U's rows, and apart from the factor 2 c:
-
-            s           = |sum of U's rows|^2 / c - sum(o)
-            sum(M^2)    = sum(S^2) - sum(o^2)
-            trace(M^3)  = trace(S^3) - 3 sum_g(o[g] U[g] S U[g]') + 2 sum(o^3)
-        """
-        design, outputs = self.cell.design, self.cell.values
+    def _sums(self, ramps: Ramps) -> Floats:
+        """Return the `_power_sums` of U, and the squares of ``F F'`` for `Noise`."""
+        design, noise = self.cell.design, self.cell.noise
         fit = _Regression(ramps, design)
-        length, own, squares, trace = _power_sums(fit.residual_sums(outputs))
-        a_squares = a_grouped_squares = 4 * inner(fit.gram, fit.gram)
-        if (balanced := self.cell.noise.balanced) is not None:
-            within = fit.gram - fit.gram_between(balanced)
-            a_grouped_squares = 4 * inner(within, within)
-        elif self.cell.noise.of_groups:
+        of_u = _power_sums(fit.residual_sums(self.cell.values))
+        squares = grouped = inner(fit.gram, fit.gram)
+        if noise.balanced is not None:
+            within = fit.gram - fit.gram_between(noise.balanced)
+            grouped = inner(within, within)
+        elif noise.of_groups:
             ones = design.weigh(np.ones((1, design.n)))
-            a_grouped_squares = 4 * _power_sums(fit.residual_sums(ones))[2]
-        c = design.stretch
-        # The factor c here does the work of the shrinkage in the wild moments.
-        factor = 2 * c * np.sqrt(design.shrinkage)
-        is_left = own > design.resolution * np.vdot(outputs, outputs)
-        is_left &= squares > CANCELLED * own**2  # or else a single unit holds all of U
-        factor *= is_left
-        return ProductSums(
-            total=2 * (length - c * own) * is_left,
-            squares=factor**2 * squares,
-            trace=factor**3 * trace,
-            a_squares=a_squares,
-            a_grouped_squares=a_grouped_squares,
+            grouped = _power_sums(fit.residual_sums(ones))[2]
+        return np.array([*of_u, squares, grouped])
+
+    def _compiled_sums(self) -> Floats | None:
+        """Return the same from `kernels.ramp_sums`, if that serves this tile."""
+        tile, cell, design = self.tile, self.cell, self.cell.design
+        is_simple = len(cell.values) == 1 and not (tile.n_unlisted or tile.has_classes)
+        if not (is_simple and design.n_units <= TILE):
+            return None
+        if not (kernels := kernels_for(tile.x_size)):
+            return None
+        groups, weights = cell.noise.balanced, design.weigh(np.ones(design.n))
+        if groups is not None:
+            weights = np.sqrt(weights / np.bincount(groups)[groups])
+        else:  # a single group costs next to nothing, where none are wanted
+            groups = design.units * bool(cell.noise.of_groups)
+        labels, both = (
+            np.array([design.units, groups]),
+            np.array([cell.values[0], weights]),
         )
+        sums = kernels.ramp_sums(
+            tile.values,
+            tile.order,
+            self._ramps.knots,
+            np.ascontiguousarray(cell.right_half[:, 1:]),
+            labels,
+            both,
+            *(
+                summing_matrix(*one) @ design.basis
+                for one in zip(labels, both, strict=True)
+            ),
+        )
+        return sums[[0, 1, 2, 3, 4, 5 if cell.noise.balanced is None else 6]]
 
 
 class _Regression:

@@ -6,16 +6,13 @@ Either is zero where the tile's value is, so sparse columns stay cheap.
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Indices, ratio
 from ..design import Design
-from ..design.basis import summing_matrix
-from ..ordering import stable_order
-from ..tiles import chunks
 from .sorting import SortedTile
 
 N_RAMPS = 16
@@ -58,34 +55,31 @@ class Ramps:
         table[places.reshape(k, m), np.arange(k)[:, np.newaxis]] = self.values
         return rows, table
 
-    def unit_sums(
-        self, design: Design, units: Indices, weights: Sequence[Floats]
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Add up F times each column of `weights` within some ascending `units`.
+    def unit_sums(self, places: Indices, slots: Indices, factors: Floats) -> Floats:
+        """Add up F times each of c `factors` by `slots`, as (k, width, n_slots, c).
 
-        Yield parts of `units`, with their sums as (k, units, n_weights, width).
+        `places` has each row's place in those two, or -1. A value's ramps are those of
+        the knot between it and zero, but for the one in which it lies.
         """
-        (k, m), n_weights = self.values.shape, sum(w.shape[1] for w in weights)
-        slot_of_unit = np.full(design.n_units, -1)
-        slot_of_unit[units] = np.arange(len(units))
-        slots = slot_of_unit[design.units[self.order]]
-        entries = np.flatnonzero((slots >= 0) & (self.values != 0))
-        entries = entries[stable_order(slots.take(entries))]
-        slots = slots.take(entries)
-        for_each_unit = self.width * (k * n_weights + len(entries) // len(units))
-        for part in chunks(len(units), BUDGET // for_each_unit):
-            extent = slice(*np.searchsorted(slots, [part.start, part.stop]))
-            at, g = entries[extent], part.stop - part.start
-            ramps = self.encode(at // m, self.values.take(at))
-            adder = summing_matrix(
-                at // m * g + slots[extent] - part.start, count=k * g
+        (k, m), w, c = self.values.shape, self.width, factors.shape[1]
+        count, order = int(slots.max()) + 1, places.take(self.order)
+        entries = np.flatnonzero((order >= 0) & (self.values != 0))
+        column, x, rows = entries // m, self.values.take(entries), order.take(entries)
+        low, high = self.knots[:, :-1], self.knots[:, 1:]
+        nearest = np.clip(0, low, high)
+        bins = np.count_nonzero(x[:, np.newaxis] > self.knots[column, 1:-1], axis=1)
+        at = column * w + bins
+        partly = (x - nearest.take(at)) * ratio(1.0, np.sqrt(high - low)).take(at)
+        whole, sums = (
+            sparse.coo_array(
+                (v, (at * count + slots[rows], rows)), (k * w * count, len(slots))
             )
-            rows = self.order.take(at)
-            sums = np.empty((k * g, n_weights, self.width))
-            for i, column in enumerate(np.vstack([w[rows].T for w in weights])):
-                adder.data = np.ascontiguousarray(column, dtype=np.float64)
-                sums[:, i] = adder @ ramps
-            yield part, sums.reshape(k, g, n_weights, self.width)
+            @ factors
+            for v in (np.ones(len(x)), partly)
+        )
+        full = self.encode(np.arange(k)[:, np.newaxis], nearest).swapaxes(1, 2)
+        sums += (full @ whole.reshape(k, w, -1)).reshape(sums.shape)
+        return sums.reshape(k, w, count, c)
 
 
 class _OneHot(Ramps):

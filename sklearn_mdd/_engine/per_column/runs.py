@@ -63,11 +63,10 @@ class Runs:
     ) -> Floats:
         """Return each column's ``sum(K * B)``; add weighted K Q to any `products`."""
         right, k = cell.right_half, len(tile.columns)
-        # Beyond the cache, `take` fetches scattered rows faster than the kernel does.
-        if right.size <= 2**20 and (kernels := kernels_for(tile.x_size)):
+        if kernels := kernels_for(tile.x_size):
             entries = self.column, self.row, self.branch, self.depth
-            left = cell.left_half(slice(None))
-            return kernels.sweep(*entries, left, right, weights, products, k)
+            offsets = np.ascontiguousarray(cell.offsets)
+            return kernels.sweep(*entries, offsets, right, weights, products, k)
         terms = np.empty(len(self.row))
         for part, sums in self.kernel_products(right):
             rows = self.row[part]

@@ -61,6 +61,12 @@ class SortedTile:
             return 1.0
         return np.count_nonzero(self.values, axis=1) / self.n
 
+    def deviations(self) -> Floats:
+        """Return each column's standard deviation, in the units of `span`."""
+        x, n = self.values, self.n
+        variances = np.einsum("ij,ij->i", x, x) / n - (x.sum(axis=1) / n) ** 2
+        return np.sqrt(np.maximum(variances, 0)) * self.span
+
     def depths(self) -> Floats:
         """Return each value's distance from the median; for classes, 1/2."""
         return (

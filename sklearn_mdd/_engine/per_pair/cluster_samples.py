@@ -6,7 +6,10 @@ with the depths added to its first column. B has low rank too, and so an entry o
 is an inner product of sums within two clusters.
 """
 
+import math
+from collections.abc import Sequence
 from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
@@ -88,8 +91,8 @@ class ClusterSamples(Samples):
         half, offsets = -kernels.reshape(chosen.shape), distances.offsets[chosen.rows]
         offsets /= span
         offsets[:, 0] += depths
-        half += chosen.products(
-            chosen.add_up(design.basis[chosen.rows]), chosen.add_up(offsets)
+        chosen.add_products(
+            half, chosen.add_up(design.basis[chosen.rows]), chosen.add_up(offsets)
         )
         blocks = half + half.swapaxes(-1, -2)
         np.einsum("...ii->...i", blocks)[...] = 0
@@ -101,77 +104,72 @@ class _Chosen:
 
     def __init__(self, cell: Cell, samples: list[Indices]) -> None:
         self.design, self.n_outputs = cell.design, len(cell.values)
-        self.factors = [*np.hsplit(cell.right_half, [self.n_outputs]), cell.offsets]
         self.units, places = np.unique(samples, return_inverse=True)
         self.samples = places.reshape(len(samples), -1)
         self.shape = 2, *self.samples.shape, len(samples[0])
         self.rows = np.flatnonzero(np.isin(self.design.units, self.units))
         self._slots = np.searchsorted(self.units, self.design.units[self.rows])
+        #: e, Q and W on those rows.
+        self._factors = np.hstack([cell.right_half[self.rows], cell.offsets[self.rows]])
 
     def add_up(self, columns: Matrix) -> list[Matrix]:
         """Add up `columns`, times each of e, Q and W in turn, within clusters."""
-        return [
-            summing_matrix(self._slots, factor[self.rows]) @ columns
-            for matrix in self.factors
-            for factor in matrix.T
-        ]
+        return [summing_matrix(self._slots, f) @ columns for f in self._factors.T]
 
-    def products(self, left: list[Matrix], right: list[Matrix]) -> Floats:
-        """Add up ``C`` and ``C * B`` within pairs of clusters, for ``C = L R'``.
+    def add_products(
+        self, out: Floats, left: Sequence[Matrix], right: Sequence[Matrix]
+    ) -> None:
+        """Add ``C`` and ``C * B``, summed within pairs of clusters, for ``C = L R'``.
 
-        The arguments are L and R as `add_up` returns them.
+        The arguments are L and R as `add_up` returns them. Only the symmetric part of
+        the result counts, so if they are the same, ``Q W'`` stands in for ``W Q'``.
         """
         r, q = self.n_outputs, self.design.basis.shape[1]
-        partners = [*(-sums for sums in right[:r]), *right[r + q :], *right[r : r + q]]
-        out = np.empty(self.shape)
+        of_e, of_q, of_w = right[:r], right[r : r + q], right[r + q :]
+        if left is right:
+            pair = left[: r + q], [*(-s for s in of_e), *(2 * s for s in of_w)]
+        else:
+            pair = left, [*(-s for s in of_e), *of_w, *of_q]
         # Q's first column is ones, so its sums have only the weights.
-        for blocks, pair in zip(
-            out, [([left[r]], [right[r]]), (left, partners)], strict=True
-        ):
-            first, second = map(_side_by_side, pair)
+        for blocks, both in zip(out, [([left[r]], [right[r]]), pair], strict=True):
+            first, second = map(_side_by_side, both)
             for block, sample in zip(blocks, self.samples, strict=True):
                 product = first[sample] @ second[sample].T
-                block[:] = product.toarray() if sparse.issparse(product) else product
-        return out
+                block += product.toarray() if sparse.issparse(product) else product
 
     def kernel_terms(self, strip: Strip) -> Floats:
-        """Return the `kernels` of a strip, and then the depths of the `rows`, flat."""
+        """Return the products of a strip's ``F F'``, then the `rows`' depths, flat."""
 
         def terms(tile: SortedTile, spans: Floats) -> Floats:
+            out = np.zeros(math.prod(self.shape) + len(self.rows))
+            blocks, own = np.split(out, [-len(self.rows)])
             depths = tile.depths() * spans[:, np.newaxis]
-            by_row = np.bincount(tile.order.ravel(), depths.ravel(), self.design.n)
-            return np.append(self.kernels(tile, spans), by_row[self.rows])
+            own += np.bincount(tile.order.ravel(), depths.ravel(), tile.n)[self.rows]
+            size = len(self.units) * self._factors.shape[1]
+            for part in chunks(len(spans), 1 if tile.has_classes else TILE // size):
+                sums = self._ramp_sums(tile[part], np.sqrt(spans[part]))
+                self.add_products(blocks.reshape(self.shape), sums, sums)
+            return out
 
-        return reduce(np.add, strip.map_sorted(terms))
+        return reduce(iadd, strip.map_sorted(terms))
 
-    def kernels(self, tile: SortedTile, scales: Floats) -> Floats:
-        """Return the `products` of ``F F'``, summed over a tile's scaled columns."""
-        n_factors = sum(matrix.shape[1] for matrix in self.factors)
-        width = 1 if tile.has_classes else TILE // (len(self.units) * n_factors)
-        out = np.zeros(self.shape)
-        for part in chunks(len(scales), width):
-            sums = self._ramp_sums(tile[part], np.sqrt(scales[part]))
-            out += self.products(sums, sums)
-        return out
-
-    def _ramp_sums(self, tile: SortedTile, roots: Floats) -> list[Matrix]:
+    def _ramp_sums(self, tile: SortedTile, roots: Floats) -> Sequence[Matrix]:
         if tile.has_classes:  # every class keeps a column of its own
             (codes,) = tile.class_codes()
             depth = np.full(len(self.rows), roots[0] * np.sqrt(0.5))
             return self.add_up(summing_matrix(codes[self.rows], depth).T)
-        parts = make_ramps(tile, self.design).unit_sums(
-            self.design, self.units, self.factors
-        )
-        sums = np.concatenate([part for _, part in parts], axis=1)
+        places = np.full(tile.n, -1)
+        places[self.rows] = np.arange(len(self.rows))
+        ramps = make_ramps(tile, self.design)
+        sums = ramps.unit_sums(places, self._slots, self._factors)
         sums *= roots.reshape(-1, 1, 1, 1)
-        return list(
-            sums.transpose(2, 1, 0, 3).reshape(sums.shape[2], len(self.units), -1)
-        )
+        return list(sums.reshape(-1, *sums.shape[2:]).T)
 
 
-def _side_by_side(matrices: list[Matrix]) -> Matrix:
+def _side_by_side(matrices: Sequence[Matrix]) -> Matrix:
     """Join matrices, as a sparse one only if it is mostly zeros."""
     if not sparse.issparse(matrices[0]):
-        return np.hstack(matrices)
+        out = np.empty((len(matrices[0]), len(matrices) * matrices[0].shape[1]))
+        return np.concatenate(matrices, axis=1, out=out)
     joined = sparse.hstack(matrices, format="csr")
     return joined.toarray() if 10 * joined.nnz > np.prod(joined.shape) else joined

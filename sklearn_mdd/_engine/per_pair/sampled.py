@@ -79,15 +79,17 @@ class Samples:
 
         def estimate(rows: Indices, block: Floats) -> list[Floats]:
             a = distances.centred(block, rows, rows)[0]
-            weighted_a = a * root_weights
-            weighted_m = weighted_a * self.cell.block(rows, rows)
+            # One buffer, which the next sample gets again; several would be given back.
+            weighted_a, weighted_m, squared = np.empty((3, *a.shape))
+            np.multiply(a, root_weights, out=weighted_a)
+            np.multiply(weighted_a, self.cell.block(rows, rows), out=weighted_m)
             cubed = weighted_m if trace_of_m else weighted_a
             rooted = self.cell.design.weigh_block(weighted_a, rows, rows)
             return [
                 inner(rooted, rooted),
                 inner(weighted_m, weighted_m),
                 np.einsum("ij,ij,ij->", weighted_a, weighted_a, a),
-                inner(cubed, cubed @ cubed.T),
+                inner(cubed, np.matmul(cubed, cubed.T, out=squared)),
             ]
 
         samples = plan.samples(max(MIN_SAMPLES, self.cell.n // self.rows_per_sample))

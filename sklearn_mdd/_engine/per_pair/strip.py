@@ -66,7 +66,7 @@ class Strip:
     def among(self, samples: list[Indices]) -> Floats:
         """Return `cityblock` within each of some samples of rows, of one size."""
         blocks = thread_map(lambda s: self.cityblock(s, s, 1), samples, self.n_threads)
-        return np.array(list(blocks))
+        return next(blocks)[np.newaxis] if len(samples) == 1 else np.array(list(blocks))
 
     def cityblock(self, rows: Indices, others: Indices, n_threads: int) -> Floats:
         """Return D between rows of the cell, as (n_sets, len(rows), len(others))."""

@@ -51,7 +51,8 @@ def log_pvalue(total: Floats, deviation: Floats, skew: Floats) -> Floats:
 def _log_gamma_tail(z: Floats, skew: Floats) -> Floats:
     shape = 4 / skew**2
     x = shape + z * np.sqrt(shape)
-    tail = special.gammaincc(shape, np.maximum(x, 0))
+    tail, near = 1 - special.gammainc(shape, np.clip(x, 0, 1.1)), x <= 1.1
+    tail[~near] = special.gammaincc(shape[~near], x[~near])  # which is slow near zero
     far = tail < 1e-300
     log_tail = np.log(np.where(far, 1.0, tail))
     # Where the tail underflows, the first term of its continued fraction is enough.
