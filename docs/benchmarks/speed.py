@@ -7,13 +7,19 @@ import timeit
 import tracemalloc
 import warnings
 from functools import partial, wraps
+from itertools import product
+from tempfile import TemporaryDirectory
 from unittest import mock
 
 import anndata
+import dask.array
 import dcor
+import h5py
 import numpy as np
 import pandas as pd
+import zarr
 from common import print_table, run_sections
+from distributed import Client
 from hyppo.independence import Dcorr
 from scipy import sparse
 from scipy.spatial.distance import pdist
@@ -23,11 +29,12 @@ from sklearn_mdd import (
     MDDFeatureSetTest,
     MDDIndependenceTest,
     MDDQuantileTest,
+    MDDSelector,
     mdd_regression,
 )
 
 HEADER = ["work", "beside", "plain install", "with `fast`"]
-GATE = {"alternative": "any", "scale": "std", "interactions": "auto"}
+GATE = {"alternative": "adaptive", "scale": "std", "interactions": "auto"}
 Test = partial(MDDIndependenceTest, n_jobs=2)
 
 
@@ -49,12 +56,12 @@ def noise(n, p, dtype=np.float64):
     return rng.standard_normal((n, p), dtype=dtype), rng.standard_normal(n)
 
 
-def study(n):
-    """Three covariates, and clusters of five rows on average."""
+def study(n, size=5):
+    """Three covariates, and clusters of this `size` on average."""
     rng = np.random.default_rng(1)
     return {
         "covariates": rng.normal(size=(n, 3)),
-        "clusters": rng.integers(n // 5, size=n),
+        "clusters": rng.integers(n // size, size=n),
     }
 
 
@@ -68,7 +75,7 @@ def seconds(*works):
         return [timeit.timeit(work, number=1) for work in works]
 
     rounds = [one_round()]
-    if (total := sum(rounds[0])) < 20:  # that round only warmed the caches
+    if (total := sum(rounds[0])) < 12:  # that round only warmed the caches
         rounds = [one_round() for _ in range(3 if total > 2 else 9)]
     return np.median(rounds, axis=0)
 
@@ -163,11 +170,18 @@ def tests():
         fit(500, 20_000),
         partial(pdist, noise(500, 20_000)[0], "cityblock"),
     )
+    for n, p in [(100, 20_000), (10**6, 20)]:
+        yield beside_ourselves(
+            f"a gate's test, {n:,} x {p:,}",
+            'the same with `"any"`',
+            fit(n, p, **GATE),
+            fit(n, p, **GATE | {"alternative": "any"}),
+        )
     yield beside_ourselves(
-        "a gate's test, 100 x 20,000",
-        "the default fit",
-        fit(100, 20_000, **GATE),
-        fit(100, 20_000),
+        "`MDDSelector`, 100 x 20,000",
+        "`mdd_regression`",
+        partial(MDDSelector(n_jobs=2).fit, X, y),
+        partial(mdd_regression, X, y, n_jobs=2),
     )
     X, y = noise(200, 2_000)
     Dcorr().test(X[:20], y[:20, None], reps=9, auto=False)  # compiles it
@@ -233,10 +247,12 @@ def designs():
             partial(mdd_regression, *noise(300, 20_000), n_jobs=2),
         ),
         "2,000 sets of 100, 300 rows": (300, screen(300, [100] * 2_000)[0]),
-        "default fit, 1,000,000 x 20": (10**6, fit(10**6, 20)),
     }
     for name, (n, work) in works.items():
         yield beside_ourselves(name, "no design", partial(work, **study(n)), work)
+    for n, size in product((200_000, 10**6), (5, 40)):
+        name, work = f"default fit, {n:,} x 20, clusters of {size}", fit(n, 20)
+        yield beside_ourselves(name, "no design", partial(work, **study(n, size)), work)
 
 
 @table(*HEADER)
@@ -282,11 +298,55 @@ def memory():
         yield "the same on a raw table", mixed_table(10**6)
         yield "the same with `interactions=True`", fit(10**6, 20, interactions=True)
         yield "the same with a design", partial(fit(10**6, 20), **study(10**6))
+        yield "a design, 200,000 x 20", partial(fit(200_000, 20), **study(200_000))
+        yield "a gate's test, 1,000,000 x 20", fit(10**6, 20, **GATE)
         yield "`interactions=True`, 200 x 2,000", fit(200, 2_000, interactions=True)
         yield "5,000 sets of 100, 200 rows", screen(200, [100] * 5_000)[0]
         yield "50 sets, 20,000 cells, 20 donors", single_cells()
 
     return ((name, megabytes(without_numba(work))) for name, work in works())
+
+
+def write_stores(folder, p):
+    """Return an X of 200 rows, and the same in each kind of store."""
+    X, chunks = noise(200, p, np.float32)[0], (200, 10_000)
+    on_disk = zarr.create_array(f"{folder}/{p}.zarr", data=X, chunks=chunks)
+    by_rows = zarr.create_array(f"{folder}/{p}-rows.zarr", data=X, chunks=(10, p))
+    return X, {
+        "zarr": on_disk,
+        "HDF5": h5py.File(f"{folder}/{p}.h5", "w").create_dataset("X", data=X),
+        "Dask, on threads": dask.array.from_zarr(on_disk),
+        "zarr, chunked by rows": by_rows,
+    }
+
+
+@table('200 x 600,000 float32, `"any"`', "beside X in memory", "peak", "beside a tenth")
+def stores():
+    """The last column has the time and the peak for a tenth of the columns."""
+    work = partial(Test(alternative="any").fit, y=noise(200, 1)[1])
+    with TemporaryDirectory() as folder:
+        (_, tenths), (X, found) = (write_stores(folder, p) for p in (60_000, 600_000))
+        for name, store in found.items():
+            whole, part = partial(work, store), partial(work, tenths[name])
+            ours, in_memory, tenth = seconds(whole, partial(work, X), part)
+            growth = f"{ours / tenth:.1f} times as long; {megabytes(part)}"
+            yield name, cell(ours, in_memory), megabytes(whole), growth
+
+
+@table("Dask workers of one thread, reading zarr", "time", "beside one")
+def workers():
+    test, y, times = MDDIndependenceTest(alternative="any"), noise(200, 1)[1], []
+    with TemporaryDirectory() as folder:
+        X = write_stores(folder, 600_000)[1]["Dask, on threads"]
+        for count in (1, 2):
+            with Client(n_workers=count, threads_per_worker=1, dashboard_address=None):
+                test.fit(X[:, :60_000], y)  # the workers import, and load the kernels
+                times += seconds(partial(test.fit, X, y)).tolist()
+            yield (
+                count,
+                f"{times[-1]:.2g} s",
+                f"{times[0] / times[-1]:.2f} times as fast",
+            )
 
 
 @table("shape", "exact", "linear")
@@ -313,4 +373,6 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
     fit(100, 20_000)()  # loads the kernels
     sections = [tests, growth, features, sets, designs, options, guards, cells, memory]
-    run_sections([*sections, crossover, sparse_input], "numba", "dcor", "hyppo")
+    run_sections(
+        [*sections, stores, workers, crossover, sparse_input], "numba", "dcor", "hyppo"
+    )

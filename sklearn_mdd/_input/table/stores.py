@@ -16,6 +16,7 @@ from sklearn import get_config
 from ..._engine.arrays import Indices, Matrix
 from ..._engine.features.reading import as_slice
 from ..._engine.features.source import STRIP, Tasks
+from ..._engine.threads import thread_map
 from ..._engine.tiles import chunks
 from ..._messages import progress_bar
 
@@ -58,7 +59,7 @@ class Stored:
     def shape(self) -> tuple[int, int]:
         return self.array.shape
 
-    def read(self, columns: Indices) -> Matrix:
+    def read(self, columns: Indices, rows: slice | None = None) -> Matrix:
         """Return some ascending columns, and touch no chunk that holds none of them."""
         library, array = library_of(self.array), self.array
         if self.held is not None:
@@ -66,12 +67,24 @@ class Stored:
         if not len(columns):
             return np.empty((self.shape[0], 0), array.dtype)
         key = as_slice(columns)
-        if library == "anndata" and array.format == "csr":  # it would load every row
-            slabs = chunks(self.shape[0], 8 * STRIP // self.shape[1])
-            return sparse.vstack([array[rows][:, key] for rows in slabs], "csr")
+        is_csr = getattr(array, "format", None) == "csr"
+        if library != "dask" and (is_csr or self._is_by_rows()) and rows is None:
+            # Asked for all rows at once, these libraries hold many whole chunks.
+            step = (getattr(array, "chunks", None) or [1])[0]
+            step *= max(8 * STRIP // (step * self.shape[1]), 1)
+            starts = range(0, self.shape[0], step)
+            slabs = [self.read(columns, slice(at, at + step)) for at in starts]
+            return (
+                sparse.vstack(slabs, "csr")
+                if sparse.issparse(slabs[0])
+                else np.vstack(slabs)
+            )
+        rows = rows or slice(None)
+        if is_csr:
+            return array[rows][:, key]
         if library == "h5py" and not isinstance(key, slice):  # long lists are slow
-            return np.hstack([array[:, key[at]] for at in chunks(len(key), 256)])
-        part = (array.oindex if library == "zarr" else array)[:, key]
+            return np.hstack([array[rows, key[at]] for at in chunks(len(key), 256)])
+        part = (array.oindex if library == "zarr" else array)[rows, key]
         return part.compute() if library == "dask" else part
 
     def holding(self, columns: Indices) -> "Stored":
@@ -88,7 +101,10 @@ class Stored:
         if library_of(self.array) == "dask" and self.held is None:
             results = self._on_workers(tasks, parts)
         else:
-            results = (tasks(part)(self.read(part)) for part in parts)
+            # The next strip is read meanwhile, unless strips are large or at hand.
+            is_serial = self._is_by_rows() or self.held is not None
+            strips = thread_map(self.read, parts, 1 if is_serial else 2, ahead=0)
+            results = (tasks(at)(X) for at, X in zip(parts, strips, strict=True))
         title = "Reading X" if self.verbose and self.held is None else None
         with progress_bar(title, len(features)) as advance:
             for part, result in zip(parts, results, strict=True):
@@ -101,7 +117,7 @@ class Stored:
         client = getattr(scheduler, "__self__", None)
         count = sum(client.nthreads().values()) if client is not None else cpu_count()
         # Strips that share a chunk are all in memory once it has been read.
-        depth = WAVE if self._chunk_width() <= self._widest() else 1
+        depth = 1 if self._is_by_rows() else WAVE
         for wave in chunks(len(parts), depth * count):
             yield from dask.compute(
                 *(
@@ -119,6 +135,10 @@ class Stored:
         places = np.searchsorted(own_chunk, own_chunk)
         least = min(max(int(STRIP / self._height()), 1), widest)
         return np.split(features, np.flatnonzero(np.diff(places // least)) + 1)
+
+    def _is_by_rows(self) -> bool:
+        """Tell whether a chunk is too wide for one strip, and so is read many times."""
+        return self._chunk_width() > self._widest()
 
     def _chunk_width(self) -> int:
         if getattr(self.array, "format", None) == "csr":
