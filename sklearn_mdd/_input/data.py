@@ -11,8 +11,9 @@ from .study.design import Given, Study, read_study
 from .study.events import read_survival
 from .study.outputs import Output, Target, read_output
 from .study.strata import MIN_ROWS
-from .table.reader import Table, read_table, survey
+from .table.reader import Table, read_table
 from .table.stores import Stored
+from .table.survey import survey
 
 
 @dataclass(frozen=True)

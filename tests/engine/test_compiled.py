@@ -37,6 +37,7 @@ DESIGNS = {
     "plain": {},
     "covariates": {"covariates": RNG.normal(size=(N, 2))},
     "small clusters": {"clusters": RNG.integers(20, size=N)},
+    "within": dict.fromkeys(("strata", "clusters"), np.minimum(np.arange(N) // 3, 16)),
     "one large cluster": {"clusters": np.maximum(np.arange(N), 42)},
 }
 
@@ -89,6 +90,25 @@ def test_threads_change_no_bit(both_ways):
 
     for one, two in both_ways(fits):
         assert_array_equal(one, two)
+
+
+def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
+    pytest.importorskip("numba")
+    from sklearn_mdd._engine import kernels
+
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    again = kernels._kernel(*kernels._dot.signatures)(kernels._dot.py_func)
+    assert again(np.ones(3), np.arange(3.0)) == 3
+
+
+def test_importing_the_package_allocates_no_large_block():
+    script = """
+import tracemalloc, narwhals, scipy.stats, sklearn.ensemble, sklearn.feature_selection
+tracemalloc.start()
+import sklearn_mdd
+print(tracemalloc.get_traced_memory()[1] - tracemalloc.get_traced_memory()[0])
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) < 2**22
 
 
 def test_only_large_problems_look_for_numba_and_survive_a_broken_one(tmp_path):

@@ -31,6 +31,7 @@ DESIGNS = {
     "plain": ({}, {}),
     "covariates": ({"covariates": Z},) * 2,
     "clusters": ({"covariates": Z, "clusters": CLUSTERS},) * 2,
+    "uneven": ({"covariates": Z, "clusters": np.maximum(PAIRS, 12)},) * 2,
     "within": ({"strata": PAIRS, "clusters": PAIRS}, {"clusters": PAIRS, "within": 1}),
 }
 every_design = pytest.mark.parametrize(
@@ -57,7 +58,8 @@ def leading_pair(test):
 @every_design
 def test_the_sum_over_pairs(given, design):
     naively = Projection(N, **design)
-    A = naively.centre(sum(map(distances, stats.rankdata(X, axis=0).T)))
+    D, roots = sum(map(distances, stats.rankdata(X, axis=0).T)), naively.S.diagonal()
+    A = naively.centre(D * np.outer(roots, roots)) / np.outer(roots, roots)
     singles = fit(X, Y, False, "dense", **given)
     of_pairs = naively.moment_pvalue(-A * A, Y)
     assert of_pairs / 0.2 < singles.pvalue_ / 0.8
@@ -69,17 +71,19 @@ def test_the_sum_over_pairs(given, design):
 
 def naive_pair(naively, first, second, y):
     e, Q, C = naively.residuals(y)[:, 0], naively.Q, naively.C
-    first, second = (x - Q @ (Q.T @ x) for x in (first, second))
-    w = first * second - np.mean(first * second)
+    roots = naively.S.diagonal()
+    first, second = (x - Q @ (Q.T @ (roots * x)) / roots for x in (first, second))
+    w = roots * (first * second - np.mean(roots**2 * first * second))
     between = ((C.T @ e) ** 2 / naively.sizes).sum() / (e @ e)
     share = 1.0
-    if (g := naively.G) < len(y):
+    g = (C.T @ roots**2 / naively.sizes).sum()
+    if len(y) > naively.G:
         share = min(between * N / g, (1 - between) * N / (N - g), 1)
     spread = w @ w
     if between < 1e-9:  # within subjects
         share, spread = N / (N - g), np.sum((w - naively.absorbed @ w) ** 2)
-    v = max(((C.T @ (w * e)) ** 2).sum(), share * spread * np.mean(e**2))
-    return 2 * stats.norm.sf(abs(w @ e) / np.sqrt(v * g / (g - naively.b)))
+    v = max(((C.T @ (w * e)) ** 2).sum(), share * spread * np.mean((roots * e) ** 2))
+    return 2 * stats.norm.sf(abs(w @ e) / np.sqrt(v / (1 - naively.b / naively.G)))
 
 
 @every_design

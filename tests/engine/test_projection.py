@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_mdd._engine.design import Design, make_response
+from sklearn_mdd._engine.design.projection import iterate_offsets
 from sklearn_mdd._engine.each_set import make_problem, run_test
 from sklearn_mdd._engine.features import ColumnSets, make_features
 from sklearn_mdd._engine.settings import Settings
@@ -218,3 +219,22 @@ def test_the_units_of_x_do_not_matter(unit):
     none = np.zeros(5, dtype=bool)
     usual, extreme = (run(c * X, Y, DESIGNS["both"], none)[0] for c in (1, unit))
     assert_allclose(extreme.of_sum.pvalue, usual.of_sum.pvalue, 1e-8)
+
+
+@pytest.mark.parametrize("largest", [3, 40])
+def test_plain_iteration_finds_the_offsets_unless_a_cluster_has_leverage(largest):
+    rng, n = np.random.default_rng(0), 900
+    clusters = np.maximum(np.arange(n) // 3, largest // 3)
+    design = Design.adjusted(n, rng.normal(size=(n, 2)), clusters)
+    D = distances(rng.normal(size=n)) * (design.units[:, None] != design.units)
+    weighted = design.weigh(design.basis.T).T
+    W = iterate_offsets(D @ weighted, design.basis, design.sizes, design.weights, 0)
+    A = (D + W @ design.basis.T + design.basis @ W.T) * (D > 0)
+    assert np.abs(A @ weighted).max() < 1e-11 * np.abs(D @ weighted).max()
+    marked = Design.adjusted(
+        n, (clusters == 50)[:, None] + rng.normal(0, 0.02, (n, 1)), clusters
+    )
+    products = D @ marked.weigh(marked.basis.T).T
+    assert (
+        iterate_offsets(products, marked.basis, marked.sizes, marked.weights, 0) is None
+    )

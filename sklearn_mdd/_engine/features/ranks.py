@@ -1,5 +1,7 @@
 """The columns' ranks, as whole numbers that take little memory."""
 
+from collections import deque
+
 import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
@@ -20,28 +22,29 @@ def doubled_ranks(data: Matrix, rows: Indices, n_threads: int) -> Matrix:
     if sparse.issparse(data):
         return _doubled_sparse_ranks(data, rows)
 
-    def rank_tile(columns: Indices) -> Indices:
-        values = np.ascontiguousarray(read(data, rows, columns).T, dtype=np.float64)
-        return _rank_rows(values).T
-
     ranks = np.zeros(data.shape, dtype=np.min_scalar_type(2 * n), order="F")
-    tiles = column_tiles(np.arange(p), n)
-    results = thread_map(rank_tile, tiles, n_threads)
-    for columns, tile in zip(tiles, results, strict=True):
-        ranks[as_slice(rows), as_slice(columns)] = tile
+
+    def rank_tile(columns: Indices) -> None:
+        values = np.ascontiguousarray(read(data, rows, columns).T, dtype=np.float64)
+        ranks[as_slice(rows), as_slice(columns)] = _rank_rows(values, ranks.dtype).T
+
+    deque(thread_map(rank_tile, column_tiles(np.arange(p), n), n_threads), maxlen=0)
     return ranks
 
 
-def _rank_rows(values: Floats) -> Indices:
+def _rank_rows(values: Floats, dtype: np.dtype) -> Array:
     """Return ``2 * rankdata(values, axis=1)``, several times as fast."""
     (k, m), (ordered, order) = values.shape, sort_rows(values)
     is_first = np.ones((k, m), dtype=bool)
     np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_first[:, 1:])
-    starts = np.flatnonzero(is_first)
-    counts = np.diff(starts, append=k * m)
     order += m * np.arange(k)[:, np.newaxis]
-    doubled = np.empty(k * m, dtype=np.intp)
-    doubled[order.ravel()] = np.repeat(2 * (starts % m) + counts + 1, counts)
+    doubled = np.empty(k * m, dtype)
+    if is_first.all():
+        doubled[order] = np.arange(2, 2 * m + 1, 2, dtype)
+    else:
+        starts = np.flatnonzero(is_first)
+        counts = np.diff(starts, append=k * m)
+        doubled[order.ravel()] = np.repeat(2 * (starts % m) + counts + 1, counts)
     return doubled.reshape(k, m)
 
 

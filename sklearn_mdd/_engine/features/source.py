@@ -1,7 +1,7 @@
 """Where the engine gets X from: a strip of whole columns at a time.
 
 All that it takes from X is a value for each column, or a sum over columns. So a strip
-can be read, scaled and scanned on its own, anywhere (docs/method.md, "Strips").
+can be read, scaled and scanned on its own, anywhere (docs/method.md).
 """
 
 from abc import ABC, abstractmethod

@@ -21,6 +21,9 @@ from .guards import RARE, Guard, guard_for
 from .resampling import Replicates, bootstrap, permutation
 from .tails import Verdict
 
+#: A rare sum is guarded if its p-value is below this many times its `fill`.
+RARE_LEVEL = 3
+
 
 class Null(Protocol):
     """What a law says of one cell's term in the statistic's numerator, or of a sum."""
@@ -96,7 +99,9 @@ class Guarded:
         factors = np.ones(len(z))
         is_high, fill = z > 1, sums.fill
         if np.min(fill) < RARE:
-            is_high &= (fill >= RARE) | (np.exp(moments.log_pvalue()) < 3 * fill)
+            is_high &= (fill >= RARE) | (
+                np.exp(moments.log_pvalue()) < RARE_LEVEL * fill
+            )
         if len(high := np.flatnonzero(is_high)):
             for at, products in sums.times_vectors(self.guard.residuals, high):
                 factors[at] = np.clip(self.guard.inflation(-products, z[at]), 1, z[at])

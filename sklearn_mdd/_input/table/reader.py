@@ -1,6 +1,6 @@
 """Read X as it comes, into one finite matrix in which a column stays one feature."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -13,9 +13,7 @@ from sklearn.utils.validation import check_array
 from ..._engine.arrays import Array, Floats, Indices, Matrix
 from ..._engine.features.source import STRIP
 from ..._engine.tiles import chunks
-from ..._messages import listing
 from ..columns import (
-    LARGEST_VALUE,
     Column,
     are_numbers,
     read_column,
@@ -35,7 +33,7 @@ from ..containers import (
 )
 from .feature import Feature
 from .gaps import fill_dense, fill_sparse
-from .labels import name_columns
+from .huge import is_clean, is_huge, refuse_huge
 from .stores import Stored, library_of
 
 #: A frame's numeric columns are converted this many values at a time.
@@ -125,7 +123,7 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     if isinstance(data, Stored):
         return Table(data, classes, nowhere, nowhere, labels, kinds)
     is_numeric = not is_frame(data) and data.dtype.kind in "biuf"
-    if is_numeric and _is_clean(data.data if sparse.issparse(data) else data):
+    if is_numeric and is_clean(data.data if sparse.issparse(data) else data):
         return Table(data, classes, nowhere, nowhere, labels, kinds)
 
     wanted = np.ones(p, dtype=bool)
@@ -135,7 +133,7 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     if sparse.issparse(data):
         data = data.copy()
         data.data[~wanted[data.indices]] = 0
-        _refuse_huge(np.unique(data.indices[_is_huge(data.data)]), labels)
+        refuse_huge(np.unique(data.indices[is_huge(data.data)]), labels)
         values, gaps, empty = fill_sparse(data)
     else:
         table, others = _read_numbers(data, wanted)
@@ -151,7 +149,7 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
                     classes_with_gaps.append(j)
                 classes[j] = k > 2
         extremes = [f.reduce(table, axis=1, initial=0) for f in (np.fmin, np.fmax)]
-        _refuse_huge(np.flatnonzero(_is_huge(np.array(extremes)).any(0)), labels)
+        refuse_huge(np.flatnonzero(is_huge(np.array(extremes)).any(0)), labels)
         values, gaps, empty = fill_dense(table)
 
     for j in np.flatnonzero(~wanted).tolist():
@@ -163,51 +161,12 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     return Table(values, classes, gaps, incomplete, labels, kinds, texts)
 
 
-def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
-    """Complete the table of a `Stored` X, in one pass over the `columns`, or all."""
-    store = replace(table.values, verbose=verbose)
-    kinds = table.kinds if columns is None else ["unread"] * table.shape[1]
-    if columns is not None:
-        store = store.holding(columns := np.unique(columns))
-        for j in columns.tolist():
-            kinds[j] = "number"
-    gaps, n_stored = [], 0
-    wanted = np.arange(table.shape[1]) if columns is None else columns
-    for part, (own, empty, huge, size) in store.map(lambda _: _survey_strip, wanted):
-        _refuse_huge(part[huge], table.labels)
-        gaps.append(part[own])
-        n_stored += size
-        for j in part[empty].tolist():
-            kinds[j] = "empty"
-    found = np.concatenate(gaps)
-    classes = np.pad(table.classes, (0, len(found)))
-    n_stored = n_stored * table.shape[1] // len(wanted)
-    return Table(store, classes, found, found, table.labels, kinds, n_stored=n_stored)
-
-
-def _survey_strip(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
-    """Return the columns that have gaps, no value and huge values; and the size."""
-    none = np.empty(0, dtype=np.intp)
-    if _is_clean(strip.data if sparse.issparse(strip) else strip):
-        return none, none, none, strip.size
-    if sparse.issparse(strip):
-        strip = sparse.csr_array(strip)
-        huge = np.unique(strip.indices[_is_huge(strip.data)])
-    else:
-        huge = np.flatnonzero(_is_huge(strip).any(axis=0))
-    if len(huge):
-        return none, none, huge, 0
-    table = read_table(strip)
-    empty = np.flatnonzero(np.array(table.kinds) == "empty")
-    return table.gaps, empty, none, table.values.size
-
-
 def read_feature(X: Any, j: int) -> Feature:
     """Return column `j` as the user knows it, with its gaps and levels or dates."""
     labels, data = column_labels(X), X if is_frame(X) else _unwrap(X)
     feature = Feature.of(_read_column(data, int(j), labels))
-    if _is_huge(feature.values).any():
-        _refuse_huge(np.array([j]), labels)
+    if is_huge(feature.values).any():
+        refuse_huge(np.array([j]), labels)
     return Feature("empty", feature.values) if feature.missing.all() else feature
 
 
@@ -302,22 +261,3 @@ def _read_column(data: Any, j: int, labels: list[Any] | None) -> Column:
     if sparse.issparse(data):
         return read_column(data[:, [j]].toarray().ravel(), title)
     return read_column(frame_column(data, j) if is_frame(data) else data[:, j], title)
-
-
-def _is_clean(values: Array) -> bool:
-    if values.dtype.kind != "f" or values.size == 0:
-        return True
-    return float(np.maximum(-values.min(), values.max())) <= LARGEST_VALUE
-
-
-def _is_huge(values: Array) -> Array:
-    return np.abs(values.astype(np.float64, copy=False)) > LARGEST_VALUE
-
-
-def _refuse_huge(positions: Indices, labels: list[Any] | None) -> None:
-    if len(positions):
-        raise ValueError(
-            f"X has infinity or a value beyond {LARGEST_VALUE:g} in column "
-            f"{listing(name_columns(labels, positions))}. Replace such values with "
-            "NaN if they stand for missing ones; otherwise clip or rescale them."
-        )
