@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from calibration import Simulation
 from common import generator_for, print_table, rates_over_levels, run_sections, simulate
-from designs import Study, linear_pvalues
+from designs import Study
 from hyppo.independence import Dcorr
 from real_tables import load_tables
 from sklearn.feature_selection import f_classif, f_regression
@@ -199,38 +199,6 @@ def spreads():
     print_levels("The spread", nulls, 1_500, ("adaptive", "any"))
 
 
-def design_row(name, study, n_runs):
-    rng, pvalues = generator_for("adaptive", name), []
-    tests = [
-        study.make_test(alternative="adaptive"),
-        study.make_test(alternative="any"),
-        gate_test(adjust=study.adjust),
-    ]
-    for _ in range(n_runs):
-        X, y, design = study.draw(rng)
-        ours = [test.fit(X, y, **design).pvalue_ for test in tests]
-        pvalues.append([*ours, linear_pvalues(X, y, **design)[0]])
-    return name, n_runs, *percents(np.array(pvalues) <= 0.05)
-
-
-def design_power():
-    lines = Study(covariates=2, effect=0.45)
-    curves = replace(lines, shape="parabola", effect=1)
-    studies = {
-        "5 lines": lines,
-        '5 lines, `adjust="linear"`': replace(lines, adjust="linear"),
-        "5 parabolas": curves,
-        "5 lines, 2 classes": replace(lines, y="classes", effect=0.8),
-        "5 lines, 25 clusters": replace(lines, clusters=25, effect=0.7),
-        "5 parabolas, 25 clusters": replace(curves, clusters=25),
-        "5 lines, 50 pairs": replace(lines, clusters=50, within=True, effect=0.7),
-        "5 parabolas, 50 pairs": replace(curves, clusters=50, within=True),
-    }
-    tasks = [(name, s, 500 if s.within else 200) for name, s in studies.items()]
-    header = ["2 covariates", "runs", *TESTS[:2], "the gates' test", "F"]
-    print_table(header, simulate(design_row, tasks, "designs"))
-
-
 if __name__ == "__main__":
-    sections = [simulated, real, design_power, spreads, levels, design_levels]
+    sections = [simulated, real, spreads, levels, design_levels]
     run_sections(sections, "hyppo")

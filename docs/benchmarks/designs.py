@@ -414,8 +414,8 @@ def time_series():
     print_table(header, simulate(series_row, [(0.8,), (0.95,)], "time series"))
 
 
-def linear_pvalues(X, y, covariates, strata=None, clusters=None):
-    """Return the F-test's p-value, and that of the features' t-tests by Bonferroni.
+def linear_pvalue(X, y, covariates, strata=None, clusters=None):
+    """Return the F-test's p-value.
 
     Strata get an intercept each; otherwise the rows of a cluster are averaged.
     """
@@ -427,23 +427,23 @@ def linear_pvalues(X, y, covariates, strata=None, clusters=None):
     known, X, y = columns
     left = linalg.null_space(known.T).T
     X, y, (free, p) = left @ X, left @ y, (len(left), X.shape[1])
-    each = (y @ X) ** 2 / (y @ y * np.sum(X**2, axis=0))
     together = np.sum((y @ linalg.orth(X)) ** 2) / (y @ y)
-    return (
-        stats.beta.sf(together, p / 2, (free - p) / 2) if p < free else 1,
-        p * stats.beta.sf(each.max(), 1 / 2, (free - 1) / 2),
-    )
+    return stats.beta.sf(together, p / 2, (free - p) / 2) if p < free else 1
 
 
-def power_row(study, n_runs=N_RUNS // 4):
-    rng, test = study.generator(), study.make_test(alternative="any")
-    pvalues = []
+def power_row(name, study, n_runs):
+    rng, pvalues = generator_for("adaptive", name), []
+    tests = [
+        study.make_test(alternative="adaptive"),
+        study.make_test(alternative="any"),
+        study.make_test(alternative="adaptive", scale="std", interactions="auto"),
+    ]
     for _ in range(n_runs):
         X, y, design = study.draw(rng)
-        test.fit(X, y, **design)
-        linear = linear_pvalues(X, y, **design)
-        pvalues.append([test._report["dense_pvalue"], test.pvalue_, *linear])
-    return [f"{rate:.0%}" for rate in np.mean(np.array(pvalues) <= 0.05, axis=0)]
+        ours = [test.fit(X, y, **design).pvalue_ for test in tests]
+        pvalues.append([*ours, linear_pvalue(X, y, **design)])
+    rates = np.mean(np.array(pvalues) <= 0.05, axis=0)
+    return name, n_runs, *(f"{rate:.0%}" for rate in rates)
 
 
 def power():
@@ -459,9 +459,9 @@ def power():
         "5 lines, 50 pairs": replace(lines, clusters=50, within=True, effect=0.7),
         "5 parabolas, 50 pairs": replace(curves, clusters=50, within=True),
     }
-    rows = simulate(power_row, [(study,) for study in studies.values()], "power")
-    header = [f"Power ({N_RUNS // 4} runs)", "the sum", '`"any"`', "F", "t, Bonferroni"]
-    print_table(header, ((name, *row) for name, row in zip(studies, rows, strict=True)))
+    tasks = [(name, s, 500 if s.within else 200) for name, s in studies.items()]
+    header = ["signal", "runs", '`"adaptive"`', '`"any"`', "the gates' test", "F"]
+    print_table(header, simulate(power_row, tasks, "power"))
 
 
 if __name__ == "__main__":

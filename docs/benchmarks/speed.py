@@ -349,6 +349,22 @@ def workers():
             )
 
 
+@table("work", "plain install", "with `fast`")
+def shortcuts():
+    """What the hand-made sort buys: the time with ``argsort``, over that without."""
+    by_argsort = partial(patched, "ordering.rough_order", np.argsort)
+    for n, p in [(100, 20_000), (200_000, 20)]:
+        ours = fit(n, p)
+        works = [
+            without_numba(by_argsort(ours)),
+            without_numba(ours),
+            by_argsort(ours),
+            ours,
+        ]
+        times = seconds(*works).reshape(2, 2)
+        yield f"default fit, {n:,} x {p:,}", *(f"{a / b:.2f}" for a, b in times)
+
+
 @table("shape", "exact", "linear")
 def crossover():
     for n in (1_000, 2_000, 4_000):
@@ -374,5 +390,8 @@ if __name__ == "__main__":
     fit(100, 20_000)()  # loads the kernels
     sections = [tests, growth, features, sets, designs, options, guards, cells, memory]
     run_sections(
-        [*sections, stores, workers, crossover, sparse_input], "numba", "dcor", "hyppo"
+        [*sections, stores, workers, shortcuts, crossover, sparse_input],
+        "numba",
+        "dcor",
+        "hyppo",
     )
