@@ -40,7 +40,7 @@ def _rank_rows(values: Floats, dtype: np.dtype) -> Array:
     order += m * np.arange(k)[:, np.newaxis]
     doubled = np.empty(k * m, dtype)
     if is_first.all():
-        doubled[order] = np.arange(2, 2 * m + 1, 2, dtype)
+        doubled[order] = np.arange(2, 2 * m + 1, 2, dtype=dtype)
     else:
         starts = np.flatnonzero(is_first)
         counts = np.diff(starts, append=k * m)
