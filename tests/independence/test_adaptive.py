@@ -188,3 +188,14 @@ def test_level(kind):
             features, y, design = features + Z[:, :1], y + Z[:, 0], {"covariates": Z}
         pvalues.append(adaptive().fit(features, y, **design).pvalue_)
     assert_rate_at_most(pvalues, 0.05)
+
+
+@pytest.mark.filterwarnings("ignore:What the covariates leave of y")
+def test_tied_noise_is_not_credited_with_what_the_covariates_miss():
+    rng = np.random.default_rng(0)
+    z, noise = rng.normal(size=(2, 600))
+    flags = rng.random((600, 100)) < np.repeat([0.02, 0.5], 50)
+    features = np.column_stack([flags, np.eye(600, 3), np.full(600, 0.1)])
+    test = adaptive(adjust="linear").fit(features, z**2 + noise, covariates=z)
+    assert_rate_at_most(test.feature_pvalues_, 0.01)
+    assert_allclose(test.feature_pvalues_[100:], 1)

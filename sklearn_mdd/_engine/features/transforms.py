@@ -3,13 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
-from ..arrays import Array, Matrix, ratio
+from ..arrays import Array, Floats, Matrix, ratio
 from ..design import Design
+from ..design.basis import less_group_means
 from ..tiles import TILE, chunks
 from .matrix import Features
 from .reading import read
+
+#: A column is tied if this share of its values repeat, among so many rows at most.
+TIED_SHARE, TIED_ROWS = 0.5, 2_000
+#: The covariates' fit to a tied column is taken out if it is significant at this level.
+FIT_LEVEL = 1e-4
 
 
 def folded(features: Features) -> Features:
@@ -64,9 +70,33 @@ def residual(features: Features, design: Design, *, rescale: bool) -> Features:
         columns = np.arange(part.start, part.stop)
         values = read(whole, design.rows, columns).T
         classes = features.classes[part, np.newaxis]
-        data[design.rows, part] = np.where(classes, values, design.residuals(values)).T
+        data[design.rows, part] = np.where(classes, values, _left(values, design)).T
     view = replace(features, data=data, is_ranked=False)
     if rescale:
         everything = np.arange(p)
         left = ratio(view.deviations(everything), features.deviations(everything))
     return replace(view, scales=features.scales * np.where(left > 0, left, 1.0))
+
+
+def _left(values: Array, design: Design) -> Floats:
+    """Return the residuals of (k, n) `values`, but spare ties a fit that is chance.
+
+    Between tied rows the fit is all the distance there is. A column of noise would
+    then stand for the covariates, and be credited with whatever of them y's model
+    misses.
+    """
+    (n, q), basis = design.basis.shape, design.basis[:, 1:]
+    centred = less_group_means(values.T, design.groups, design.weights).T
+    if q == 1:
+        return centred
+    weighted = design.weigh(centred)
+    scores = weighted @ basis
+    sample = np.sort(values[:, :: -(-n // TIED_ROWS)], axis=1)
+    tied = np.flatnonzero(np.mean(sample[:, 1:] == sample[:, :-1], 1) >= TIED_SHARE)
+    if len(tied):
+        size = np.abs(weighted[tied]).max(axis=1, keepdims=True)
+        leverages = np.einsum("ij,ij->i", basis, basis)
+        by_chance = ratio(weighted[tied], size) ** 2 @ leverages
+        found = ratio(np.sum(ratio(scores[tied], size) ** 2, axis=1), by_chance)
+        scores[tied[(q - 1) * found <= special.chdtri(q - 1, FIT_LEVEL)]] = 0
+    return centred - scores / n @ basis.T
