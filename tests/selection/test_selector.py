@@ -276,3 +276,9 @@ def test_the_set_tests_seed_reaches_an_unseeded_bootstrap():
     screen = MDDFeatureSetTest({j: [j] for j in (5, 6, 7)}, test=test, random_state=0)
     assert_array_equal(*(screen.fit(X, Y).results_["pvalue"] for _ in range(2)))
     assert test.random_state is None
+
+
+def test_a_constant_sparse_column_has_no_direction():
+    x = np.random.default_rng(0).normal(size=57)
+    table = sparse.csr_array(np.column_stack([x, np.full(57, 0.1)]))
+    assert MDDSelector().fit(table, x**3).results_["direction"].tolist() == [1, 0]

@@ -21,9 +21,11 @@ def standard_deviations(
         np.maximum.at(peak, column, np.abs(values))
         span = _power_of_two(peak)
         values /= span[column]
+        n_zeros = n - np.bincount(column, minlength=p)
+        # Without this shift, round-off would give a constant column a deviation.
+        values -= (kept[[0]].toarray()[0] / span * (n_zeros == 0))[column]
         mean = np.bincount(column, values, p) / n
         squares = np.bincount(column, (values - mean[column]) ** 2, p)
-        n_zeros = n - np.bincount(column, minlength=p)
         return (np.sqrt((squares + n_zeros * mean**2) / n) * span)[columns]
 
     def deviations(columns: Indices) -> Floats:
