@@ -26,17 +26,20 @@ def map_batches(
     batch_size: int,
     n_jobs: int | None,
     progress: str | None = None,
+    on_threads: bool = False,
 ) -> list[Result]:
     """Return ``function(shared, batch)`` for consecutive batches of `items`.
 
     The batches do not depend on `n_jobs`, so neither do the results. Each is a
     short task, which is what lets Ctrl-C through. `progress` is the title of a bar
-    that counts the items, if one is wanted.
+    that counts the items, if one is wanted. `on_threads` overrules joblib's backend.
     """
     batches = [items[part] for part in chunks(len(items), batch_size)]
     with (
         progress_bar(progress, len(items)) as advance,
-        closing(_run(partial(function, shared), batches, n_jobs)) as results,
+        closing(
+            _run(partial(function, shared), batches, n_jobs, on_threads)
+        ) as results,
     ):
         done = []
         for batch, result in zip(batches, results, strict=True):
@@ -46,13 +49,16 @@ def map_batches(
 
 
 def _run(
-    task: Callable[[Any], Result], batches: list[Any], n_jobs: int | None
+    task: Callable[[Any], Result],
+    batches: list[Any],
+    n_jobs: int | None,
+    on_threads: bool,
 ) -> Generator[Result, None, None]:
     # Threads share X and start at once, and the heavy steps release the GIL. They
     # are our own, because joblib abandons its threads after Ctrl-C, and one that is
     # still inside SciPy when Python exits aborts the process.
     backend, _ = get_active_backend(prefer="threads")
-    if getattr(backend, "uses_threads", False):
+    if on_threads or getattr(backend, "uses_threads", False):
         n_threads = backend.effective_n_jobs(count_threads(n_jobs))
         # Results are small, so a slow batch need not hold up those behind it.
         yield from thread_map(task, batches, n_threads, ahead=len(batches))

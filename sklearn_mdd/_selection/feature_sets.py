@@ -30,6 +30,7 @@ from .._input.sets.matching import Match, check_labels, match_sets
 from .._input.study.design import Given
 from .._input.table.labels import check_columns, name_columns
 from .._input.table.reader import read_table
+from .._input.table.stores import Stored
 from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .base import BaseSelector
@@ -77,7 +78,7 @@ class MDDFeatureSetTest(BaseSelector):
         Seeds the random sets, and any resampling in a `test` that has no seed.
     n_jobs : int, default=None
         The number of joblib workers: threads, unless ``joblib.parallel_config``
-        names another backend. -1 is all of them.
+        names another backend and X is not an open HDF5 file. -1 is all of them.
     verbose : bool, default=False
         Show a progress bar, which needs tqdm.
 
@@ -204,7 +205,9 @@ class MDDFeatureSetTest(BaseSelector):
         problem = procedure.scan(
             data, null, count_threads(self.n_jobs), titled, members
         )
-        runner = SetRunner(problem, self.n_jobs, self.verbose)
+        values = data.table.values
+        on_threads = isinstance(values, Stored) and values.is_open_file
+        runner = SetRunner(problem, self.n_jobs, self.verbose, on_threads)
         scores = runner.test(matches)
 
         labels = data.table.labels

@@ -35,6 +35,7 @@ class SetRunner:
     problem: Problem
     n_jobs: int | None
     verbose: bool
+    on_threads: bool = False  # whatever the backend, for an X that cannot be sent
 
     def test(self, matches: Sequence[Match]) -> SetScores:
         """Test the user's sets."""
@@ -69,6 +70,7 @@ class SetRunner:
             batch_size=sets_per_batch(self.problem),
             n_jobs=self.n_jobs,
             progress=title if self.verbose else None,
+            on_threads=self.on_threads,
         )
         return SetScores(*map(np.concatenate, zip(*batches, strict=True)))
 

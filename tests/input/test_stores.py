@@ -6,6 +6,7 @@ import tracemalloc
 import dask
 import dask.array as da
 import h5py
+import joblib
 import numpy as np
 import pytest
 import zarr
@@ -236,3 +237,32 @@ def test_workers_read_and_scan_and_one_may_die(tmp_path):
     assert len(readers) >= 3
     assert str(os.getpid()) not in readers
     assert_same_fit(spread, test.fit(GAPS, Y, covariates=Z), 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:Every tested column")
+@pytest.mark.parametrize("only_constants", [False, True])
+def test_pairs_of_columns_whose_values_do_not_vary(only_constants, in_hdf5):
+    data = np.ones(X.shape)
+    if not only_constants:
+        data[:, 0], data[X[:, 1] > 0, 20] = X[:, 0], np.nan
+    test = MDDIndependenceTest(interactions=True)
+    y = X[:, 0] * np.sign(X[:, 1]) + Z
+    assert_same_fit(clone(test).fit(in_hdf5(data), y), test.fit(data, y))
+
+
+def test_masked_chunks_are_gaps():
+    masked = da.ma.masked_equal(da.from_array(np.nan_to_num(GAPS, nan=-9), (N, 4)), -9)
+    assert_allclose(mdd(masked, Y), mdd(GAPS, Y), 1e-9)
+
+
+def test_a_view_of_anndata_in_dask():
+    anndata = pytest.importorskip("anndata")
+    view = anndata.AnnData(da.from_array(X, (N, 4)))[:50]
+    assert_allclose(mdd(view, Y[:50]), mdd(X[:50], Y[:50]), 1e-9)
+
+
+def test_sets_in_an_open_file_under_a_backend_of_processes(in_hdf5):
+    screen = MDDFeatureSetTest({"a": [0, 1], "b": [17]}, n_jobs=2)
+    with joblib.parallel_config(backend="loky"):
+        stored = clone(screen).fit(in_hdf5(GAPS), Y)
+    assert_same_results(stored, screen.fit(GAPS, Y))

@@ -137,7 +137,10 @@ class Strips(Source):
         def task(part: Indices) -> Callable[[Any], Any]:
             return partial(_in_turn, (*self.steps, tasks(self.with_marks(part))))
 
-        features = np.flatnonzero(np.bincount(columns)[: self.n_features])
+        if not len(columns):
+            return
+        wanted = np.bincount(columns, minlength=self.n_columns) > 0
+        features = np.flatnonzero(self.by_feature(np.logical_or, wanted))
         for part, result in self.store.map(task, features, self.width):
             yield self.with_marks(part), result
 

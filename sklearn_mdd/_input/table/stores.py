@@ -29,9 +29,10 @@ WAVE = 8
 def library_of(X: Any) -> str | None:
     """Return "dask", "zarr", "h5py" or "anndata" for an array of theirs, or None."""
     names = {kind.__module__.partition(".")[0] for kind in type(X).__mro__}
-    found = names & {"dask", "zarr", "h5py", "anndata"}
+    # AnnData's view of a Dask array is of both libraries, and is read as Dask's.
+    found = [name for name in ("dask", "zarr", "h5py", "anndata") if name in names]
     is_in_memory = isinstance(X, np.ndarray) or sparse.issparse(X)
-    return min(found) if found and hasattr(X, "dtype") and not is_in_memory else None
+    return found[0] if found and hasattr(X, "dtype") and not is_in_memory else None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ class Stored:
     @property
     def shape(self) -> tuple[int, int]:
         return self.array.shape
+
+    @property
+    def is_open_file(self) -> bool:
+        """Whether X is behind an HDF5 handle, which no other process can take."""
+        data = self.array.group if library_of(self.array) == "anndata" else self.array
+        return type(data).__module__.startswith("h5py")
 
     def read(self, columns: Indices, rows: slice | None = None) -> Matrix:
         """Return some ascending columns, and touch no chunk that holds none of them."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._engine.arrays import Indices, Matrix
+from ..containers import as_array
 from .huge import is_clean, is_huge, refuse_huge
 from .reader import Table, read_table
 
@@ -35,6 +36,7 @@ def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
 def _survey_strip(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
     """Return the columns that have gaps, no value and huge values; and the size."""
     none = np.empty(0, dtype=np.intp)
+    strip = as_array(strip) if np.ma.isMaskedArray(strip) else strip
     if is_clean(strip.data if sparse.issparse(strip) else strip):
         return none, none, none, strip.size
     if sparse.issparse(strip):
