@@ -93,6 +93,8 @@ def test_sums(design, y):
     A, B, M = naively.matrices(D, y)
     if design.get("within"):  # the effect is that of what the design leaves of X
         left = np.where(CLASSES, X, np.linalg.solve(naively.S, naively.residuals(X)))
+        if "covariates" in design:  # the tied column is spared a fit that is chance
+            left[:, 2] = X[:, 2] - naively.absorbed @ X[:, 2]
         A, B, M = naively.matrices(sum(map(distances, left.T, CLASSES)), y)
     assert_allclose(
         outcome.effect, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8

@@ -9,6 +9,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 from release import calls
 from release.records import (
@@ -25,8 +26,8 @@ from sklearn import clone
 import sklearn_mdd
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, plotting
 
-#: The release itself gives these to only six digits from one SciPy to the next, since
-#: its iterative solver stops at another step.
+#: With another SciPy than that of the records, the release's own solver stops at
+#: another step, which moves these by a few millionths of their largest value.
 BY_SOLVER = {
     "0.2.0/three classes: pairs and covariates",
     "0.2.0/median: a table of covariates",
@@ -48,7 +49,7 @@ def old_gate(request, monkeypatch):
         monkeypatch.setattr("sklearn_mdd._gated.base.default_test", lambda: clone(old))
 
 
-def assert_as_recorded(found, recorded, rtol=1e-8):
+def assert_as_recorded(found, recorded, slack=0):
     for name, expected in recorded.items():
         value = found[name]
         if name == "summary":  # it may say more, but still gives these, in order
@@ -57,7 +58,8 @@ def assert_as_recorded(found, recorded, rtol=1e-8):
         elif isinstance(value, float) or getattr(value, "dtype", None) == np.float64:
             assert np.shape(value) == np.shape(expected), name
             floor = 0 if "pvalue" in name else 1e-12
-            assert_allclose(value, expected, rtol=rtol, atol=floor, err_msg=name)
+            floor += slack * np.abs(expected).max(initial=0)
+            assert_allclose(value, expected, rtol=1e-8, atol=floor, err_msg=name)
         else:
             plain = json.dumps(value, default=lambda array: array.tolist())
             assert json.loads(plain) == expected, name
@@ -93,7 +95,8 @@ def test_the_error_and_the_warning_keep_their_bases():
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
     expected = RESULTS[name] | CORRECTED.get(name, {})
-    assert_as_recorded(CALLS[name](), expected, 1e-5 if name in BY_SOLVER else 1e-8)
+    is_inexact = name in BY_SOLVER and scipy.__version__ != "1.12.0"
+    assert_as_recorded(CALLS[name](), expected, 1e-5 * is_inexact)
 
 
 @pytest.mark.parametrize("name", CORRECTED)
