@@ -56,13 +56,13 @@ def choose_views(
 ) -> list[View]:
     """Return the views, X as given first. `effects` says if those are wanted too."""
     kind, views = "plain", [GIVEN, View("folded", folded)]
-    for design in (cell.design for cell in response.cells[:1]):
-        if design.groups is not None or design.basis.shape[1] > 1:
-            kind = "covariates" if design.groups is None else "within"
-            # It is held in floats, in strips no larger than the design's own arrays.
-            width = max(STRIP // design.n, 2 * design.basis.shape[1])
-            transform = partial(residual, design=design, rescale=rescale)
-            views.append(View("residual", transform, width))
+    design = response.cells[0].design if response.cells else None
+    if design and (design.groups is not None or design.basis.shape[1] > 1):
+        kind = "covariates" if design.groups is None else "within"
+        # It is held in floats, in strips no larger than the design's own arrays.
+        width = max(STRIP // design.n, 2 * design.basis.shape[1])
+        transform = partial(residual, design=design, rescale=rescale)
+        views.append(View("residual", transform, width))
     if adaptive:
         weights = WEIGHTS[kind]
         return [View(v.name, v.transform, v.width, *weights[v.name]) for v in views]
@@ -97,10 +97,9 @@ class Scans:
         weights = np.array(
             [v.of_one * s.varies() for v, s in zip(views, scans, strict=True)]
         )
+        is_folded = np.array([view.name == "folded" for view in views])
         leading = cauchy_terms(log_p, weights).argmax(axis=0)
-        return log_cauchy(log_p, weights), np.array([view.name for view in views])[
-            leading
-        ] == "folded"
+        return log_cauchy(log_p, weights), is_folded[leading]
 
 
 def scan_views(

@@ -84,6 +84,11 @@ def slopes(
     return -found if data.target.quantiles else found  # their indicators mark a low y
 
 
+def chance_correlation(n_rows: int) -> float:
+    """Return the correlation that unrelated columns mostly stay within."""
+    return 2 / n_rows**0.5
+
+
 def describe_shapes(
     data: Data, response: Response, scans: Scans, bends: Array, order: Indices
 ) -> dict[int, str]:
@@ -92,7 +97,7 @@ def describe_shapes(
         return {}
     leading = np.sort(order[:N_SHAPES])
     shapes = dict.fromkeys(leading[bends[leading]].tolist(), "bend")
-    noise = 2 / np.sqrt(len(data.study.rows))  # what unrelated columns stay within
+    noise = chance_correlation(len(data.study.rows))
     for view, own, words in [
         ("", leading[~bends[leading]], ("fall", "rise")),
         ("folded", leading[bends[leading]], ("hump", "U shape")),

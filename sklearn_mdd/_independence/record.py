@@ -55,7 +55,13 @@ class TestRecord(Record):
     shapes: dict[int, str]  # of the leading features, under "adaptive"
 
 
-def record_fit(data: Data, null: NullModel, alpha: float, evidence: Evidence) -> Record:
+def record_fit(
+    data: Data,
+    null: NullModel,
+    alpha: float,
+    importances: Floats,
+    effects: Floats | None,
+) -> Record:
     """Return the facts that every kind of fit has."""
     study, target, labels = data.study, data.target, data.table.labels
     event = data.outputs[0].event
@@ -71,8 +77,8 @@ def record_fit(data: Data, null: NullModel, alpha: float, evidence: Evidence) ->
         design=null.description,
         reading=describe_table(data.table) or "",
         names=None if labels is None else list(map(str, labels)),
-        importances=evidence.importances,
-        effects=evidence.effects,
+        importances=importances,
+        effects=effects,
         n_events=None if event is None else int(event[study.rows].sum()),
         upward=describe_upward(data),
     )
@@ -90,7 +96,7 @@ def record_test(
     """Return the facts of a test of all the features."""
     scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
     evidence, (pairs,) = Evidence.of(scans), outcome.of_pairs
-    facts = record_fit(data, null, alpha, evidence)
+    facts = record_fit(data, null, alpha, evidence.importances, evidence.effects)
     shapes = {}
     if settings.alternative == "adaptive":
         order, _ = rank_features(facts)

@@ -12,7 +12,6 @@ from .._diagnostics.untested import warn_of_untested
 from .._engine.arrays import Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._independence.evidence import Evidence
 from .._independence.procedure import Procedure
 from .._independence.record import objects, record_fit
 from .._input.parameters import check_choice, check_count, count_threads
@@ -180,9 +179,8 @@ class MDDSelector(BaseSelector):
             "rank": rank,
             "selected": self._support.copy(),
         }
-        evidence = Evidence(found.importances, found.effects, found.directions == 0)
         self._report = SelectionRecord(
-            **record_fit(data, null, self.alpha, evidence),
+            **record_fit(data, null, self.alpha, found.importances, found.effects),
             strategy=self.strategy,
             correction=self.correction,
             shapes=found.shapes,

@@ -42,7 +42,8 @@ def record_sets(
     correction: str | None,
 ) -> SetRecord:
     """Return the facts of a fit over `sets`."""
-    facts = record_fit(data, null, alpha, Evidence.of(scans))
+    importances, effects, _ = Evidence.of(scans)
+    facts = record_fit(data, null, alpha, importances, effects)
     correlations = None
     if facts["upward"] is not None:
         correlations = slopes(data, null.response, scans, sets.union())
