@@ -5,10 +5,12 @@ from ._gated import GatedClassifier, GatedRegressor
 from ._independence.errors import NoSignalError, NoSignalWarning
 from ._independence.estimators import MDDIndependenceTest, MDDQuantileTest
 from ._input.sets.gmt import read_gmt
+from ._power.analysis import MDDPowerAnalysis
 from ._selection.feature_sets import MDDFeatureSetTest
 from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
 from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
+from ._time_series.granger import MDDGrangerTest
 
 __version__ = "0.3.0"
 
@@ -16,7 +18,9 @@ __all__ = [
     "GatedClassifier",
     "GatedRegressor",
     "MDDFeatureSetTest",
+    "MDDGrangerTest",
     "MDDIndependenceTest",
+    "MDDPowerAnalysis",
     "MDDQuantileTest",
     "MDDSelector",
     "NoSignalError",

@@ -22,6 +22,7 @@ from .._input.table.labels import check_columns
 from .._messages import warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
+from .._time_series.granger import MDDGrangerTest
 from .nesting import (
     accepts,
     is_score_wrapper,
@@ -44,6 +45,13 @@ from .weights import FitCall, declines_weights
 def default_test() -> MDDIndependenceTest:
     """Return the test of a gate that was given none."""
     return MDDIndependenceTest(alternative="adaptive", scale="std", interactions="auto")
+
+
+def _resolve(test: Any) -> Any:
+    """Return a fresh copy of a gate's `test` parameter."""
+    if isinstance(test, MDDGrangerTest):
+        return clone(test)
+    return resolve_test(test, default_test())
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:
@@ -125,7 +133,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         """
         self._check_arguments(y)
         check_columns(self, X, reset=True)
-        test = resolve_test(self.test, default_test())
+        test = _resolve(self.test)
         if test.get_params().get("response") == "auto":
             test.set_params(response=self._response(y))
         table, n = as_table(X, self.estimator), count_rows(X)
@@ -203,7 +211,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         own = super().get_metadata_routing()
         if declines_weights(self.estimator):
             own.fit.add_request(param="sample_weight", alias=False)
-        test = resolve_test(self.test, default_test())
+        test = _resolve(self.test)
         return build_router(
             type(self).__name__, own, self.estimator, test, self.fallback
         )
@@ -288,6 +296,12 @@ def _run_test(
         )
         return None
     if len(rows) < n:
+        if isinstance(test, MDDGrangerTest):
+            raise ValueError(
+                "Rows of weight zero would be left out of the test, which would shift "
+                "the lags of MDDGrangerTest. Give them a small positive weight, or fit "
+                "on an unbroken stretch of rows."
+            )
         X, y = take_rows(X, rows), take_rows(y, rows)
         design = {k: take_design(k, v, rows, n) for k, v in design.items()}
     return test.fit(X, y, **design)

@@ -1,0 +1,1 @@
+"""The power analysis: effects planted in a table, and how often they are found."""
