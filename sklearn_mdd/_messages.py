@@ -5,8 +5,21 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 import numpy as np
+
+
+class Summary(str):
+    """Text that a notebook shows line by line, without a call to ``print``."""
+
+    __slots__ = ()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)  # a pickle must not name a private path
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,7 +1,7 @@
 """The summary of a fitted test, in plain words."""
 
 from .._engine.arrays import Indices
-from .._messages import counted, pvalue_text
+from .._messages import Summary, counted, pvalue_text
 from .record import N_LEADING, Record, TestRecord, feature_names, rank_features
 
 NO_PROOF = "That does not show independence: an effect may be too weak to detect."
@@ -15,7 +15,7 @@ _SHAPES = {
 }
 
 
-def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
+def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summary:
     """Return the lines of a test's ``summary``."""
     pairs, alpha = report["pairs"], report["alpha"]
     who = "no single feature" if pairs is None else "no feature, and no pair of them,"
@@ -34,7 +34,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
     if pvalue > alpha:
         verdict = f"Verdict: no dependence found at level {alpha:g}."
         by_chance = f"Leading features, perhaps by chance: {names}."
-        return "\n".join([*lines, verdict, NO_PROOF, by_chance])
+        return Summary("\n".join([*lines, verdict, NO_PROOF, by_chance]))
 
     lines.append(f"Verdict: dependence found at level {alpha:g}.")
     by_pairs = report["decider"] == "pairs"
@@ -46,7 +46,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> str:
         first, second = feature_names(report, pairs[0])
         how = "" if report["method"] == "moments" else ", with a p-value by moments"
         lines.append(f"Pairs decided{how}. Leading pair: {first} and {second}.")
-    return "\n".join(lines)
+    return Summary("\n".join(lines))
 
 
 def _describe_finding(report: TestRecord, found: Indices) -> str:

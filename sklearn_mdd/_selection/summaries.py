@@ -8,7 +8,7 @@ import numpy as np
 from .._engine.arrays import Array
 from .._independence.record import N_LEADING, feature_names
 from .._independence.summary import NO_PROOF, describe_data
-from .._messages import counted, pvalue_text
+from .._messages import Summary, counted, pvalue_text
 from .search import SelectionRecord
 from .set_results import SetRecord, rank_sets
 
@@ -23,7 +23,9 @@ _SHAPES = {
 }
 
 
-def summarize_sets(report: SetRecord, results: dict[str, Array], n_skipped: int) -> str:
+def summarize_sets(
+    report: SetRecord, results: dict[str, Array], n_skipped: int
+) -> Summary:
     """Return the lines of a feature-set test's ``summary``."""
     n_sets, n_significant = len(results["name"]), results["significant"].sum()
     tested = f"{counted(n_sets, 'set')} tested, {n_skipped:,} skipped"
@@ -58,7 +60,7 @@ def summarize_sets(report: SetRecord, results: dict[str, Array], n_skipped: int)
         _describe_set({key: column[i] for key, column in results.items()}, report)
         for i in rank_sets(results)[:N_LEADING]
     ]
-    return "\n".join(lines)
+    return Summary("\n".join(lines))
 
 
 def describe_row(row: Mapping[str, Any], correction: str | None) -> list[str]:
@@ -78,7 +80,7 @@ def _describe_set(row: dict[str, Array], report: SetRecord) -> str:
     return f"  {row['name']} ({size}): {', '.join(facts)}"
 
 
-def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> str:
+def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> Summary:
     """Return the lines of a selector's ``summary``."""
     found, kept = results["significant"], results["selected"]
     level = f"at level {report['alpha']:g} (correction={report['correction']!r})"
@@ -110,4 +112,4 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> s
         lines.append(f"  {name}: {', '.join(facts).format(report['upward'])}")
     if (n_more := kept.sum() - len(shown)) > 0:
         lines.append(f"  and {n_more:,} more, in results_")
-    return "\n".join(lines)
+    return Summary("\n".join(lines))
