@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
 
-from sklearn_mdd._diagnostics.dependent_rows import warn_of_dependent_rows
+from sklearn_mdd._diagnostics.verdict import warn_of_dependent_rows
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._input.study.outputs import Target

@@ -8,10 +8,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.confounding import warn_of_confounding
-from .._diagnostics.dependent_rows import warn_of_dependent_rows
-from .._diagnostics.resamples import warn_of_too_few_resamples
-from .._diagnostics.untested import warn_of_untested
+from .._diagnostics.settings import warn_of_too_few_resamples
+from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Array, Matrix
 from .._engine.each_set import run_test
 from .._engine.features import ColumnSets
@@ -137,13 +135,8 @@ default=None
         if problem.pairs is not None:
             self.top_pairs_ = _tabulate(outcome.of_pairs[0], data.table.labels)
 
-        if self.significant_:
-            warn_of_dependent_rows(data, null.response)
-            warn_of_confounding(
-                null, problem.scans.given.features, [np.arange(len(self.mdd_))]
-            )
-        else:
-            warn_of_untested(data.table)
+        found = [everything] * self.significant_
+        warn_of_doubts(data, null, problem.scans.given.features, found)
         return self
 
     def score(

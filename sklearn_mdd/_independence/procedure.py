@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from .._diagnostics.lopsided import warn_of_lopsided_features
 from .._diagnostics.reading import warn_of_misreading
+from .._diagnostics.settings import warn_of_lopsided_features
 from .._engine.alternatives import ALTERNATIVES
 from .._engine.arrays import Indices
 from .._engine.each_set import Problem, make_problem

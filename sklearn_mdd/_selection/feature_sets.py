@@ -9,10 +9,8 @@ from narwhals.stable.v2.typing import IntoDataFrame
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.confounding import warn_of_confounding
-from .._diagnostics.dependent_rows import warn_of_dependent_rows
-from .._diagnostics.resamples import warn_of_too_few_resamples
-from .._diagnostics.untested import warn_of_untested
+from .._diagnostics.settings import warn_of_too_few_resamples
+from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Matrix
 from .._engine.features import ColumnSets
 from .._independence.base import BaseMDDTest
@@ -225,12 +223,8 @@ class MDDFeatureSetTest(BaseSelector):
         self.results_, self.skipped_, self._report = results, skipped, report
         kept = sets.columns[results["significant"].repeat(results["size"])]
         self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
-        if len(kept):
-            warn_of_dependent_rows(data, null.response)
-            found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
-            warn_of_confounding(null, problem.scans.given.features, found)
-        else:
-            warn_of_untested(data.table)
+        found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
+        warn_of_doubts(data, null, problem.scans.given.features, found)
         return self
 
     def summary(self) -> str:

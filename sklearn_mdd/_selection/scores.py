@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._diagnostics.confounding import warn_of_confounding
 from .._diagnostics.reading import warn_of_misreading
+from .._diagnostics.verdict import warn_of_confounding
 from .._engine.arrays import Floats, Matrix
 from .._engine.each_feature import scan_features
 from .._engine.features import Source

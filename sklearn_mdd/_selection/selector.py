@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.confounding import warn_of_confounding
-from .._diagnostics.dependent_rows import warn_of_dependent_rows
-from .._diagnostics.untested import warn_of_untested
+from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
@@ -185,11 +183,7 @@ class MDDSelector(BaseSelector):
             correction=self.correction,
             shapes=found.shapes,
         )
-        if len(alone):
-            warn_of_confounding(null, scans.given.features, list(alone))
-            warn_of_dependent_rows(data, null.response)
-        else:
-            warn_of_untested(data.table)
+        warn_of_doubts(data, null, scans.given.features, list(alone))
         return self
 
     def summary(self) -> str:

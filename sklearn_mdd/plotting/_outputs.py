@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._diagnostics.indexes import warn_of_misaligned_rows
+from .._diagnostics.reading import warn_of_misaligned_rows
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Design
 from .._independence.record import Record

@@ -16,7 +16,7 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     MDDQuantileTest,
 )
-from sklearn_mdd._diagnostics.dependent_rows import warn_of_dependent_rows
+from sklearn_mdd._diagnostics.verdict import warn_of_dependent_rows
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._input.study.outputs import Target

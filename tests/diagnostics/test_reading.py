@@ -15,8 +15,7 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     mdd_regression,
 )
-from sklearn_mdd._diagnostics.indexes import warn_of_misaligned_rows
-from sklearn_mdd._diagnostics.reading import warn_of_misreading
+from sklearn_mdd._diagnostics.reading import warn_of_misaligned_rows, warn_of_misreading
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._input.study.outputs import Target

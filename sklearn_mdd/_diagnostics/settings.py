@@ -1,5 +1,6 @@
-"""Warnings for when the units of a few columns would decide a test."""
+"""Warn of settings that keep a test from seeing: no scaling, or too few resamples."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from .._engine.arrays import Floats, Indices
 from .._engine.features import standard_deviations
+from .._engine.pvalues.combination import adjust
+from .._engine.settings import Settings
 from .._input.data import Data
 from .._input.table.labels import name_columns
 from .._messages import listing, warn
@@ -62,3 +65,23 @@ def _dominant(deviations: Floats) -> Indices:
     count = int(np.searchsorted(shares, 0.95 * shares[-1])) + 1
     lopsided = count <= min(10, len(widest) // 2) and np.median(relative[count:]) < 0.1
     return widest[: count if lopsided else 0]
+
+
+def warn_of_too_few_resamples(
+    settings: Settings, alpha: float, n_sets: int = 1, correction: str | None = None
+) -> None:
+    """Warn if the smallest resampled p-value would not be significant on its own."""
+    if not settings.resampled:
+        return
+    # What the correction multiplies a small p-value by when it is the only one.
+    tiny = 2.0**-100
+    factor = adjust(np.r_[tiny, np.ones(n_sets - 1)], correction)[0] / tiny
+    factor *= 2 if settings.alternative == "any" else 1
+    needed = math.ceil(round(factor / alpha, 6)) - 1
+    if settings.n_resamples < needed:
+        among = f" for one set alone among {n_sets}" if n_sets > 1 else ""
+        warn(
+            f"With n_resamples={settings.n_resamples}, no resampled p-value is small "
+            f"enough to be significant at alpha={alpha:g}{among}. Use "
+            f"n_resamples={needed} or more, or method='moments', which has no floor."
+        )
