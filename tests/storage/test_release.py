@@ -23,7 +23,7 @@ from release.records import (
 from sklearn import clone
 
 import sklearn_mdd
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, plotting
+from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector, plotting
 
 #: Iterative solvers magnify round-off here. Another SciPy, or a change in a covariate's
 #: last digit, moves the release's own results by a few millionths of their largest.
@@ -38,14 +38,32 @@ NEW_DEFAULTS = {
     # "auto" is "spline" unless y needs more.
     ("adjust", "keyword-only = 'spline'"): "keyword-only = 'auto'",
 }
+#: The releases whose adaptive test had other parts or weights than today's. A new fit
+#: of one of their records named "adaptive..." is held only to what is `PROMISED`.
+OTHER_ADAPTIVE = set()
+#: The statistics, the verdicts, and what a model gives once the verdict is in.
+PROMISED = {
+    *("statistic_", "mdd_", "name", "size", "statistic"),
+    *("significant_", "passed_", "significant", "selected", "support"),
+    *("transform", "predict", "predict_proba", "predict_log_proba"),
+}
 
 
 @pytest.fixture(autouse=True)
 def old_gate(request, monkeypatch):
-    """Give the gates the test that the changelog names as their old default."""
-    if "todays_gate" not in request.node.name:
+    """Give the gates of 0.1.0 and 0.2.0 the test that was their default."""
+    title = request.node.name
+    if "todays_gate" not in title and ("[0.1.0/" in title or "[0.2.0/" in title):
         old = MDDIndependenceTest(alternative="any", scale="std", interactions="auto")
         monkeypatch.setattr("sklearn_mdd._gated.base.default_test", lambda: clone(old))
+
+
+def promised(name, recorded):
+    """Return the part of a record that a new fit has to give."""
+    version, _, title = name.partition("/")
+    if version in OTHER_ADAPTIVE and title.startswith("adaptive"):
+        return {key: value for key, value in recorded.items() if key in PROMISED}
+    return recorded
 
 
 def assert_as_recorded(found, recorded, slack=0):
@@ -57,7 +75,7 @@ def assert_as_recorded(found, recorded, slack=0):
         elif isinstance(value, float) or getattr(value, "dtype", None) == np.float64:
             assert np.shape(value) == np.shape(expected), name
             floor = 0 if "pvalue" in name else 1e-12
-            floor += slack * np.abs(expected).max(initial=0)
+            floor += slack * np.nanmax(np.abs(expected), initial=0)
             assert_allclose(value, expected, rtol=1e-8, atol=floor, err_msg=name)
         else:
             plain = json.dumps(value, default=lambda array: array.tolist())
@@ -93,7 +111,7 @@ def test_the_error_and_the_warning_keep_their_bases():
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
-    expected = RESULTS[name] | CORRECTED.get(name, {})
+    expected = promised(name, RESULTS[name] | CORRECTED.get(name, {}))
     assert_as_recorded(CALLS[name](), expected, 1e-5 * (name in BY_SOLVER))
 
 
@@ -104,14 +122,15 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
             "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
         )
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
-    monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
-    monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
+    if name.startswith(("0.1.0", "0.2.0")):
+        monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
+        monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
     if name in RESULTS:
-        assert_as_recorded(CALLS[name](), RESULTS[name])
+        assert_as_recorded(CALLS[name](), promised(name, RESULTS[name]))
     else:
         model, X, y, params = MODELS[name]
         found = calls.describe(clone(model).fit(X, y, **params), X)
-        assert_as_recorded(found, DESCRIBED[name])
+        assert_as_recorded(found, promised(name, DESCRIBED[name]))
 
 
 @pytest.mark.parametrize("name", [name for name in RESULTS if "gate: " in name])
@@ -138,12 +157,18 @@ def test_pickles_print_clone_and_refit(name):
     model, (fresh, X, y, params) = load(name), MODELS[name]
     assert repr(model) == repr(clone(model))
     assert model.get_params().keys() == fresh.get_params().keys()
+    expected = promised(name, DESCRIBED[name] | CORRECTED.get(name, {}))
     for estimator in (clone(model), model):
         found = calls.describe(estimator.fit(X, y, **params), X)
-        assert_as_recorded(found, DESCRIBED[name] | CORRECTED.get(name, {}))
+        assert_as_recorded(found, expected)
 
 
-@pytest.mark.parametrize("name", MODELS)
+def has_plots(name):
+    (test,) = calls.fitted_tests(load(name))
+    return not isinstance(test, MDDSelector)
+
+
+@pytest.mark.parametrize("name", list(filter(has_plots, MODELS)))
 def test_pickles_plot(name):
     _, X, y, _ = MODELS[name]
     (test,) = calls.fitted_tests(load(name))

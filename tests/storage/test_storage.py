@@ -97,8 +97,11 @@ def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     assert old._report.keys() == new._report.keys()
     for key, value in old._report.items():
         assert value is None or type(new._report[key]) is type(value), key
-    data = re.sub(r" with \d+ events", "", new.summary().splitlines()[1])
-    assert old.summary().splitlines()[1] == data
+    data = new.summary().splitlines()[1]
+    assert old.summary().splitlines()[1] in (
+        data,
+        re.sub(r" with \d+ events", "", data),
+    )
     assert old._report["subject"] == new._report["subject"]
 
 
