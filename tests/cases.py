@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from sklearn_mdd import (
     MDDIndependenceTest,
@@ -109,3 +110,34 @@ def assert_rate_at_most(pvalues, level, factor=1.0):
     bound = factor * level
     error = np.sqrt(bound * (1 - bound) / len(pvalues))
     assert np.mean(np.asarray(pvalues) <= level) <= bound + 3 * error
+
+
+#: The null p-values that `assert_level` needs at 0.05. At 0.01 it needs five times as
+#: many, and so on.
+RUNS = 2000
+
+
+def holds_level(pvalues, level=0.05):
+    """Return whether p-values simulated under the null reject no more than they may.
+
+    It is a one-sided binomial test that wrongs an exact level once in a thousand.
+    It refuses too few p-values to catch, nine times in ten, a true level of one and a
+    half times `level`. P-values that share a y count as independent, so draw many y.
+    """
+    pvalues = np.ravel(pvalues)
+    if not np.all((pvalues >= 0) & (pvalues <= 1)):
+        raise ValueError("Some p-values are NaN, or are not between 0 and 1.")
+    most = stats.binom.isf(0.001, pvalues.size, level)
+    if stats.binom.sf(most, pvalues.size, 1.5 * level) < 0.9:
+        raise ValueError(
+            f"{pvalues.size} p-values are too few to test a level of {level}; "
+            f"simulate {round(RUNS * 0.05 / level)}."
+        )
+    return np.count_nonzero(pvalues <= level) <= most
+
+
+def assert_level(pvalues, *levels):
+    """Assert `holds_level` at each level, or at 0.05 if none is given."""
+    for level in levels or [0.05]:
+        rate = np.mean(np.ravel(pvalues) <= level)
+        assert holds_level(pvalues, level), f"{rate:.3%} rejected at a level of {level}"
