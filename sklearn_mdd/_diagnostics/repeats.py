@@ -7,8 +7,7 @@ as copies if they far outnumber the near misses among the distinct rows.
 import numpy as np
 from scipy import sparse
 
-from .._engine.arrays import Array, Floats, Indices, Matrix
-from .._engine.tiles import TILE, chunks
+from .._engine.arrays import TILE, Array, Floats, Indices, Matrix, chunks
 
 #: Fewer copies than this share of the rows do little harm.
 LEAST_SHARE = 0.02

@@ -1,6 +1,7 @@
-"""Array types, and the few operations on arrays that NumPy lacks."""
+"""Array types, and the few tools that NumPy and the standard library lack."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,10 @@ Matrix: TypeAlias = Any
 
 #: A difference that is below this share of its terms is round-off.
 CANCELLED = 1e-13
+#: Values in a tile of X: few enough that the work on one stays in the cache.
+TILE = 2**16
+
+Value = TypeVar("Value")
 
 
 def ratio(numerator: Any, denominator: Any) -> Floats:
@@ -29,3 +34,25 @@ def renumbered(labels: Array) -> Indices:
 def inner(first: Array, second: Array) -> Floats:
     """Sum the elementwise product over the last two axes."""
     return np.einsum("...ij,...ij->...", first, second)
+
+
+def chunks(n: int, longest: int) -> list[slice]:
+    """Cut ``range(n)`` into the fewest even slices of at most `longest`."""
+    count = -(-n // max(longest, 1))
+    return [slice(n * i // count, n * (i + 1) // count) for i in range(count)]
+
+
+class lazy(Generic[Value]):
+    """Compute an attribute on first use.
+
+    In Python 3.11, ``functools.cached_property`` holds one lock for all instances.
+    """
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value

@@ -11,11 +11,11 @@ from .design import Response
 from .each_feature import CellScan, Scan, scan_features
 from .features import ColumnSets, Source
 from .interactions import PairOutcome, PairProblem, make_pair_problem
-from .per_pair.cluster_blocks import ClusterBlocks
-from .per_pair.cluster_samples import ClusterSamples
-from .per_pair.distances import Distances
-from .per_pair.exact import Blocks, block_side
-from .per_pair.sampled import Samples, SingleColumn
+from .per_set.cluster_blocks import ClusterBlocks
+from .per_set.cluster_samples import ClusterSamples
+from .per_set.distances import Distances
+from .per_set.exact import Blocks, block_side
+from .per_set.sampled import Samples, SingleColumn
 from .pvalues.laws import LAWS, Normal, Null, NullLaw, moment_laws
 from .pvalues.tails import Verdict
 from .settings import Settings
@@ -151,7 +151,7 @@ def _test_sums(problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int) -
             own.products,
             n_threads,
         )
-        sums = _pair_sums(distances, own, settings)
+        sums = _set_sums(distances, own, settings)
         term = law.describe(sums, rng)
         null = term if null is None else null + term
         (a_squares, m_squares), weight = sums.squares(), cell.design.weight
@@ -173,7 +173,7 @@ def _test_sums(problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int) -
     return _Sum(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
 
 
-def _pair_sums(
+def _set_sums(
     distances: Distances, scan: CellScan, settings: Settings
 ) -> Blocks | Samples:
     """Return the sums of some sets in a cell, by the algorithm that suits its size."""

@@ -7,14 +7,13 @@ and a zero diagonal. The time is linear in m.
 
 import numpy as np
 
-from .arrays import Array, Floats, inner
-from .tiles import TILE, chunks
+from .arrays import TILE, Array, Floats, chunks, inner
 
 #: Rows whose pairs are formed outright; running sums carry over between such runs.
 RUN = 24
 
 
-def pair_sum(left: Floats, right: Floats) -> Floats:
+def entry_sum(left: Floats, right: Floats) -> Floats:
     """Return ``sum(C)``."""
     return 2 * inner(np.cumsum(left[:, :-1], axis=1), right[:, 1:])
 

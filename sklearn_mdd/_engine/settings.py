@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from .design import Cell
-from .per_pair.exact import block_side
+from .per_set.exact import block_side
 
 #: Cells with more rows get the linear algorithm by default; see docs/speed.md.
 AUTO_EXACT_ROWS = 2_000

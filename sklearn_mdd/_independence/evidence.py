@@ -46,7 +46,7 @@ def ranking(effects: Floats, significant: Array | None = None) -> Indices:
     return np.lexsort([-effects] if significant is None else [-effects, ~significant])
 
 
-def stand_out(importances: Floats, alpha: float) -> Array:
+def passes_fdr(importances: Floats, alpha: float) -> Array:
     """Tell which own p-values pass Benjamini and Hochberg's correction."""
     # SciPy's checks would cost more than the test of a small set.
     pvalues = 10.0**-importances
@@ -84,7 +84,7 @@ def slopes(
     return -found if data.target.quantiles else found  # their indicators mark a low y
 
 
-def chance_correlation(n_rows: int) -> float:
+def null_correlation(n_rows: int) -> float:
     """Return the correlation that unrelated columns mostly stay within."""
     return 2 / n_rows**0.5
 
@@ -97,7 +97,7 @@ def describe_shapes(
         return {}
     leading = np.sort(order[:N_SHAPES])
     shapes = dict.fromkeys(leading[bends[leading]].tolist(), "bend")
-    noise = chance_correlation(len(data.study.rows))
+    noise = null_correlation(len(data.study.rows))
     for view, own, words in [
         ("", leading[~bends[leading]], ("fall", "rise")),
         ("folded", leading[bends[leading]], ("hump", "U shape")),

@@ -11,7 +11,7 @@ from .._engine.each_set import Outcome, Problem
 from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
-from .evidence import Evidence, describe_shapes, describe_upward, ranking, stand_out
+from .evidence import Evidence, describe_shapes, describe_upward, passes_fdr, ranking
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
@@ -120,7 +120,7 @@ def rank_features(report: Record) -> tuple[Indices, Array]:
     importances, effects = report["importances"], report["effects"]
     if effects is None:
         return ranking(importances), np.zeros(len(importances), dtype=bool)
-    significant = stand_out(importances, report["alpha"])
+    significant = passes_fdr(importances, report["alpha"])
     return ranking(effects, significant), significant
 
 

@@ -65,7 +65,8 @@ def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
         basis = surface.widened(count).basis[:, q:]
         fit, chance = fit_and_chance(basis, scores, design.units)
         pvalues.append(
-            n_tried * _pvalue(fit, chance * design.stretch, basis.shape[1], scores)
+            n_tried
+            * _pvalue(fit, chance * design.dof_correction, basis.shape[1], scores)
         )
     return min(pvalues)
 
@@ -80,7 +81,7 @@ def batch_pvalue(z: Floats, scores: Floats, design: Design, freedom: int) -> flo
         np.square(summing_matrix(labels) @ scores.T).sum() for labels in (codes, shared)
     )
     left = count - 1 - freedom
-    return _pvalue(fit, chance * design.stretch * left / count, left, scores)
+    return _pvalue(fit, chance * design.dof_correction * left / count, left, scores)
 
 
 def _pvalue(fit: float, chance: float, n_terms: int, scores: Floats) -> float:

@@ -8,9 +8,8 @@ Portnoy and Koenker (1997), with their way of setting most rows aside.
 
 import numpy as np
 
-from .._engine.arrays import Floats
+from .._engine.arrays import Floats, chunks
 from .._engine.design.basis import weighted
-from .._engine.tiles import chunks
 
 #: Residuals this close, in units of their typical size, are tied.
 TIED = 1e-6

@@ -10,10 +10,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from .._engine.arrays import Floats, Indices, ratio
+from .._engine.arrays import TILE, Floats, Indices, chunks, ratio
 from .._engine.design import Design
 from .._engine.design.basis import less_group_means
-from .._engine.tiles import TILE, chunks
 from .._input.study.covariates import Covariates
 from .basis import unit_range
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from .._engine.arrays import chunks
 from .._engine.threads import thread_map
-from .._engine.tiles import chunks
 from .._input.parameters import count_threads
 from .._messages import progress_bar
 

@@ -10,7 +10,7 @@ from .._engine.features import ColumnSets
 from .._engine.measures import directions
 from .._engine.pvalues.combination import adjust
 from .._engine.views import Scans
-from .._independence.evidence import Evidence, ranking, slopes, stand_out
+from .._independence.evidence import Evidence, passes_fdr, ranking, slopes
 from .._independence.record import (
     N_LEADING,
     Record,
@@ -66,7 +66,7 @@ def rank_members(report: SetRecord, columns: Indices, weights: Floats) -> Indice
     own, effects = report["importances"][columns], report["effects"]
     if effects is None:
         return ranking(own * np.abs(weights))
-    return ranking(effects[columns] * np.abs(weights), stand_out(own, report["alpha"]))
+    return ranking(effects[columns] * np.abs(weights), passes_fdr(own, report["alpha"]))
 
 
 def tabulate(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._independence.evidence import chance_correlation
+from .._independence.evidence import null_correlation
 from .._independence.record import feature_names
 from .._input.parameters import check_count
 from .._messages import counted, listing
@@ -152,7 +152,7 @@ def plot_set_members(
     if report["upward"] and report["correlations"] is not None:
         correlations = report["correlations"][columns[rows]]
         table["Correlation"] = list(map(_signed, correlations))
-        noise = chance_correlation(report["n_rows"])
+        noise = null_correlation(report["n_rows"])
         colors = [
             RED if r > noise else BLUE if r < -noise else GREY for r in correlations
         ]

@@ -5,8 +5,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix
-from ..tiles import chunks
+from ..arrays import Array, Floats, Indices, Matrix, chunks
 
 #: A direction of the standardised covariates this much smaller is redundant. It is
 #: wide enough to merge a column with its copy in single precision.

@@ -7,14 +7,12 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices
-from ..lazy import lazy
+from ..arrays import TILE, Array, Floats, Indices, chunks, lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
-from ..tiles import TILE, chunks
 from .basis import weighted
 from .noise import Noise
-from .pairing import Design, Rows
+from .units import Design, Rows
 
 #: The most distinct rows of a discrete response for which B is tabulated.
 MAX_LEVELS = 2_000
@@ -74,9 +72,9 @@ class Cell:
         )
 
     @lazy
-    def inner_entries(self) -> Floats:
-        """What B's formula gives at the design's `inner_pairs`."""
-        pairs = np.array(self.design.inner_pairs)
+    def within_values(self) -> Floats:
+        """What B's formula gives at the design's `within_entries`."""
+        pairs = np.array(self.design.within_entries)
         entries = np.zeros(pairs.shape[1])
         for part in chunks(len(entries), TILE // self.offsets.shape[1]):
             for i, j in (pairs[:, part], pairs[::-1, part]):
@@ -120,7 +118,7 @@ class Cell:
 
     def paper_variance(self, m_squares: Floats) -> Floats:
         """Return the paper's squared S: ``sum(M ** 2) / (n (n - 1) c_n)``."""
-        return m_squares / (self.design.n_pairs * self.variance_factor)
+        return m_squares / (self.design.n_entries * self.variance_factor)
 
 
 @dataclass(frozen=True)
@@ -172,7 +170,7 @@ def make_response(
         # The projection can remove all of B, as when y varies in one cluster only.
         if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
             cells.append(cell)
-    weight = sum(math.sqrt(design.n_pairs / 2) for design in designs)
+    weight = sum(math.sqrt(design.n_entries / 2) for design in designs)
     return Response(tuple(cells), span, weight)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, inner, renumbered
 from .basis import less_group_means
-from .pairing import Design
+from .units import Design
 
 
 @dataclass(frozen=True)

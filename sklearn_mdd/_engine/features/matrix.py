@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices, Matrix
-from ..lazy import lazy
-from ..tiles import chunks
+from ..arrays import Array, Floats, Indices, Matrix, chunks, lazy
 from .deviations import standard_deviations
 from .ranks import class_scale, doubled_ranks
 from .source import Source, Strips, Tasks, Transform

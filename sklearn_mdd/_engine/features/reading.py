@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix
-from ..tiles import TILE, chunks
+from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks
 
 
 def read(data: Array, rows: Indices, columns: Indices) -> Array:

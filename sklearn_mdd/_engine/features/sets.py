@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices
-from ..lazy import lazy
+from ..arrays import Array, Floats, Indices, lazy
 
 
 @dataclass(frozen=True)

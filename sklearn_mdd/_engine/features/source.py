@@ -8,22 +8,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, Floats, Indices
 from .sets import ColumnSets
 
-if TYPE_CHECKING:
-    from .matrix import Features
-
 #: Values in a strip: enough to hide the cost of a read or of a task on a cluster.
 STRIP = 2**21
 
 #: Given which columns a strip has, this returns the function to call on it.
 Tasks: TypeAlias = Callable[[Any], Callable[[Any], Any]]
-Transform: TypeAlias = Callable[["Features"], "Features"]
+#: From the columns of a strip to another view of them.
+Transform: TypeAlias = Callable[[Any], Any]
 
 
 class Source(ABC):

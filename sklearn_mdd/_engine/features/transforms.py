@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import Array, Floats, Matrix, ratio
+from ..arrays import TILE, Array, Floats, Matrix, chunks, ratio
 from ..design import Design
 from ..design.basis import less_group_means
-from ..tiles import TILE, chunks
 from .matrix import Features
 from .reading import read
 

@@ -13,7 +13,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, ratio
+from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, chunks, ratio
 from ..design import Response
 from ..design.basis import summing_matrix, weighted
 from ..design.projection import runs_of_equal_size
@@ -21,7 +21,6 @@ from ..features.matrix import Features
 from ..features.reading import read
 from ..pvalues.combination import simes
 from ..threads import thread_map
-from ..tiles import chunks
 
 #: A column of classes enters as the indicators of this many of the commonest.
 MAX_LEVELS = 8
@@ -55,7 +54,9 @@ class Stack:
             own[cell.outputs] = cell.values - cell.values.mean(axis=1, keepdims=True)
         e = e[e.any(axis=1)]
         e /= np.abs(e).max(axis=1, keepdims=True)
-        stretched = e * np.sqrt([design.stretch for design in designs]).repeat(sizes)
+        stretched = e * np.sqrt([design.dof_correction for design in designs]).repeat(
+            sizes
+        )
         first, noise = designs[0], cells[0].noise
         is_balanced = noise.balanced is not None
         share = noise.of_groups if is_balanced else noise.of_rows

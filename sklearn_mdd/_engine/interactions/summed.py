@@ -13,11 +13,11 @@ import numpy as np
 
 from ..arrays import Array, Floats, Indices
 from ..design import Cell, Design, Response, make_response
-from ..design.pairing import RESOLUTION
+from ..design.units import RESOLUTION
 from ..features import ColumnSets, Features
-from ..per_pair.cluster_blocks import ClusterBlocks
-from ..per_pair.distances import Distances
-from ..per_pair.exact import Blocks
+from ..per_set.cluster_blocks import ClusterBlocks
+from ..per_set.distances import Distances
+from ..per_set.exact import Blocks
 from ..pvalues.laws import MomentLaw, moment_laws
 from ..settings import AUTO_EXACT_ROWS
 

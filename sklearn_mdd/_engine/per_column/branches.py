@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, lazy
 from ..design import Cell
-from ..lazy import lazy
 from .products import BasisProducts
 from .runs import Runs
 from .sorting import SortedTile
@@ -46,9 +45,9 @@ class BranchSums:
         """
         tile, cell, runs = self.tile, self.cell, Runs.of(self.tile)
         total = -2 * runs.sweep(tile, cell, -2 * weights, products)
-        if (pairs := cell.design.inner_pairs) and not tile.n_unlisted:
+        if (pairs := cell.design.within_entries) and not tile.n_unlisted:
             kernel = _kernel_at(tile, *pairs)
-            return total + 4 * (cell.inner_entries @ kernel), kernel @ (2 * weights)
+            return total + 4 * (cell.within_values @ kernel), kernel @ (2 * weights)
         if cell.design.is_clustered:
             within = runs.within(cell.design.units)
             total += 2 * within.sweep(tile, cell, 2 * weights, products)
@@ -56,7 +55,7 @@ class BranchSums:
 
 
 def _kernel_at(tile: SortedTile, first: Indices, second: Indices) -> Floats:
-    """Return K between some pairs of rows, as (n_pairs, n_columns)."""
+    """Return K between some pairs of rows, as (n_entries, n_columns)."""
     x = np.empty(tile.values.shape[::-1])
     np.put_along_axis(x.T, tile.order, tile.values, axis=1)
     a, b = x.take(first, axis=0), x.take(second, axis=0)

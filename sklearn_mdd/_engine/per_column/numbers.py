@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices, inner
+from ..arrays import Array, Floats, Indices, inner, lazy
 from ..compiled import kernels_for
 from ..design import Cell
 from ..design.projection import u_centring_offsets
-from ..lazy import lazy
-from ..running_sums import pair_sum, squares_and_trace, sums_before
+from ..running_sums import entry_sum, squares_and_trace, sums_before
 from ..sums import PowerSums, ProductSums
 from .products import BasisProducts, each_product
 from .sorting import SortedTile, heaviest_row
@@ -158,12 +157,12 @@ class _Distances:
     def squares(self) -> Floats:
         u, v, n_earlier = self.u, self.v, np.arange(self.u.shape[1], dtype=np.float64)
         listed = (u * u * n_earlier[::-1] + v * v * n_earlier).sum(axis=1)
-        crossed = pair_sum(u[..., np.newaxis], v[..., np.newaxis])
+        crossed = entry_sum(u[..., np.newaxis], v[..., np.newaxis])
         return 2 * (listed + crossed) + self._beyond_listed(2)
 
     def cubes(self) -> Floats:
         u, v, ones = self.u, self.v, np.ones_like(self.u)
-        listed = pair_sum(
+        listed = entry_sum(
             np.stack([u * u * u, 3 * u * u, 3 * u, ones], axis=-1),
             np.stack([ones, v, v * v, v * v * v], axis=-1),
         )
@@ -228,7 +227,7 @@ def _squares_and_trace(
     gram, own_gram = unlisted.gram, unlisted.own_gram
     through_unlisted = right @ gram
     one_unlisted = sum(
-        pair_sum(first * through_unlisted[..., [i]], second * left[..., [i]])
+        entry_sum(first * through_unlisted[..., [i]], second * left[..., [i]])
         for i in range(left.shape[-1])
     )
     two_unlisted = _trace(listed_gram, gram @ gram - own_gram)

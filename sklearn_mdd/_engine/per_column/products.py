@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices
+from ..arrays import TILE, Floats, Indices, chunks
 from ..design import Design
 from ..design.basis import summing_matrix, weighted
-from ..tiles import TILE, chunks
 from .runs import Runs
 from .sorting import SortedTile
 
@@ -17,7 +16,7 @@ from .sorting import SortedTile
 class BasisProducts(NamedTuple):
     """D times Q over the paired rows, with terms left that are cheaper for all tiles.
 
-    Those are the terms of ``h[k] + h[l]``, and of a matrix at the `inner_pairs`.
+    Those are the terms of ``h[k] + h[l]``, and of a matrix at the `within_entries`.
     """
 
     products: Floats  # (n, q)
@@ -37,7 +36,7 @@ def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
         out += design.outer_products(depths, design.weigh(np.ones(design.n)))
         out += design.outer_products(np.ones(design.n), design.weigh(depths))
     if inner.any():
-        half = sparse.csr_array((inner, design.inner_pairs), (design.n, design.n))
+        half = sparse.csr_array((inner, design.within_entries), (design.n, design.n))
         out += (half + half.T) @ weighted(design.basis, design.weights)
     return out
 

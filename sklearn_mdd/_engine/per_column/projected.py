@@ -10,13 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import CANCELLED, Floats, Indices, Matrix, inner, renumbered
+from ..arrays import (
+    CANCELLED,
+    TILE,
+    Floats,
+    Indices,
+    Matrix,
+    chunks,
+    inner,
+    lazy,
+    renumbered,
+)
 from ..compiled import kernels_for
 from ..design import Design
 from ..design.basis import summing_matrix
-from ..lazy import lazy
 from ..sums import PowerSums, ProductSums
-from ..tiles import TILE, chunks
 from .branches import BranchSums
 from .ramps import BUDGET, Ramps, make_ramps
 
@@ -44,7 +52,7 @@ class ProjectedSums(BranchSums):
             parts = chunks(k, BUDGET // (ramps.width * height))
             sums = np.hstack([self._sums(ramps[part]) for part in parts])
         length, own, squares, trace, a_squares, a_grouped_squares = sums
-        c = design.stretch
+        c = design.dof_correction
         # The factor c here does the work of the shrinkage in the wild moments.
         factor = 2 * c * np.sqrt(design.shrinkage)
         is_left = own > design.resolution * np.vdot(outputs, outputs)
@@ -179,7 +187,9 @@ class _Regression:
             slots = design.units[extent] - units.start
             left = -design.basis[extent] @ self.slopes
             left[rows - extent.start] += f
-            others = total - design.stretch * (summing_matrix(slots, v[extent]) @ left)
+            others = total - design.dof_correction * (
+                summing_matrix(slots, v[extent]) @ left
+            )
             pair = (part.reshape(len(slots), k, -1) for part in (left, others[slots]))
             out[:, extent] = np.einsum("ikw,ikw->ki", *pair)
         return out

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..compiled import kernels_for
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..ordering import stable_order
-from ..tiles import TILE, chunks
 from .sorting import SortedTile
 
 #: Neighbouring values whose K is formed outright; running sums join such blocks.

@@ -81,7 +81,7 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
         of_rows *= again
         of_groups *= 1 if cell.noise.balanced is None else again
     a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
-    shuffled = 2 * a_squares * cell.squares / (cell.design.n_pairs * r)
+    shuffled = 2 * a_squares * cell.squares / (cell.design.n_entries * r)
     return Moments(
         m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled, m.a_squares
     )

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from ..arrays import Floats, ratio
 from ..design import Cell, Response
-from ..per_pair.exact import Blocks
+from ..per_set.exact import Blocks
 from ..sums import PowerSums, Sums
 from .cumulants import Moments, permutation_moments, wild_moments
 from .guards import RARE, Guard, guard_for

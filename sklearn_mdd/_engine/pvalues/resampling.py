@@ -6,9 +6,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..arrays import Floats, Indices, inner, ratio
-from ..per_pair.exact import Blocks
-from ..tiles import chunks
+from ..arrays import Floats, Indices, chunks, inner, ratio
+from ..per_set.exact import Blocks
 from .tails import Verdict
 
 #: With more outputs than this, permuting B outright beats permuting its factors.
@@ -40,12 +39,12 @@ class Replicates:
 
 def bootstrap(blocks: Blocks, rng: np.random.Generator, n_resamples: int) -> Replicates:
     """Draw ``z' M z`` and ``(z^2)' M^2 (z^2)`` for standard normal multipliers z."""
-    n, n_pairs = blocks.parts[-1].stop, blocks.cell.design.n_pairs
+    n, n_entries = blocks.parts[-1].stop, blocks.cell.design.n_entries
     sums = np.zeros((2, blocks.n_sets, n_resamples))
     for batch, size in _batches(blocks, n_resamples, 4):
         multipliers = rng.standard_normal((size, n))
         squares = multipliers**2
-        for i, j, count in blocks.pairs():
+        for i, j, count in blocks.upper_blocks():
             m, left, right = blocks.m(i, j), blocks.parts[i], blocks.parts[j]
             sums[0, :, batch] += count * _forms(
                 multipliers[:, left], m, multipliers[:, right]
@@ -53,7 +52,7 @@ def bootstrap(blocks: Blocks, rng: np.random.Generator, n_resamples: int) -> Rep
             sums[1, :, batch] += count * _forms(
                 squares[:, left], m**2, squares[:, right]
             )
-    return Replicates(sums[0] / np.sqrt(2 * n_pairs), sums[1] / n_pairs)
+    return Replicates(sums[0] / np.sqrt(2 * n_entries), sums[1] / n_entries)
 
 
 def permutation(
@@ -68,7 +67,7 @@ def permutation(
     sums = np.zeros((2, blocks.n_sets, n_resamples))
     for batch, size in _batches(blocks, n_resamples, n_arrays):
         orders = rng.permuted(np.tile(np.arange(n), (size, 1)), axis=1)
-        for i, j, count in blocks.pairs():
+        for i, j, count in blocks.upper_blocks():
             rows, others = orders[:, blocks.parts[i]], orders[:, blocks.parts[j]]
             sums[..., batch] += count * permuted_sums(
                 blocks, blocks.a(i, j), rows, others

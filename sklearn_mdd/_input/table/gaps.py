@@ -7,8 +7,7 @@ becomes zeros, and needs no second column.
 import numpy as np
 from scipy import sparse
 
-from ..._engine.arrays import Array, Floats, Indices, Matrix
-from ..._engine.tiles import TILE, chunks
+from ..._engine.arrays import TILE, Array, Floats, Indices, Matrix, chunks
 
 
 def fill_dense(columns: Floats) -> tuple[Matrix, Indices, Indices]:

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
-from ..._engine.arrays import Array, Floats, Indices, Matrix
+from ..._engine.arrays import Array, Floats, Indices, Matrix, chunks
 from ..._engine.features.source import STRIP
-from ..._engine.tiles import chunks
 from ..columns import (
     Column,
     are_numbers,

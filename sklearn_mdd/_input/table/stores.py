@@ -13,11 +13,10 @@ from joblib import cpu_count
 from scipy import sparse
 from sklearn import get_config
 
-from ..._engine.arrays import Indices, Matrix
+from ..._engine.arrays import Indices, Matrix, chunks
 from ..._engine.features.reading import as_slice
 from ..._engine.features.source import STRIP, Tasks
 from ..._engine.threads import thread_map
-from ..._engine.tiles import chunks
 from ..._messages import progress_bar
 
 #: A read may take this share of ``working_memory``, to spare reading chunks again.

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, ratio
+from ..arrays import Floats, Indices, lazy, ratio
 from ..design import Cell
 from ..features import ColumnSets, Features, Source
-from ..lazy import lazy
 from .strip import Strip
 
 

@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from ..arrays import Floats, Indices, Matrix
+from ..arrays import TILE, Floats, Indices, Matrix, chunks
 from ..compiled import kernels_for
-from ..tiles import TILE, chunks
 
 #: A call to SciPy costs about as much as this many differences in NumPy.
 CALL_COST = 10_000
@@ -30,9 +29,9 @@ def dense_cityblock(
     if left is not right:
         return np.stack([cdist(left[:, k], right[:, k], "cityblock") for k in parts])
     n = len(left)
-    n_pairs = n * (n - 1) // 2
-    condensed = np.zeros((len(parts), 1 + n_pairs))
-    if len(parts) > n and n_pairs * edges[-1] < CALL_COST * len(parts):
+    n_entries = n * (n - 1) // 2
+    condensed = np.zeros((len(parts), 1 + n_entries))
+    if len(parts) > n and n_entries * edges[-1] < CALL_COST * len(parts):
         # Many small sets: go row by row, and serve them all at once.
         for k in range(n - 1):
             gaps = left[k + 1 :] - left[k]
@@ -58,8 +57,8 @@ def _square_index(n: int) -> Indices:
 def sparse_cityblock(left: Matrix, right: Matrix) -> Floats:
     """Return the distances between the rows of two CSC arrays."""
     shape = left.shape[0], right.shape[0]
-    n_pairs = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
-    crowded = SPARSE_COST * n_pairs > shape[0] * shape[1]
+    n_entries = np.diff(left.indptr).astype(np.int64) * np.diff(right.indptr)
+    crowded = SPARSE_COST * n_entries > shape[0] * shape[1]
     out = np.zeros(shape)
     columns = np.flatnonzero(crowded)
     for part in chunks(len(columns), 2 * TILE // max(shape)):

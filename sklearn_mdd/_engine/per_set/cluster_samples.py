@@ -14,15 +14,13 @@ from operator import iadd
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, Matrix, inner, ratio
+from ..arrays import TILE, Floats, Indices, Matrix, chunks, inner, lazy, ratio
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
-from ..lazy import lazy
 from ..per_column.ramps import make_ramps
 from ..per_column.sorting import SortedTile
 from ..sums import ProductSums
-from ..tiles import TILE, chunks
 from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
 from .strip import Strip
 
@@ -46,7 +44,7 @@ class ClusterSamples(Samples):
     def _sums(self) -> ProductSums:
         plan = self._plan()
         blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
-        a, m = blocks * np.sqrt(plan.pair_weights())
+        a, m = blocks * np.sqrt(plan.entry_weights())
         a_squares, grouped = super().squares()[0], inner(a, a).mean(keepdims=True)
         if (balanced := self.cell.noise.balanced) is not None:
             grouped = a_squares * self._share_within(balanced)

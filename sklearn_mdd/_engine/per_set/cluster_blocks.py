@@ -6,11 +6,10 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, inner
+from ..arrays import Floats, Indices, chunks, inner
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
 from ..sums import ProductSums
-from ..tiles import chunks
 from .distances import Distances
 from .exact import Blocks, block_side
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Floats, Indices, Matrix, ratio, renumbered
-from ..lazy import lazy
+from ..arrays import Array, Floats, Indices, Matrix, lazy, ratio, renumbered
 from .basis import less_group_means, orthogonal_basis, summing_matrix, weighted
 from .projection import iterate_offsets, solve_offsets, u_centring_offsets
 from .small_projection import MAX_UNKNOWNS, SmallProjection
@@ -100,13 +99,13 @@ class Design:
         return np.repeat(np.arange(self.n_units), self.sizes)
 
     @lazy
-    def n_pairs(self) -> float:
+    def n_entries(self) -> float:
         """The weight of all ordered pairs: the entries of A that can be nonzero."""
         sizes = self.sizes if self.weights is None else self.unit_sums(self.weights)
         return float(self.n) ** 2 - float(np.square(sizes, dtype=np.float64).sum())
 
     @lazy
-    def inner_pairs(self) -> tuple[Indices, Indices] | None:
+    def within_entries(self) -> tuple[Indices, Indices] | None:
         """Every two rows k < l of one cluster, unless there are many for each row."""
         if not self.is_clustered or self.sizes @ (self.sizes - 1) > 24 * self.n:
             return None
@@ -127,14 +126,14 @@ class Design:
         )
 
     @property
-    def stretch(self) -> float:
+    def dof_correction(self) -> float:
         """``c = G / (G - b)``: what gives residuals back the variance of the noise."""
         return self.n_units / (self.n_units - self.n_fitted)
 
     @property
     def weight(self) -> float:
         """The paper's w: what multiplies ``sum(M)`` in the statistic's numerator."""
-        return math.sqrt(self.n_pairs / 2) / (self.n_pairs * self.shrinkage)
+        return math.sqrt(self.n_entries / 2) / (self.n_entries * self.shrinkage)
 
     @property
     def small_sample_factor(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, Matrix
+from ..arrays import TILE, Floats, Indices, Matrix, chunks
 from ..design import Cell
 from ..features import ColumnSets, Features
 from ..features.reading import read
@@ -16,7 +16,6 @@ from ..per_column import column_sums
 from ..per_column.products import add_products, summed_products
 from ..per_column.sorting import SortedTile, map_sorted
 from ..threads import thread_map
-from ..tiles import TILE, chunks
 from .cityblock import dense_cityblock, mismatches, sparse_cityblock
 
 #: The most rows on a side of one call to SciPy's distance kernels.

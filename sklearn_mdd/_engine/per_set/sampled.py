@@ -10,15 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices, inner, ratio
+from ..arrays import Floats, Indices, chunks, inner, lazy, ratio
 from ..features import Features
-from ..lazy import lazy
 from ..ordering import rough_order
 from ..per_column import column_sums
 from ..per_column.sorting import SortedTile
 from ..sums import PowerSums, ProductSums, Sums
 from ..threads import thread_map
-from ..tiles import chunks
 from .distances import Distances
 from .strip import Strip
 
@@ -73,7 +71,7 @@ class Samples:
         if trace_of_m in self._means:
             return self._means[trace_of_m]
         plan = Plan.of(self.importances, SAMPLE_SIZE)
-        root_weights = np.sqrt(plan.pair_weights())
+        root_weights = np.sqrt(plan.entry_weights())
         distances = self._distances
         distances.offsets  # noqa: B018 (solved once, before the threads ask)
 
@@ -186,7 +184,7 @@ class Plan:
             for number in range(1 if whole else count)
         ]
 
-    def pair_weights(self) -> Floats:
+    def entry_weights(self) -> Floats:
         """Return how many pairs of the cell each pair of a sample stands for."""
         sizes = np.array([len(rows) for rows in self.bins], dtype=np.float64)
         table = np.outer(sizes / self.takes, sizes / self.takes)

@@ -7,10 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Indices, inner
-from ..lazy import lazy
+from ..arrays import Floats, Indices, chunks, inner, lazy
 from ..sums import PowerSums, ProductSums
-from ..tiles import chunks
 from .distances import Distances
 
 #: How many blocks are alive at once, at the most.
@@ -48,7 +46,7 @@ class Blocks:
         blocks.total += blocks.m(0, 0).sum(axis=(1, 2))
         return blocks
 
-    def pairs(self) -> Iterator[tuple[int, int, int]]:
+    def upper_blocks(self) -> Iterator[tuple[int, int, int]]:
         """Yield the blocks (i, j) with i <= j, and how often each one counts."""
         for i, j in combinations_with_replacement(range(len(self.parts)), 2):
             yield i, j, 1 if i == j else 2
@@ -75,7 +73,7 @@ class Blocks:
 
     def of_distances(self) -> PowerSums:
         cubes = np.zeros(self.n_sets)
-        for i, j, count in self.pairs():
+        for i, j, count in self.upper_blocks():
             cubes += count * np.einsum("sij,sij,sij->s", *[self.a(i, j)] * 3)
         return PowerSums(self._squares[0], cubes, self._trace_of_cube(self.a))
 
@@ -89,7 +87,7 @@ class Blocks:
         self, vectors: Floats, chosen: Indices
     ) -> Iterator[tuple[Indices, Floats]]:
         products = np.zeros((self.n_sets, *vectors.shape))
-        for i, j, _ in self.pairs():
+        for i, j, _ in self.upper_blocks():
             a, rows, others = self.a(i, j), self.parts[i], self.parts[j]
             products[..., others] += vectors[:, rows] @ a
             if i != j:
@@ -98,7 +96,9 @@ class Blocks:
 
     @lazy
     def _squares(self) -> Floats:
-        terms = [count * self._block_squares(i, j) for i, j, count in self.pairs()]
+        terms = [
+            count * self._block_squares(i, j) for i, j, count in self.upper_blocks()
+        ]
         return np.sum(terms, axis=0)
 
     def _block_squares(self, i: int, j: int) -> Floats:
@@ -108,7 +108,7 @@ class Blocks:
     def _trace_of_cube(self, get: Callable[[int, int], Floats]) -> Floats:
         """Sum ``trace(C[i, j] C[j, k] C[k, i])`` over the blocks of a symmetric C."""
         trace = np.zeros(self.n_sets)
-        for i, j, _ in self.pairs():
+        for i, j, _ in self.upper_blocks():
             ij = get(i, j)
             for k in range(j, len(self.parts)):
                 ik = ij if k == j else get(i, k)
