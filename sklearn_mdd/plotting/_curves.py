@@ -40,7 +40,9 @@ def draw_curve(
     """
 
     def estimates(parts: list[Indices]) -> Floats:
-        return np.array([curve.estimate(curve.values[p], units[p]) for p in parts]).T
+        found = np.array([curve.estimate(curve.values[p], units[p]) for p in parts]).T
+        # Around skewed counts, a symmetric interval would reach below zero.
+        return np.clip(found, curve.values.min(), curve.values.max())
 
     marker = _MARKERS[place[0] % len(_MARKERS)]
     style: dict[str, Any] = {

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from .._input.parameters import check_count
 from .._input.study.design import Given
 from .._input.table.labels import check_columns
 from .._input.table.reader import read_feature
-from .._messages import listing
+from .._messages import listing, plain
 from .._selection.selector import MDDSelector
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
 from ._curves import draw_curve, draw_rows, draw_rug, finish
@@ -39,12 +38,13 @@ def plot_dependence(
     y: ArrayLike,
     *,
     n_features: int = 3,
+    features: Any = None,
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Axes | Array:
-    """Plot y against the leading features, with what was tested drawn in.
+    """Plot y against the leading or chosen features, with what was tested drawn in.
 
     Lines join the mean of y, its tested quantiles, the share of each class, or the
     excess of events, over bins of about equal size, each with a 95% interval. The
@@ -60,7 +60,9 @@ def plot_dependence(
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The response.
     n_features : int, default=3
-        How many features to show, if `ax` is None.
+        How many features to show, if `features` and `ax` are None.
+    features : label, position or sequence of them, default=None
+        The columns of X to show, in place of the leading ones.
     strata, covariates, clusters : array-like, default=None
         As for `fit`. The plot then shows what strata and covariates leave of y, and
         its intervals allow for clusters. If the fit had one that is not passed here,
@@ -81,11 +83,24 @@ def plot_dependence(
     >>> axes = plotting.plot_dependence(MDDQuantileTest(0.9).fit(X, y), X, y)
     >>> len(axes)
     3
+    >>> test = MDDQuantileTest(0.9).fit(X, y)
+    >>> (ax,) = plotting.plot_dependence(test, X, y, features="age")
+    >>> ax.get_xlabel()
+    'age'
     """
     check_test(test, BaseMDDTest, MDDSelector)
     check_columns(test, X, reset=False)
-    count = check_count("n_features", n_features) if ax is None else _count(ax)
-    positions = choose_features(test, count)
+    if features is None:
+        count = check_count("n_features", n_features) if ax is None else _count(ax)
+        positions = choose_features(test, count)
+    else:
+        positions = _find_features(test, features)
+        count = len(positions)
+        if ax is not None and _count(ax) < count:
+            raise ValueError(
+                f"Each of the {count} features needs its own axes, but ax holds "
+                f"{_count(ax)}. Pass more axes, or ax=None for a new figure."
+            )
     given = Given(strata, covariates, clusters)
     response, scales = _read(test, X, y, given, positions, [_MOST_SLOTS] * count)
     canvas = Canvas.of(ax, 3.4, 3.2, len(scales))
@@ -268,21 +283,31 @@ def _leading_pair(test: BaseMDDTest, X: Matrix) -> Indices:
 
 
 def _find_pair(test: BaseMDDTest, pair: Any) -> Indices:
-    """Return the positions of two features; a label goes before a position."""
+    """Return the positions of two features."""
     if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
         raise ValueError(f"pair must be two labels or positions; got {pair!r}.")
+    positions = _find_features(test, pair)
+    if positions[0] == positions[1]:
+        raise ValueError(f"pair must be two different features; got {pair!r}.")
+    return positions
+
+
+def _find_features(test: BaseMDDTest | MDDSelector, features: Any) -> Indices:
+    """Return the positions of some features; a label goes before a position."""
+    if isinstance(features, str) or not isinstance(features, Iterable):
+        features = [features]
     everything = np.arange(test.n_features_in_)
     names, positions = feature_names(test._report, everything), []
-    for feature in pair:
+    for feature in map(plain, features):
         if str(feature) in names:
             positions.append(names.index(str(feature)))
-        elif isinstance(feature, Integral) and feature in everything:
-            positions.append(int(feature))
+        elif type(feature) is int and feature in everything:
+            positions.append(feature)
         else:
             raise ValueError(
                 f"X has no feature {feature!r}. Give a position below {len(names):,}, "
                 f"or one of {listing(names)}."
             )
-    if positions[0] == positions[1]:
-        raise ValueError(f"pair must be two different features; got {pair!r}.")
+    if not positions:
+        raise ValueError("features is empty. Name a column, or pass None.")
     return np.array(positions)

@@ -1,4 +1,4 @@
-"""What to draw of y: itself, or what the design leaves of it."""
+"""What to draw of y: itself or what the design leaves of it, and its estimates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .._diagnostics.reading import warn_of_misaligned_rows
 from .._engine.arrays import Array, Floats, Indices
@@ -19,15 +20,65 @@ from .._null_model.fit import fit_null_model
 from .._null_model.quantiles import design_scores
 from .._null_model.residuals import output_matrix, output_residuals
 from ._canvas import PALETTE, join
-from ._intervals import (
-    Interval,
-    mean_interval,
-    quantile_interval,
-    rows_for_quantile,
-    share_interval,
-)
 
 _EXCESS_EVENTS = "Excess events (observed - expected)"
+
+#: An estimate from the values of some rows, and the ends of its 95% interval. That
+#: allows for the rows' independent units, and is NaN if they are too few.
+Interval = tuple[float, float, float]
+
+
+def mean_interval(values: Floats, units: Indices) -> Interval:
+    """Return the mean; for independent rows, the interval is Student's."""
+    mean, (error, count) = values.mean(), _standard_error(values, units)
+    reach = _critical_value(count) * error
+    return mean, mean - reach, mean + reach
+
+
+def share_interval(values: Floats, units: Indices, offset: float = 0) -> Interval:
+    """Return a share less `offset`; the interval is Wilson's, on the effective size."""
+    share = float(np.clip(values.mean() + offset, 0, 1))
+    error, count = _standard_error(values, units)
+    n = min(share * (1 - share) / error**2, len(values)) if error > 1e-9 else count
+    k = _critical_value(count) ** 2 / n
+    reach = np.sqrt(k * share * (1 - share) + k**2 / 4)
+    low, high = (share + k / 2 + np.array([-reach, reach])) / (1 + k)
+    return share - offset, low - offset, high - offset
+
+
+def quantile_interval(values: Floats, units: Indices, level: float) -> Interval:
+    """Return a quantile; the interval is that of the share below it (Woodruff's)."""
+    quantile = np.quantile(values, level)
+    error, count = _standard_error(np.where(values <= quantile, 1.0, 0.0), units)
+    least = np.sqrt(level * (1 - level) / len(values))
+    reach = _critical_value(count) * np.maximum(error, least)
+    if np.isnan(reach) or len(values) < rows_for_quantile(level):
+        return quantile, np.nan, np.nan
+    low = np.quantile(values, max(level - reach, 0), method="lower")
+    high = np.quantile(values, min(level + reach, 1), method="higher")
+    return quantile, low, high
+
+
+def rows_for_quantile(level: float) -> float:
+    """Return how many rows it takes for their range to hold a quantile, mostly."""
+    return np.log(0.05) / np.log(max(level, 1 - level))
+
+
+def _standard_error(values: Floats, units: Indices) -> tuple[float, float]:
+    """Return the mean's error by the jackknife over units, and their effective number.
+
+    That number is Kish's, ``n^2 / sum(size^2)``.
+    """
+    _, units, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    n, g = len(values), len(sizes)
+    if g == 1:
+        return np.nan, 1
+    moves = np.bincount(units, values - values.mean()) / (n - sizes)
+    return np.hypot.reduce(moves) * np.sqrt(1 - 1 / g), n**2 / float(sizes @ sizes)
+
+
+def _critical_value(n_units: float) -> float:
+    return stdtrit(n_units - 1, 0.975) if n_units >= 3 else np.nan
 
 
 @dataclass(frozen=True)

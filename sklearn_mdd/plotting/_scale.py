@@ -18,6 +18,54 @@ if TYPE_CHECKING:
 #: About this many small characters fit side by side under a panel.
 _CHARACTERS = 36
 _DATE_UNITS: tuple[Any, ...] = "D", "m", "s", "ms"
+#: A line is warped if four rows in five lie within less than this share of it.
+_CROWDED = 0.2
+
+
+@dataclass(frozen=True)
+class Warp:
+    """An axis that is straight near `centre`, and logarithmic beyond `width` from it.
+
+    Past `top` it goes straight on, so that a slot there is like any other.
+    """
+
+    centre: float
+    width: float
+    top: float
+
+    @classmethod
+    def of(cls, x: Floats) -> Warp | None:
+        """Return the warp that spreads `x` best, if it is crowded and one helps."""
+        if len(np.unique(x)) < 5 or _spread(x) >= _CROWDED:
+            return None
+        warps = []
+        for centre in (0, x.min(), x.max(), np.median(x)):
+            width = np.quantile(np.abs(x[x != centre] - centre), 0.1)
+            warps.append(cls(centre, width, x.max()))
+        best = max(warps, key=lambda warp: _spread(warp.forward(x)))
+        return best if _spread(best.forward(x)) > 1.5 * _spread(x) else None
+
+    @property
+    def last_slope(self) -> float:
+        """How far x moves for one unit of the axis, from `top` on."""
+        return float(np.hypot(self.top - self.centre, self.width))
+
+    def forward(self, x: Any) -> Floats:
+        within = np.minimum(x, self.top)
+        curved = np.arcsinh((within - self.centre) / self.width)
+        return curved + (x - within) / self.last_slope
+
+    def inverse(self, t: Any) -> Floats:
+        within = np.clip(t, -700, self.forward(self.top))  # sinh would overflow
+        beyond = np.maximum(t - within, 0) * self.last_slope
+        return self.centre + self.width * np.sinh(within) + beyond
+
+    def ticks(self, low: float, high: float) -> list[float]:
+        """Return round numbers that lie about evenly along the axis."""
+        ends = self.forward(np.array([low, high]))
+        places = np.linspace(ends[0], ends[1], 5)[:, np.newaxis]
+        windows = self.inverse(places + np.ptp(ends) * np.array([-0.06, 0.06]))
+        return [_roundest(a, b) for a, b in np.clip(windows, low, high)]
 
 
 @dataclass(frozen=True)
@@ -33,6 +81,7 @@ class Scale:
     slots: dict[float, str]  # by position
     in_slot: Array  # for each row
     step: float  # the room that a slot has
+    warp: Warp | None  # of a line on which the rows would be crowded
 
     @classmethod
     def of(cls, name: str, feature: Feature, rows: Indices, most: int) -> Scale:
@@ -41,10 +90,13 @@ class Scale:
         positions, missing = feature.values.copy(), feature.missing
         present, step = positions[~missing], 1.0
         slots: dict[float, str] = {}
+        warp = Warp.of(present) if feature.kind in ("number", "duration") else None
         is_long = feature.kind == "ordered" and len(np.unique(present)) > most
         if feature.kind in ("number", "date", "duration") or is_long:
             in_slot = missing
             step = (np.ptp(present) / 5 if len(present) else 0) or 1.0
+            if warp:
+                step = np.ptp(warp.forward(present)) / 5 * warp.last_slope
         else:
             positions[~missing], names = _gather(present, feature.levels, most)
             in_slot = np.ones(len(rows), dtype=bool)
@@ -53,7 +105,7 @@ class Scale:
             place = positions[~missing].max() + step if len(present) else 0.0
             positions[missing], slots[place] = place, "missing"
         name += " (days)" * (feature.kind == "duration")
-        return cls(name, feature, positions, slots, in_slot, step)
+        return cls(name, feature, positions, slots, in_slot, step, warp)
 
     def bins(self, rows: Indices, count: int) -> list[Indices]:
         """Cut those of `rows` that are on the line into at most `count` like parts."""
@@ -94,16 +146,26 @@ class Scale:
             return
         line = self.positions[~self.in_slot]
         low, high = np.clip(ax.dataLim.intervalx, line.min(), line.max())
+        left = low - self.step / 4
+        if self.warp:
+            ax.set_xscale("function", functions=(self.warp.forward, self.warp.inverse))
+            ax.set_xlabel(f"{ax.get_xlabel()}\n(log-like scale)")
+            margin = self.step / 4 / self.warp.last_slope
+            left = self.warp.inverse(self.warp.forward(low) - margin)
         self._tick_line(ax, low, high)
         for place, name in self.slots.items():
             ax.set_xticks([place], [name], minor=True, fontsize="small")
             ax.axvline(place - self.step / 2, color=GREY, linewidth=0.8, linestyle=":")
-            ax.set_xlim(low - self.step / 4, place + self.step / 2)
+            ax.set_xlim(left, place + self.step / 2)
 
     def _tick_line(self, ax: Axes, low: float, high: float) -> None:
         """Tick the line between its ends, and so leave the slot clear."""
         if self.feature.kind == "date":
             self._tick_dates(ax, low, high)
+            return
+        if self.warp:
+            places = self.warp.ticks(low, high)
+            ax.set_xticks(places, [f"{x:,.12g}" for x in places], fontsize="small")
             return
         is_whole = bool(np.all(self.positions[~self.in_slot] % 1 == 0))
         is_tight = self.slots or not 0.1 < max(-low, high) < 1e4
@@ -144,6 +206,28 @@ class Scale:
             if len(set(texts)) == len(set(values)):
                 break
         return texts
+
+
+def _spread(x: Floats) -> float:
+    """Return the share of the range that the middle four fifths of `x` take.
+
+    A value that many rows share, such as the zeros of counts, is one dot for them all.
+    """
+    values, counts = np.unique(x, return_counts=True)
+    dots = np.repeat(values, np.minimum(counts, max(len(x) // 20, 1)))
+    return float(np.ptp(np.quantile(dots, [0.1, 0.9])) / np.ptp(x))
+
+
+def _roundest(low: float, high: float) -> float:
+    """Return the number between the two that takes the fewest digits."""
+    if low <= 0 <= high:
+        return 0.0
+    near, far = sorted([abs(low), abs(high)])
+    for power in np.floor(np.log10(far)) - np.arange(17):
+        for step in (10**power, 10**power / 2):
+            if (value := np.ceil(near / step) * step) <= far:
+                return float(np.copysign(value, low))
+    return low
 
 
 def _within(ticks: Floats, low: float, high: float) -> Floats:

@@ -3,6 +3,7 @@
 from functools import partial
 from types import SimpleNamespace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,7 +15,7 @@ from scipy import sparse, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, plotting
 from sklearn_mdd.datasets import make_study
-from sklearn_mdd.plotting import _intervals
+from sklearn_mdd.plotting import _outputs
 
 RNG = np.random.default_rng(0)
 N = 120
@@ -108,9 +109,9 @@ def test_band_is_students_interval_and_counts_clusters_not_rows():
 @pytest.mark.parametrize(
     ("interval", "transform", "truth"),
     [
-        (_intervals.mean_interval, np.asarray, 0),
-        (_intervals.share_interval, lambda y: 1.0 * (y > 1), stats.norm.sf(1)),
-        (partial(_intervals.quantile_interval, level=0.5), np.asarray, 0),
+        (_outputs.mean_interval, np.asarray, 0),
+        (_outputs.share_interval, lambda y: 1.0 * (y > 1), stats.norm.sf(1)),
+        (partial(_outputs.quantile_interval, level=0.5), np.asarray, 0),
     ],
 )
 def test_intervals_cover_under_uneven_clusters(interval, transform, truth):
@@ -253,3 +254,65 @@ def test_bad_pairs(options, message):
     test = MDDIndependenceTest().fit(SQUARE, XOR)
     with pytest.raises(ValueError, match=message):
         plotting.plot_interaction(test, SQUARE, XOR, **options)
+
+
+@pytest.mark.parametrize(
+    ("features", "shown"),
+    [("c", "c"), (0, "a"), (["d", np.int64(1)], "db"), (SQUARE.columns, "abcd")],
+)
+def test_chosen_features(features, shown):
+    test = MDDIndependenceTest().fit(SQUARE, NOISE)
+    axes = plotting.plot_dependence(test, SQUARE, NOISE, features=features)
+    assert [ax.get_xlabel() for ax in axes] == [*shown]
+    x = SQUARE[shown[0]]
+    assert_allclose(curves(axes[0])["_child2"], np.c_[x, NOISE])
+
+
+@pytest.mark.parametrize(
+    ("features", "message"),
+    [
+        ("z", "no feature 'z'"),
+        ([True], "no feature True"),
+        ([], "empty"),
+        ([0, 1], "own axes"),
+    ],
+)
+def test_bad_features(features, message):
+    test = MDDIndependenceTest().fit(SQUARE, NOISE)
+    with pytest.raises(ValueError, match=message):
+        plotting.plot_dependence(test, SQUARE, NOISE, features=features, ax=plt.gca())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_band_of_skewed_counts_stops_at_zero(sign):
+    counts = np.where(np.arange(N) % 30, Z > 0, 500 * np.arange(N) // N)
+    assert stats.ttest_1samp(counts[:60], 0).confidence_interval().low < 0
+    assert min(sign * band(plot(TWO, sign * counts), 0)) == 0
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.exp(3 * Z),
+        1000 - np.exp(3 * Z),
+        np.sinh(3 * Z),
+        np.floor(np.exp(3 * Z - 1)),
+        np.where(NOISE > 1, np.nan, np.exp(3 * Z)),
+    ],
+    ids=["right", "left", "both", "counts", "gaps"],
+)
+def test_a_skewed_feature_is_spread_out_in_its_own_units(x):
+    ax = plot(x[:, np.newaxis], NOISE)
+    ax.figure.canvas.draw()
+    dots = np.c_[x, NOISE][~np.isnan(x)]
+    shares = (ax.transData - ax.transAxes).transform(dots)[:, 0]
+    assert 0 < shares.min() < shares.max() < 1
+    assert np.ptp(np.quantile(shares, [0.1, 0.9])) > 0.3
+    assert_allclose([float(t.replace(",", "")) for t in ticks(ax)], ax.get_xticks())
+    assert len(set(ticks(ax))) == 5
+    assert "log-like" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("x", [Z, np.exp(Z / 2), 1 * (Z > 2), np.maximum(Z, 1.3)])
+def test_other_features_keep_a_plain_axis(x):
+    assert plot(x[:, np.newaxis], NOISE).get_xscale() == "linear"
