@@ -65,6 +65,8 @@ class Table:
         "empty"; or "unread", if it was not asked for.
     texts : list of (label, array)
         Some distinct values of each column that was read as classes for being text.
+    levels : dict of int to array
+        What the codes stand for, in each column of kind "classes" or "ordered".
     """
 
     values: Matrix
@@ -75,6 +77,7 @@ class Table:
     kinds: list[str]
     texts: list[tuple[Any, Array]] = field(default_factory=list)
     n_stored: int = 0  # the values in a `Stored` X, without the zeros of a sparse one
+    levels: dict[int, Array] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -128,7 +131,7 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     wanted = np.ones(p, dtype=bool)
     if columns is not None:
         wanted = np.isin(np.arange(p), columns)
-    classes_with_gaps, texts = [], []
+    classes_with_gaps, texts, levels = [], [], {}
     if sparse.issparse(data):
         data = data.copy()
         data.data[~wanted[data.indices]] = 0
@@ -141,6 +144,8 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
             feature = Feature.of(column)
             table[j], kinds[j] = feature.values, feature.kind
             texts.append((labels[j] if labels else j, column.text()))
+            if feature.levels is not None:
+                levels[j] = feature.levels
             if feature.kind == "classes" and feature.levels is not None:
                 missing, k = feature.missing, len(feature.levels)
                 if k and missing.any():
@@ -157,7 +162,7 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
         kinds[j] = "empty"
     incomplete = np.union1d(gaps, np.array(classes_with_gaps, dtype=np.intp))
     classes = np.pad(classes, (0, len(gaps)))
-    return Table(values, classes, gaps, incomplete, labels, kinds, texts)
+    return Table(values, classes, gaps, incomplete, labels, kinds, texts, levels=levels)
 
 
 def read_feature(X: Any, j: int) -> Feature:
