@@ -1,7 +1,307 @@
-"""What could a test have found in this table?"""
+"""Find the smallest effects that a test would detect in a table."""
 
-from sklearn.base import BaseEstimator
+import warnings
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.arrays import Matrix
+from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
+from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.procedure import Procedure
+from .._independence.record import objects, record_fit
+from .._input.data import Data
+from .._input.parameters import (
+    RandomState,
+    check_count,
+    check_flag,
+    count_threads,
+    draw_seed,
+)
+from .._input.study.design import Given
+from .._input.table.labels import check_columns
+from .._input.table.stores import Stored
+from .._messages import progress_bar
+from .._null_model.fit import NullModel, fit_null_model
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
+from .curve import N_BATCHES, PowerCurve
+from .planting import SHAPES, Layout, Planter, Signals
+from .summary import PowerRecord, count_units, summarize_power
 
 
-class MDDPowerAnalysis(BaseEstimator):
-    """Find the smallest effects that a test would detect in a table."""
+class MDDPowerAnalysis(StorageMixin, BaseEstimator):
+    """Find how large an effect a test would need to detect it in your table.
+
+    When a test finds nothing, there may be no signal, or too few rows. This plants
+    effects of known size in your own X, with your own values of y, and counts how often
+    the test finds them. It never looks at the observed link between X and y.
+
+    An effect is the share of the variance of y that X explains, on a normal-score
+    scale. With strata or covariates, it is a share of what they leave.
+
+    Parameters
+    ----------
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        The test, with its level `alpha`. None is
+        ``MDDIndependenceTest(alternative="adaptive")``. For a fitted gate, pass its
+        ``test_``. Its `random_state`, `n_jobs` and `verbose` are not used.
+    power : float, default=0.8
+        The probability with which an effect is to be found.
+    n_simulations : int, default=120
+        How many times the test is fitted for each of the three shapes; at least 24.
+        Four times as many halve the simulation's error.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the simulations.
+    n_jobs : int, default=None
+        The number of joblib's workers; -1 is all cores. It does not change the result.
+    verbose : bool, default=False
+        Show a progress bar. It needs tqdm.
+
+    Attributes
+    ----------
+    results_ : dict of ndarray
+        Columns with a row for each shape, ready for ``pandas.DataFrame``:
+
+        - ``shape``: "line" and "U" act through one feature, drawn at random, and "many"
+          through a random mix of all.
+        - ``effect``: the effect that is found with probability `power`. It is NaN if no
+          effect would do, or if no column can have the shape; `summary` says which.
+        - ``effect_low`` and ``effect_high``: a 95% interval for the simulation's error.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    sklearn_mdd.plotting.plot_power : Draw the power against the effect.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_mdd import MDDPowerAnalysis
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> analysis = MDDPowerAnalysis(n_simulations=24, random_state=0)
+    >>> analysis.fit(X[:60], y[:60]).results_["shape"]
+    array(['line', 'U', 'many'], dtype=object)
+    >>> analysis.rows_needed(0.02)["line"] > 300
+    True
+    """
+
+    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+
+    def __init__(
+        self,
+        test: BaseMDDTest | None = None,
+        *,
+        power: float = 0.8,
+        n_simulations: int = 120,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.test = test
+        self.power = power
+        self.n_simulations = n_simulations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @fresh_fit
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+    ) -> Self:
+        """Simulate the test on planted effects.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
+            The features, of any kind that the test takes.
+        y : array-like of shape (n_samples,)
+            One response: numbers, classes or a survival outcome.
+        strata, covariates, clusters : array-like, default=None
+            The design of the study; see `MDDIndependenceTest.fit`.
+
+        Returns
+        -------
+        self : object
+            The fitted analysis.
+        """
+        test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
+        procedure = Procedure.of(
+            test.set_params(random_state=0, n_jobs=1, verbose=False)
+        )
+        self._check_parameters(test.alpha)
+        rng = np.random.default_rng(draw_seed(self.random_state, needed=True))
+        check_columns(self, X, reset=True)
+        given = Given(strata, covariates, clusters)
+        data = procedure.read(X, y, given, self.verbose)
+        null = fit_null_model(data)
+        experiment = _Experiment.of(test, X, given, data, null, rng)
+
+        n_units = sum(design.n_units for design in null.designs)
+        curves = {
+            shape: PowerCurve(test.alpha, self.power, n_units)
+            for shape in filter(experiment.signals.allows, SHAPES)
+        }
+        title = "Planting effects" if self.verbose else None
+        # An open file cannot be sent to another process.
+        prefer = "threads" if isinstance(data.table.values, Stored) else None
+        with (
+            progress_bar(title, len(curves) * self.n_simulations) as advance,
+            Parallel(self.n_jobs, prefer=prefer) as parallel,
+            warnings.catch_warnings(),  # undoes what threads do to the filters
+        ):
+            warnings.simplefilter("ignore", UserWarning)
+            for batch in np.array_split(np.arange(self.n_simulations), N_BATCHES):
+                for shape, curve in curves.items():
+                    effects = curve.propose(len(batch))
+                    trials = zip(effects, rng.spawn(len(batch)), strict=True)
+                    run = delayed(experiment.finds)
+                    found = parallel(run(shape, *trial) for trial in trials)
+                    curve.update(effects, found)
+                    advance(len(batch))
+
+        effect, low, high = np.transpose(
+            [curves[s].estimate() if s in curves else [np.nan] * 3 for s in SHAPES]
+        )
+        self.results_ = {
+            "shape": objects(SHAPES),
+            "effect": effect,
+            "effect_low": low,
+            "effect_high": high,
+        }
+        self._report = PowerRecord(
+            **record_fit(data, null, test.alpha, np.empty(0), None),
+            power=float(self.power),
+            alternative=test.alternative,
+            n_units=n_units,
+            n_spent=float(sum(d.n_fitted for d in null.designs if not d.is_plain)),
+            trials={shape: curve.trials() for shape, curve in curves.items()},
+        )
+        return self
+
+    def rows_needed(self, effect: float) -> dict[str, float]:
+        """Estimate how many rows it would take to find an effect.
+
+        This extrapolates from ``results_`` to more rows of the same kind, with the same
+        features, and runs no simulation. It is meant for up to ten times the rows.
+
+        Parameters
+        ----------
+        effect : float
+            The share of variance to be found with probability `power`, such as 0.05.
+
+        Returns
+        -------
+        dict
+            For each shape, the number of rows in all, or of clusters if `fit` was given
+            any. It is NaN where the shape's ``effect`` is.
+        """
+        check_is_fitted(self)
+        if not (isinstance(effect, Real) and 0 < effect < 1):
+            raise ValueError(
+                "effect must be a share of variance strictly between 0 and 1, such as "
+                f"0.05 for 5%; got {effect!r}."
+            )
+        counts = count_units(self._report, self.results_["effect"], effect).tolist()
+        return {
+            shape: count if np.isnan(count) else int(count)
+            for shape, count in zip(SHAPES, counts, strict=True)
+        }
+
+    def summary(self) -> str:
+        """Say what the test could have found, and what finding less would take.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return summarize_power(self._report, self.results_, self.n_features_in_)
+
+    def _check_parameters(self, alpha: float) -> None:
+        if not (isinstance(self.power, Real) and alpha < self.power < 1):
+            raise ValueError(
+                f"power must lie strictly between the test's level, {alpha:g}, and 1, "
+                f"such as 0.8; got {self.power!r}."
+            )
+        check_count("n_simulations", self.n_simulations, least=3 * N_BATCHES)
+        count_threads(self.n_jobs)
+        check_flag("verbose", self.verbose)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        return tags
+
+
+@dataclass(frozen=True)
+class _Experiment:
+    """The user's test, table and design, ready for a planted y."""
+
+    test: BaseMDDTest
+    X: Any
+    given: Given
+    signals: Signals
+    planter: Planter
+
+    @classmethod
+    def of(
+        cls,
+        test: BaseMDDTest,
+        X: Any,
+        given: Given,
+        data: Data,
+        null: NullModel,
+        rng: np.random.Generator,
+    ) -> Self:
+        y, *others = data.outputs
+        if others:
+            raise ValueError(
+                f"The power analysis takes one response, but y has {len(data.outputs)} "
+                "columns. Analyse one at a time, or if they are an event and a time, "
+                "pass test=MDDIndependenceTest(response='survival')."
+            )
+        if not null.response.cells:
+            raise ValueError(
+                "y leaves nothing to test, so no effect can be planted in it. Pass a y "
+                "that varies, beyond what any strata and covariates determine."
+            )
+        layout = Layout.of(null.designs, y)
+        signals = Signals.of(data.table, layout, rng)
+        if not signals.allows("line"):
+            raise ValueError(
+                "No effect can be planted in X: every column is constant, an id, or "
+                "determined by the strata and covariates. Pass columns that vary."
+            )
+        if y.classes is not None:  # a planted y holds their codes
+            test = clone(test).set_params(response="categorical")
+        return cls(test, X, given, signals, Planter.of(data, layout, rng))
+
+    def finds(self, shape: str, effect: float, rng: np.random.Generator) -> bool:
+        """Plant one effect, and tell whether the test is significant."""
+        y = self.planter.plant(self.signals.draw(shape, rng), effect, rng)
+        test = clone(self.test).set_params(random_state=int(rng.integers(2**31)))
+        with warnings.catch_warnings():  # they would speak of the planted y
+            warnings.simplefilter("ignore", UserWarning)
+            return test.fit(self.X, y, **self.given._asdict()).significant_

@@ -3,6 +3,7 @@
 from ._dependence import plot_dependence, plot_interaction
 from ._features import plot_features
 from ._null import plot_null
+from ._power import plot_power
 from ._sets import plot_feature_sets, plot_pvalues, plot_set_members
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "plot_features",
     "plot_interaction",
     "plot_null",
+    "plot_power",
     "plot_pvalues",
     "plot_set_members",
 ]
