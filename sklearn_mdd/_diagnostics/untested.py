@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from .._engine.arrays import Indices
+from .._engine.arrays import Indices, chunks
 from .._input.table.labels import name_columns
 from .._input.table.reader import Table
 from .._messages import listing, warn
@@ -18,19 +18,20 @@ _READ_AS = {
 }
 
 
-def describe_table(table: Table) -> str | None:
-    """Say how the columns were read; None if all are numbers without gaps."""
+def describe_table(table: Table, rows: Indices | None = None) -> str | None:
+    """Say how the columns were read; None if all are numbers without gaps in `rows`."""
+    incomplete = table.incomplete if rows is None else _incomplete_in(table, rows)
     counts = Counter(table.kinds)
-    if set(counts) <= {"number", "unread"} and not len(table.incomplete):
+    if set(counts) <= {"number", "unread"} and not len(incomplete):
         return None
     sentences = []
     if read := [
         f"{counts[k]} as {words}" for k, words in _READ_AS.items() if counts[k]
     ]:
         sentences.append(f"Columns read: {', '.join(read)}.")
-    if len(table.incomplete):
+    if len(incomplete):
         sentences.append(
-            f"Being missing counts as information in {_names(table, table.incomplete)}."
+            f"Being missing counts as information in {_names(table, incomplete)}."
         )
     if untested := _untested(table):
         sentences.append(f"Not really tested: {untested}.")
@@ -50,6 +51,23 @@ def warn_of_untested(table: Table) -> None:
             "No signal was found, but some columns were not really tested: "
             f"{untested}.{cure}"
         )
+
+
+def _incomplete_in(table: Table, rows: Indices) -> Indices:
+    """Return the features that have a gap in the `rows`."""
+    incomplete, n = table.incomplete, table.shape[0]
+    if len(rows) == n:
+        return incomplete
+    has_gap = np.zeros(len(incomplete), dtype=bool)
+    for part in chunks(len(incomplete), 2**21 // n):
+        features = incomplete[part]
+        values = table.columns(features)
+        # A gap is the largest value of its mark, or the last code of its classes.
+        reached = values[rows].max(axis=0) == values.max(axis=0)
+        own, marks = np.split(reached, [len(features)])
+        own[np.isin(features, table.gaps)] = marks
+        has_gap[part] = own
+    return incomplete[has_gap]
 
 
 def _untested(table: Table) -> str:

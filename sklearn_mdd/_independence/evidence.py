@@ -105,5 +105,9 @@ def describe_shapes(
         if len(own):
             found = slopes(data, response, scans, own, view)
             clear = own[np.abs(found[own]) > noise].tolist()
-            shapes |= {j: words[int(found[j] > 0)] for j in clear}
+            shapes |= {
+                j: words[int(found[j] > 0)]
+                for j in clear
+                if data.table.kinds[j] != "classes"  # their order means nothing
+            }
     return shapes

@@ -12,9 +12,12 @@ from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
 from .evidence import Evidence, describe_shapes, describe_upward, passes_fdr, ranking
+from .highest import find_highest
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
+#: Of how many significant features a test's summary says what they do.
+N_DESCRIBED = 3
 
 
 class Record(TypedDict):
@@ -53,6 +56,7 @@ class TestRecord(Record):
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
     decider: str  # the part of the test that had the most say, such as "pairs"
     shapes: dict[int, str]  # of the leading features, under "adaptive"
+    highest: dict[int, str]  # where the first few significant ones, or y, are highest
 
 
 def record_fit(
@@ -75,7 +79,7 @@ def record_fit(
         n_cells=len(study.cells),
         given=study.used,
         design=null.description,
-        reading=describe_table(data.table) or "",
+        reading=describe_table(data.table, study.rows) or "",
         names=None if labels is None else list(map(str, labels)),
         importances=importances,
         effects=effects,
@@ -97,10 +101,12 @@ def record_test(
     scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
     evidence, (pairs,) = Evidence.of(scans), outcome.of_pairs
     facts = record_fit(data, null, alpha, evidence.importances, evidence.effects)
-    shapes = {}
+    shapes, highest = {}, {}
     if settings.alternative == "adaptive":
-        order, _ = rank_features(facts)
+        order, significant = rank_features(facts)
         shapes = describe_shapes(data, null.response, scans, evidence.bends, order)
+        found = order[: min(significant.sum(), N_DESCRIBED)]
+        highest = find_highest(data, null.response, scans, found).phrases
     return TestRecord(
         **facts,
         method=settings.method,
@@ -112,6 +118,7 @@ def record_test(
         pairs=pairs.leading if pairs else None,
         decider=outcome.deciders[0],
         shapes=shapes,
+        highest=highest,
     )
 
 

@@ -2,9 +2,17 @@
 
 from .._engine.arrays import Indices
 from .._messages import Summary, counted, pvalue_text
-from .record import N_LEADING, Record, TestRecord, feature_names, rank_features
+from .record import (
+    N_DESCRIBED,
+    N_LEADING,
+    Record,
+    TestRecord,
+    feature_names,
+    rank_features,
+)
 
 NO_PROOF = "That does not show independence: an effect may be too weak to detect."
+_POWER = "To see how large an effect could have been found, use MDDPowerAnalysis."
 _SHAPES = {
     "rise": "a rise with {}",
     "fall": "a fall with {}",
@@ -34,7 +42,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     if pvalue > alpha:
         verdict = f"Verdict: no dependence found at level {alpha:g}."
         by_chance = f"Leading features, perhaps by chance: {names}."
-        return Summary("\n".join([*lines, verdict, NO_PROOF, by_chance]))
+        return Summary("\n".join([*lines, verdict, NO_PROOF, _POWER, by_chance]))
 
     lines.append(f"Verdict: dependence found at level {alpha:g}.")
     by_pairs = report["decider"] == "pairs"
@@ -55,9 +63,11 @@ def _describe_finding(report: TestRecord, found: Indices) -> str:
         is_bent = report["decider"].startswith("folded")
         what = "U shapes or humps" if is_bent else "effects"
         return f"Found: weak {what} that add up; no feature stands out alone."
-    shown, shapes = found[:3], report["shapes"]
-    named = zip(shown.tolist(), feature_names(report, shown), strict=True)
-    words = [_SHAPES[shapes.get(j)].format(name) for j, name in named]
+    shown, shapes, highest = found[:N_DESCRIBED], report["shapes"], report["highest"]
+    words = []
+    for j, name in zip(shown.tolist(), feature_names(report, shown), strict=True):
+        where = f" ({highest[j]})" if j in highest and j not in shapes else ""
+        words.append(_SHAPES[shapes.get(j)].format(name) + where)
     if len(found) > len(shown):
         words.append(f"effects of {counted(len(found) - len(shown), 'more feature')}")
     upward = report["upward"]

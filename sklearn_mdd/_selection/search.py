@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from .._engine.each_feature import scan_features
 from .._engine.pvalues.combination import adjust
 from .._engine.pvalues.laws import moment_laws
 from .._engine.views import Scans, choose_views, scan_views
-from .._independence.evidence import Evidence, describe_shapes, ranking, slopes
+from .._independence.evidence import (
+    N_SHAPES,
+    Evidence,
+    describe_shapes,
+    ranking,
+    slopes,
+)
+from .._independence.highest import find_highest
 from .._independence.procedure import Procedure
 from .._independence.record import Record
 from .._input.data import Data
@@ -27,6 +34,7 @@ class SelectionRecord(Record):
     strategy: str
     correction: str | None
     shapes: dict[int, str]  # of the leading features, under "adaptive"
+    highest: dict[int, str]  # where the leading features, or y, are highest
 
 
 class Findings(NamedTuple):
@@ -36,17 +44,23 @@ class Findings(NamedTuple):
     adjusted: Floats  # p-values
     effects: Floats
     directions: Floats
+    highest: Array  # labels
     shapes: dict[int, str]
+    phrases: dict[int, str]  # for `highest`
     order: Indices
 
     def after(self, earlier: "Findings", chosen: list[int]) -> "Findings":
         """Keep the `earlier` findings of the features `chosen`, and rank them first."""
         is_chosen = np.isin(np.arange(len(self.order)), chosen)
-        values = np.where(is_chosen, earlier[:4], self[:4])
-        shapes = {j: shape for j, shape in self.shapes.items() if not is_chosen[j]}
-        shapes |= {j: shape for j, shape in earlier.shapes.items() if is_chosen[j]}
+
+        def merge(old: Any, new: Any) -> Any:
+            if isinstance(new, np.ndarray):
+                return np.where(is_chosen, old, new)
+            kept = {j: words for j, words in old.items() if is_chosen[j]}
+            return kept | {j: words for j, words in new.items() if not is_chosen[j]}
+
         order = np.r_[chosen, self.order[~is_chosen[self.order]]]
-        return Findings._make([*values, shapes, order])
+        return Findings._make([*map(merge, earlier[:-1], self[:-1]), order])
 
 
 @dataclass(frozen=True)
@@ -93,7 +107,11 @@ class Search:
         order = ranking(sizes, adjusted <= self.alpha)
         directions = np.sign(slopes(data, null.response, scans, tested)) * ~bends + 0.0
         shapes = describe_shapes(data, null.response, scans, bends, order)
-        return Findings(importances, adjusted, effects, directions, shapes, order)
+        highest, phrases = find_highest(data, null.response, scans, tested)
+        phrases = {j: phrases[j] for j in order[:N_SHAPES].tolist() if j in phrases}
+        return Findings(
+            importances, adjusted, effects, directions, highest, shapes, phrases, order
+        )
 
     def forward(
         self,

@@ -72,6 +72,9 @@ class MDDSelector(BaseSelector):
           has several outputs. Up is as in `MDDFeatureSetTest`.
         - ``rank``, from 1: significant before not significant, and then by effect.
         - ``selected``.
+        - ``highest``: for a number against classes of y, the class in which its mean
+          is highest. For a category against a numeric y, the level at which y is
+          highest. Otherwise None. Both are adjusted for strata and covariates.
 
         Under "forward", a chosen feature has the values of the step that chose it, and
         ranks in that order. The others have those of the last step.
@@ -176,12 +179,14 @@ class MDDSelector(BaseSelector):
             "direction": found.directions,
             "rank": rank,
             "selected": self._support.copy(),
+            "highest": found.highest,
         }
         self._report = SelectionRecord(
             **record_fit(data, null, self.alpha, found.importances, found.effects),
             strategy=self.strategy,
             correction=self.correction,
             shapes=found.shapes,
+            highest=found.phrases,
         )
         warn_of_doubts(data, null, scans.given.features, list(alone))
         return self

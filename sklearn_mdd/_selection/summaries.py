@@ -107,9 +107,17 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> S
     for j, name in zip(shown.tolist(), feature_names(report, shown), strict=True):
         row = {key: results[key][j] for key in ("pvalue_adjusted", "effect")}
         facts = describe_row(row, report["correction"])
-        facts += [_SHAPES[shape] for shape in [report["shapes"].get(j)] if shape]
+        facts += _describe_shape(report, j)
         facts += ["not significant"] * (not found[j])
-        lines.append(f"  {name}: {', '.join(facts).format(report['upward'])}")
+        lines.append(f"  {name}: {', '.join(facts)}")
     if (n_more := kept.sum() - len(shown)) > 0:
         lines.append(f"  and {n_more:,} more, in results_")
     return Summary("\n".join(lines))
+
+
+def _describe_shape(report: SelectionRecord, j: int) -> list[str]:
+    """Say how feature `j` goes with y. Naming a class or a level beats "rises"."""
+    shape = report["shapes"].get(j)
+    if j in report["highest"] and shape in (None, "rise", "fall"):
+        return [report["highest"][j]]
+    return [_SHAPES[shape].format(report["upward"])] if shape else []

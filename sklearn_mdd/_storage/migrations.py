@@ -111,5 +111,13 @@ def _from_format_2(state: dict[str, Any]) -> None:
             report["effects"] = state["mdd_"]
 
 
+def _from_format_3(state: dict[str, Any]) -> None:
+    report = state.get("_report", {})
+    if "shapes" in report:  # of a test or a selector
+        report["highest"] = {}
+    if "strategy" in report:  # of a selector; the data are gone, so it is not known
+        state["results_"]["highest"] = np.full(len(report["importances"]), None)
+
+
 #: Each works in place. The first reads format 1, of version 0.1.0.
-UPGRADES = [_from_format_1, _from_format_2]
+UPGRADES = [_from_format_1, _from_format_2, _from_format_3]

@@ -32,7 +32,9 @@ X = RNG.normal(size=(200, 12))
 NOISE = RNG.normal(size=200)
 Y = X[:, 0] - 0.6 * X[:, 1] + 0.7 * X[:, 2] ** 2 + NOISE
 TABLE, TABLE_Y = datasets.make_table(random_state=0)
-COLUMNS = "name pvalue pvalue_adjusted significant effect direction rank selected"
+COLUMNS = (
+    "name pvalue pvalue_adjusted significant effect direction rank selected highest"
+)
 
 
 def kept(selector):
