@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 #: About this many small characters fit side by side under a panel.
 _CHARACTERS = 36
 _DATE_UNITS: tuple[Any, ...] = "D", "m", "s", "ms"
-#: A line is warped if four rows in five lie within less than this share of it.
-_CROWDED = 0.2
+#: A line is warped if more than this share of the rows lie within a tenth of it.
+_CROWDED = 0.65
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class Warp:
     @classmethod
     def of(cls, x: Floats) -> Warp | None:
         """Return the warp that spreads `x` best, if it is crowded and one helps."""
-        if len(np.unique(x)) < 5 or _spread(x) >= _CROWDED:
+        if len(np.unique(x)) < 5 or _crowding(x) <= _CROWDED:
             return None
         warps = []
         for centre in (0, x.min(), x.max(), np.median(x)):
             width = np.quantile(np.abs(x[x != centre] - centre), 0.1)
             warps.append(cls(centre, width, x.max()))
-        best = max(warps, key=lambda warp: _spread(warp.forward(x)))
-        return best if _spread(best.forward(x)) > 1.5 * _spread(x) else None
+        best = min(warps, key=lambda warp: _crowding(warp.forward(x)))
+        return best if _crowding(best.forward(x)) < _crowding(x) - 0.1 else None
 
     @property
     def last_slope(self) -> float:
@@ -60,12 +60,17 @@ class Warp:
         beyond = np.maximum(t - within, 0) * self.last_slope
         return self.centre + self.width * np.sinh(within) + beyond
 
-    def ticks(self, low: float, high: float) -> list[float]:
-        """Return round numbers that lie about evenly along the axis."""
+    def ticks(self, low: float, high: float) -> tuple[list[float], list[str]]:
+        """Return round numbers that lie about evenly along the axis, with texts."""
         ends = self.forward(np.array([low, high]))
-        places = np.linspace(ends[0], ends[1], 5)[:, np.newaxis]
-        windows = self.inverse(places + np.ptp(ends) * np.array([-0.06, 0.06]))
-        return [_roundest(a, b) for a, b in np.clip(windows, low, high)]
+        for count in (5, 4, 3):  # long numbers need more room
+            places = np.linspace(ends[0], ends[1], count)[:, np.newaxis]
+            windows = self.inverse(places + np.ptp(ends) * np.array([-0.06, 0.06]))
+            ticks = [_roundest(a, b) for a, b in np.clip(windows, low, high)]
+            texts = [f"{x:,.12g}" for x in ticks]
+            if sum(map(len, texts)) <= _CHARACTERS / 2:
+                break
+        return ticks, texts
 
 
 @dataclass(frozen=True)
@@ -164,8 +169,7 @@ class Scale:
             self._tick_dates(ax, low, high)
             return
         if self.warp:
-            places = self.warp.ticks(low, high)
-            ax.set_xticks(places, [f"{x:,.12g}" for x in places], fontsize="small")
+            ax.set_xticks(*self.warp.ticks(low, high), fontsize="small")
             return
         is_whole = bool(np.all(self.positions[~self.in_slot] % 1 == 0))
         is_tight = self.slots or not 0.1 < max(-low, high) < 1e4
@@ -208,14 +212,15 @@ class Scale:
         return texts
 
 
-def _spread(x: Floats) -> float:
-    """Return the share of the range that the middle four fifths of `x` take.
+def _crowding(x: Floats) -> float:
+    """Return the largest share of `x` that lies within a tenth of its range.
 
     A value that many rows share, such as the zeros of counts, is one dot for them all.
     """
     values, counts = np.unique(x, return_counts=True)
     dots = np.repeat(values, np.minimum(counts, max(len(x) // 20, 1)))
-    return float(np.ptp(np.quantile(dots, [0.1, 0.9])) / np.ptp(x))
+    ends = np.searchsorted(dots, dots + np.ptp(x) / 10, side="right")
+    return float(np.max(ends - np.arange(len(dots))) / len(dots))
 
 
 def _roundest(low: float, high: float) -> float:

@@ -1,6 +1,7 @@
 """What the plots of y against features draw."""
 
 from functools import partial
+from itertools import pairwise
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -298,8 +299,10 @@ def test_the_band_of_skewed_counts_stops_at_zero(sign):
         np.sinh(3 * Z),
         np.floor(np.exp(3 * Z - 1)),
         np.where(NOISE > 1, np.nan, np.exp(3 * Z)),
+        np.where(Z > 0, np.round(np.exp(2.5 * Z)), 0),
+        np.exp(1.5 * Z) / 1e6,
     ],
-    ids=["right", "left", "both", "counts", "gaps"],
+    ids=["right", "left", "both", "counts", "gaps", "zeros", "tiny"],
 )
 def test_a_skewed_feature_is_spread_out_in_its_own_units(x):
     ax = plot(x[:, np.newaxis], NOISE)
@@ -309,7 +312,9 @@ def test_a_skewed_feature_is_spread_out_in_its_own_units(x):
     assert 0 < shares.min() < shares.max() < 1
     assert np.ptp(np.quantile(shares, [0.1, 0.9])) > 0.3
     assert_allclose([float(t.replace(",", "")) for t in ticks(ax)], ax.get_xticks())
-    assert len(set(ticks(ax))) == 5
+    assert len(set(ticks(ax))) >= 3
+    boxes = [text.get_window_extent() for text in ax.get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
     assert "log-like" in ax.get_xlabel()
 
 
