@@ -13,7 +13,16 @@ from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
 from .._selection.selector import MDDSelector
 from ._bars import add_key, contributions, divide, draw_bars
-from ._canvas import BLUE, CUTOFF, INK, Canvas, check_test, set_title, short_pvalue
+from ._canvas import (
+    BLUE,
+    CUTOFF,
+    INK,
+    Canvas,
+    check_test,
+    label,
+    set_title,
+    short_pvalue,
+)
 from ._null import describe_pvalues, find_cutoff
 
 if TYPE_CHECKING:
@@ -120,7 +129,9 @@ def _draw_effects(
     table = {head: list(map(short_pvalue, pvalues[rows]))}
     shapes = [report["shapes"].get(j, "") * bool(found[j]) for j in rows.tolist()]
     if any(shapes):
-        table["Shape"] = shapes
+        way = report["upward"]  # for a class or a hazard, say what it is that rises
+        head = "Shape" if way in (None, "y") else f"Shape for\n{label(way, 20, 1)}"
+        table[head] = shapes
     names, effects = feature_names(report, rows), report["effects"][rows]
     canvas = draw_bars(ax, names, np.nan_to_num(effects), BLUE, table, found[rows])
     canvas.ax.set_xlabel("Effect")

@@ -64,6 +64,12 @@ def test_features_add_up_to_the_statistic():
     assert names(ax)[-1] == "Total of 3 features"
 
 
+def test_a_shape_names_the_class_that_rises():
+    test = MDDIndependenceTest(alternative="adaptive").fit(X, np.where(Y > 0, "a", "b"))
+    ax = plotting.plot_features(test)
+    assert column(ax, "Shape for\nclass 'b'") == ["fall", "rise", ""]
+
+
 def test_awkward_names_are_drawn_whole_and_inside_the_figure():
     screen = MDDFeatureSetTest({name: [name] for name in NAMES}).fit(X, Y)
     ax = plotting.plot_feature_sets(screen)
