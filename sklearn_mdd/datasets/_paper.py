@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from .._engine.arrays import Floats, Indices
-from .._input.parameters import RandomState, check_choice, check_count
-from ._shared import make_generator, spread_signal
+from .._input.parameters import RandomState, check_choice, check_count, draw_seed
 
 _NOISES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -282,3 +281,20 @@ def make_factorial(
     X, y = map(np.concatenate, zip(*cells, strict=True))
     strata = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], n, axis=0)
     return X, y + np.repeat([1, 3, 3, 4], n), strata
+
+
+def make_generator(random_state: RandomState) -> np.random.Generator:
+    """Return the generator that `random_state` stands for."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    return np.random.default_rng(draw_seed(random_state, needed=True))
+
+
+def spread_signal(n_features: int, n_informative: int | None, signal: float) -> Floats:
+    """Return coefficients of norm `signal`, equal on the first features."""
+    k = max(n_features // 2, 1) if n_informative is None else n_informative
+    if check_count("n_informative", k) > n_features:
+        raise ValueError(f"n_informative={k} must be at most n_features={n_features}.")
+    if not 0 <= signal < np.inf:
+        raise ValueError(f"signal is a norm, so it must be 0 or more; got {signal!r}.")
+    return (np.arange(n_features) < k) * signal / np.sqrt(k)

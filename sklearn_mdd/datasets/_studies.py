@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from .._engine.arrays import Array, Floats, Indices
 from .._input.parameters import RandomState, check_choice, check_count
-from ._shared import make_generator, spread_signal
+from ._paper import make_generator, spread_signal
 
 #: Each has variance 1 on a standard normal value.
 _SHAPES = {

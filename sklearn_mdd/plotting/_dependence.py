@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.arrays import Array, Indices, Matrix
+from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.record import feature_names
 from .._input.parameters import check_count
@@ -20,7 +20,6 @@ from .._input.table.reader import read_feature
 from .._messages import listing, plain
 from .._selection.selector import MDDSelector
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
-from ._curves import draw_curve, draw_rows, draw_rug, finish
 from ._features import choose_features
 from ._outputs import Curve, Curves, read_curves
 from ._scale import Scale
@@ -30,6 +29,12 @@ if TYPE_CHECKING:
 
 #: How many classes of a feature get a place along an axis, or a line of their own.
 _MOST_SLOTS, _MOST_LINES = 8, 5
+#: More marks than this would hide each other, and slow the figure.
+_MOST_MARKS = 3_000
+#: Lines differ in more than their colour.
+_MARKERS = "os^Dv<>"
+#: The height of a rug, on an axis of shares.
+_RUG = 0.05
 
 
 def plot_dependence(
@@ -109,7 +114,7 @@ def plot_dependence(
     for panel, scale in zip(axes, scales, strict=True):
         for i, curve in enumerate(curves):
             style: dict[str, Any] = {"color": PALETTE[i], "place": (i, len(curves))}
-            draw_curve(
+            _draw_curve(
                 panel, scale, curve, rows, response.units, name=curve.name, **style
             )
         _draw_all_rows(panel, scale, curves)
@@ -117,7 +122,7 @@ def plot_dependence(
     meanings = {curve.axis for curve in curves}
     for panel in axes[:: 3 if canvas.is_new else len(axes)]:
         panel.set_ylabel(_axis_label(min(meanings) if len(meanings) == 1 else "y"))
-    finish(canvas, response, axes)
+    _finish(canvas, response, axes)
     return _as_given(canvas, ax)
 
 
@@ -188,7 +193,7 @@ def plot_interaction(
     for panel, curve in zip(axes, curves, strict=False):
         for i, (name, rows) in enumerate(groups):
             style: dict[str, Any] = {"color": colors[i], "place": (i, len(groups))}
-            draw_curve(
+            _draw_curve(
                 panel,
                 along,
                 curve,
@@ -199,12 +204,12 @@ def plot_interaction(
                 **style,
             )
             if curve.marks == "dots":
-                draw_rows(panel, along, curve, rows, **style)
+                _draw_rows(panel, along, curve, rows, **style)
         along.draw(panel)
         panel.set_ylabel(_axis_label(curve.axis))
         if len(curves) > 1 or test._report["quantiles"]:
             panel.set_title(label(curve.name, 36), fontsize="medium")
-    finish(canvas, response, axes, f"Lines by {label(across.name)}")
+    _finish(canvas, response, axes, f"Lines by {label(across.name)}")
     return _as_given(canvas, ax)
 
 
@@ -232,12 +237,12 @@ def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve]) -> None:
     is_shared = all(curve.values is first.values for curve in curves)
     for i, curve in enumerate(curves[:1] if is_shared else curves):
         if curve.marks == "dots":
-            draw_rows(ax, scale, curve, rows, color=GREY if is_shared else PALETTE[i])
+            _draw_rows(ax, scale, curve, rows, color=GREY if is_shared else PALETTE[i])
         elif curve.marks == "rug" and is_shared:
-            draw_rug(ax, scale, rows[curve.values == 1], 0, PALETTE[0])
-            draw_rug(ax, scale, rows[curve.values == 0], 1, INK)
+            _draw_rug(ax, scale, rows[curve.values == 1], 0, PALETTE[0])
+            _draw_rug(ax, scale, rows[curve.values == 0], 1, INK)
         elif curve.marks == "rug":
-            draw_rug(ax, scale, rows[curve.values == 1], i + 1, PALETTE[i])
+            _draw_rug(ax, scale, rows[curve.values == 1], i + 1, PALETTE[i])
     if first.marks == "dots":
         ax.plot([], [], "o", color=GREY, markersize=4, label="One row")
     elif first.marks == "rug" and is_shared:
@@ -245,6 +250,105 @@ def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve]) -> None:
         ax.plot([], [], "|", color=INK, label="Other row")
     elif first.marks == "rug":
         ax.plot([], [], "|", color=INK, label="One row, in its class's colour")
+
+
+def _draw_curve(
+    ax: Axes,
+    scale: Scale,
+    curve: Curve,
+    rows: Indices,
+    units: Indices,
+    *,
+    name: str,
+    color: str,
+    place: tuple[int, int],
+    joined: bool = False,
+) -> None:
+    """Draw the estimates from `rows`, as line ``place[0]`` among ``place[1]``.
+
+    The estimates of classes stand apart, unless they are to be `joined`.
+    """
+
+    def estimates(parts: list[Indices]) -> Floats:
+        found = np.array([curve.estimate(curve.values[p], units[p]) for p in parts]).T
+        # Around skewed counts, a symmetric interval would reach below zero.
+        return np.clip(found, curve.values.min(), curve.values.max())
+
+    marker = _MARKERS[place[0] % len(_MARKERS)]
+    style: dict[str, Any] = {
+        "color": color,
+        "marker": marker,
+        "markersize": 6,
+        "zorder": 3,
+    }
+    style |= {"markeredgecolor": "white", "markeredgewidth": 0.6}
+    name = label(name, 48, 2)
+    n_bins = min(1.5 * np.cbrt(len(rows)), len(rows) / curve.least_rows)
+    if bins := scale.bins(rows, int(np.clip(n_bins, 2, 20))):
+        x = np.array([np.median(scale.positions[part]) for part in bins])
+        middle, low, high = estimates(bins)
+        ax.plot(x, middle, label=name, **style)
+        ax.fill_between(x, low, high, color=color, alpha=0.2, linewidth=0, zorder=2)
+    if slotted := scale.slotted(rows):
+        x = np.array(list(slotted)) + _shift(scale, place)
+        middle, low, high = estimates(list(slotted.values()))
+        style["linestyle"] = "-" if joined and scale.in_slot.all() else "none"
+        ax.plot(x, middle, label=None if bins else name, **style)
+        ax.vlines(x, low, high, color=color, zorder=2.5)
+
+
+def _draw_rows(
+    ax: Axes,
+    scale: Scale,
+    curve: Curve,
+    rows: Indices,
+    *,
+    color: str,
+    place: tuple[int, int] = (0, 1),
+) -> None:
+    """Mark the `rows`, or a sample of them, as dots."""
+    rows, x = _spread(scale, rows, place)
+    style: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0, "zorder": 1}
+    style["alpha"] = 0.5 if color == GREY else 0.25
+    ax.plot(x, curve.values[rows], "o", color=color, rasterized=True, **style)
+
+
+def _draw_rug(ax: Axes, scale: Scale, rows: Indices, level: int, color: str) -> None:
+    """Mark the `rows` by ticks: `level` steps under 0, or over 1 if that is 0."""
+    _, x = _spread(scale, rows, (0, 1))
+    height = np.full(len(x), -_RUG * level if level else 1 + _RUG)
+    ax.plot(x, height, "|", color=color, markersize=5, alpha=0.6, rasterized=True)
+    ax.set_yticks(np.linspace(0, 1, 5))
+
+
+def _finish(
+    canvas: Canvas, response: Curves, axes: list[Axes], title: str = ""
+) -> None:
+    """Add the line of no effect, and the legend."""
+    for ax in axes * response.is_centred:
+        ax.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
+    if np.ptp(response.units):
+        axes[-1].fill_between([], [], color=GREY, alpha=0.5, label=response.interval)
+    canvas.legend("\n".join(filter(None, [response.caveat, title])))
+
+
+def _shift(scale: Scale, place: tuple[int, int]) -> float:
+    """Return how far a line stands from the middle of a slot, beside the others."""
+    index, count = place
+    return scale.step * 0.7 * ((index + 0.5) / count - 0.5)
+
+
+def _spread(
+    scale: Scale, rows: Indices, place: tuple[int, int]
+) -> tuple[Indices, Floats]:
+    """Return the rows to mark, and their positions, which are scattered in a slot."""
+    rng = np.random.default_rng(0)
+    n = len(scale.positions)
+    if n > _MOST_MARKS:
+        rows = rows[rng.random(len(rows)) < _MOST_MARKS / n]
+    reach = scale.step * 0.28 / place[1]
+    moves = _shift(scale, place) + rng.uniform(-reach, reach, len(rows))
+    return rows, scale.positions[rows] + moves * scale.in_slot[rows]
 
 
 def _axis_label(text: str) -> str:
