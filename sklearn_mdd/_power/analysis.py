@@ -1,23 +1,22 @@
 """Find the smallest effects that a test would detect in a table."""
 
 import warnings
-from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.arrays import Matrix
+from .._engine.arrays import Array, Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.procedure import Procedure
-from .._independence.record import objects, record_fit
-from .._input.data import Data
+from .._independence.record import Record, objects, record_fit
+from .._independence.summary import describe_data
 from .._input.parameters import (
     RandomState,
     check_count,
@@ -28,13 +27,29 @@ from .._input.parameters import (
 from .._input.study.design import Given
 from .._input.table.labels import check_columns
 from .._input.table.stores import Stored
-from .._messages import progress_bar
-from .._null_model.fit import NullModel, fit_null_model
+from .._messages import Summary, counted, progress_bar
+from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
-from .curve import N_BATCHES, PowerCurve
-from .planting import SHAPES, Layout, Planter, Signals
-from .summary import PowerRecord, count_units, summarize_power
+from .curve import N_BATCHES, PowerCurve, Trials
+from .planting import SHAPES, Experiment
+
+#: Each shape in words, and the verb that goes with it.
+WORDS = {
+    "line": ("a line in one feature", "that explains"),
+    "U": ("a U shape in one feature", "that explains"),
+    "many": ("many features", "that together explain"),
+}
+
+
+class PowerRecord(Record):
+    """The facts of one power analysis."""
+
+    power: float
+    alternative: str
+    n_units: int  # the clusters, or else the rows
+    n_spent: float  # how many of them the strata and covariates use up
+    trials: dict[str, Trials]  # of each shape that some column can have
 
 
 class MDDPowerAnalysis(StorageMixin, BaseEstimator):
@@ -151,7 +166,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         given = Given(strata, covariates, clusters)
         data = procedure.read(X, y, given, self.verbose)
         null = fit_null_model(data)
-        experiment = _Experiment.of(test, X, given, data, null, rng)
+        experiment = Experiment.of(test, X, given, data, null, rng)
 
         n_units = sum(design.n_units for design in null.designs)
         curves = {
@@ -218,7 +233,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
                 "effect must be a share of variance strictly between 0 and 1, such as "
                 f"0.05 for 5%; got {effect!r}."
             )
-        counts = count_units(self._report, self.results_["effect"], effect).tolist()
+        counts = _count_units(self._report, self.results_["effect"], effect).tolist()
         return {
             shape: count if np.isnan(count) else int(count)
             for shape, count in zip(SHAPES, counts, strict=True)
@@ -233,7 +248,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             A few lines of plain text, to be printed.
         """
         check_is_fitted(self)
-        return summarize_power(self._report, self.results_, self.n_features_in_)
+        return _summarize(self._report, self.results_, self.n_features_in_)
 
     def _check_parameters(self, alpha: float) -> None:
         if not (isinstance(self.power, Real) and alpha < self.power < 1):
@@ -255,53 +270,62 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         return tags
 
 
-@dataclass(frozen=True)
-class _Experiment:
-    """The user's test, table and design, ready for a planted y."""
+def _count_units(report: PowerRecord, found: Floats, wanted: float) -> Floats:
+    """Return how many units would find the effect `wanted`, if these find `found`."""
+    spent = report["n_spent"]
+    return np.ceil(spent + (report["n_units"] - spent) * found / wanted)
 
-    test: BaseMDDTest
-    X: Any
-    given: Given
-    signals: Signals
-    planter: Planter
 
-    @classmethod
-    def of(
-        cls,
-        test: BaseMDDTest,
-        X: Any,
-        given: Given,
-        data: Data,
-        null: NullModel,
-        rng: np.random.Generator,
-    ) -> Self:
-        y, *others = data.outputs
-        if others:
-            raise ValueError(
-                f"The power analysis takes one response, but y has {len(data.outputs)} "
-                "columns. Analyse one at a time, or if they are an event and a time, "
-                "pass test=MDDIndependenceTest(response='survival')."
+def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summary:
+    """Return the lines of the ``summary`` of an analysis of `p` features."""
+    lines = [
+        f"Power of the test of {report['subject']} "
+        f"(alternative={report['alternative']!r}, level {report['alpha']:g}).",
+        *describe_data(report, counted(p, "feature")),
+    ]
+    found, missed = [], []
+    for shape, effect, low, high in zip(*results.values(), strict=True):
+        what, verb = WORDS[shape]
+        if shape not in report["trials"]:
+            missed.append(
+                f"No column can have a {shape} shape, which takes five ordered values."
             )
-        if not null.response.cells:
-            raise ValueError(
-                "y leaves nothing to test, so no effect can be planted in it. Pass a y "
-                "that varies, beyond what any strata and covariates determine."
+        elif np.isnan(effect):
+            missed.append(
+                f"No effect of {what}, however large, would be found "
+                f"{100 * report['power']:g}% of the time."
             )
-        layout = Layout.of(null.designs, y)
-        signals = Signals.of(data.table, layout, rng)
-        if not signals.allows("line"):
-            raise ValueError(
-                "No effect can be planted in X: every column is constant, an id, or "
-                "determined by the strata and covariates. Pass columns that vary."
-            )
-        if y.classes is not None:  # a planted y holds their codes
-            test = clone(test).set_params(response="categorical")
-        return cls(test, X, given, signals, Planter.of(data, layout, rng))
+        else:
+            error = f"{percent(low)} to {percent(high)}"
+            found.append(f"  {what} {verb} {percent(effect)} of y ({error})")
+    if found:
+        lines += [f"It would find, {100 * report['power']:g}% of the time:", *found]
+    lines += missed
+    if found:
+        lines += [_describe_growth(report, results), _describe_scale(report)]
+    return Summary("\n".join(lines))
 
-    def finds(self, shape: str, effect: float, rng: np.random.Generator) -> bool:
-        """Plant one effect, and tell whether the test is significant."""
-        y = self.planter.plant(self.signals.draw(shape, rng), effect, rng)
-        test = clone(self.test).set_params(random_state=int(rng.integers(2**31)))
-        with warnings.catch_warnings():  # they would speak of the planted y
-            warnings.simplefilter("ignore", UserWarning)
-            return test.fit(self.X, y, **self.given._asdict()).significant_
+
+def _describe_growth(report: PowerRecord, results: dict[str, Array]) -> str:
+    """Say what it would take to find a round effect, of less than half the size."""
+    first = np.flatnonzero(~np.isnan(results["effect"]))[0]
+    effect, (what, verb) = results["effect"][first], WORDS[results["shape"][first]]
+    rounds = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(effect / 2))
+    wanted = rounds[np.searchsorted(rounds[1:], effect / 2)]
+    count = int(float(f"{_count_units(report, effect, wanted):.2g}"))
+    units = counted(count, "cluster" if "clusters" in report["given"] else "row")
+    return f"To find {what} {verb} {percent(wanted)} would take about {units}."
+
+
+def _describe_scale(report: PowerRecord) -> str:
+    known = " and ".join(name for name in report["given"] if name != "clusters")
+    whole = f"what the {known} leave of y" if known else "y"
+    return (
+        f"Effects are shares of the variance of {whole}, on a normal-score scale; "
+        "the ranges are the simulation's error."
+    )
+
+
+def percent(share: float) -> str:
+    """Write a share as a percentage of two significant digits."""
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"

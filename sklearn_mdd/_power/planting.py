@@ -5,19 +5,24 @@ handed out in the order of the scores (docs/power.md). X and y are read apart, s
 observed link plays no part.
 """
 
+import warnings
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
+from sklearn.base import clone
 
 from .._engine.arrays import Array, Floats, Indices, ratio
 from .._engine.design import Design
+from .._independence.base import BaseMDDTest
 from .._input.data import Data
+from .._input.study.design import Given
 from .._input.study.outputs import Output
 from .._input.study.strata import is_constant_within
 from .._input.table.reader import Table
+from .._null_model.fit import NullModel
 
 SHAPES = ("line", "U", "many")
 #: Effects are planted in a random sample of the columns if X has more values than this.
@@ -26,6 +31,58 @@ MOST_VALUES = 2**23
 SMALL_STRATUM = 20
 #: The rounds of stochastic EM; the later half is averaged.
 N_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The user's test, table and design, ready for a planted y."""
+
+    test: BaseMDDTest
+    X: Any
+    given: Given
+    signals: "Signals"
+    planter: "Planter"
+
+    @classmethod
+    def of(
+        cls,
+        test: BaseMDDTest,
+        X: Any,
+        given: Given,
+        data: Data,
+        null: NullModel,
+        rng: np.random.Generator,
+    ) -> Self:
+        y, *others = data.outputs
+        if others:
+            raise ValueError(
+                f"The power analysis takes one response, but y has {len(data.outputs)} "
+                "columns. Analyse one at a time, or if they are an event and a time, "
+                "pass test=MDDIndependenceTest(response='survival')."
+            )
+        if not null.response.cells:
+            raise ValueError(
+                "y leaves nothing to test, so no effect can be planted in it. Pass a y "
+                "that varies, beyond what any strata and covariates determine."
+            )
+        layout = Layout.of(null.designs, y)
+        signals = Signals.of(data.table, layout, rng)
+        if not signals.allows("line"):
+            raise ValueError(
+                "No effect can be planted in X: every column is constant, an id, or "
+                "determined by the strata and covariates. Pass columns that vary."
+            )
+        if y.classes is not None:  # a planted y holds their codes
+            test = clone(test).set_params(response="categorical")
+        return cls(test, X, given, signals, Planter.of(data, layout, rng))
+
+    def finds(self, shape: str, effect: float, rng: np.random.Generator) -> bool:
+        """Plant one effect, and tell whether the test is significant."""
+        y = self.planter.plant(self.signals.draw(shape, rng), effect, rng)
+        test = clone(self.test).set_params(random_state=int(rng.integers(2**31)))
+        with warnings.catch_warnings():  # they would speak of the planted y
+            warnings.simplefilter("ignore", UserWarning)
+            return test.fit(self.X, y, **self.given._asdict()).significant_
 
 
 @dataclass(frozen=True)

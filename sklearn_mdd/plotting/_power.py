@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._messages import counted
-from .._power.analysis import MDDPowerAnalysis
-from .._power.summary import WORDS, percent
+from .._power.analysis import WORDS, MDDPowerAnalysis, percent
 from ._canvas import CUTOFF, INK, PALETTE, Canvas, check_test, set_title
 
 if TYPE_CHECKING:
