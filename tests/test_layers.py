@@ -1,6 +1,8 @@
 """Imports point one way: estimators, diagnostics, null model, input, engine."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -12,15 +14,28 @@ PACKAGE = Path(sklearn_mdd.__file__).parent
 BELOW = {"_engine", "_input", "_null_model", "_messages"}
 
 
+def module_of(path):
+    parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def modules_used(path):
+    """Yield all that a file imports: in functions, and for type checking, too."""
+    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            for name in (f"{source}.{alias.name}" for alias in node.names):
+                place = PACKAGE.parent.joinpath(*name.split("."))
+                is_module = place.is_dir() or place.with_suffix(".py").exists()
+                yield name if is_module else source
+
+
 def imports(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
-        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                name = "." * node.level + (node.module or "")
-                yield resolve_name(name, package)
+        yield from modules_used(path)
 
 
 @pytest.mark.parametrize(
@@ -41,3 +56,14 @@ def test_layers_import_only_from_below(layer, allowed):
 
 def test_the_engine_does_without_scikit_learn():
     assert "sklearn" not in {name.split(".")[0] for name in imports("_engine")}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {module_of(path): set(modules_used(path)) for path in PACKAGE.rglob("*.py")}
+    assert "sklearn_mdd._engine.features.source" in graph["sklearn_mdd._engine.views"]
+    TopologicalSorter(graph).prepare()  # which raises, and names the circle
+
+
+def test_no_folder_has_over_fourteen_files():
+    counts = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert {folder.name: n for folder, n in counts.items() if n > 14} == {}

@@ -1,12 +1,11 @@
 """Warn of what puts a verdict in doubt, once it is known."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from .._engine.arrays import Array, Indices
-from .._engine.design import Design, Response, make_response
+from .._engine.design import Design, Noise, Response, make_response
 from .._engine.each_feature import scan_features
 from .._engine.features import ColumnSets, Source
 from .._input.data import Data
@@ -78,12 +77,12 @@ def warn_of_confounding(
     (design,) = null.designs
     bare = Design.plain(design.rows)
     if design.is_clustered:
-        bare = replace(Design.adjusted(design.n, None, design.units), rows=design.rows)
+        bare = Design.of(design.rows, None, design.units)
     sets = ColumnSets.of(*found)
     columns, sums = features.with_marks(sets.union()), []
     size = np.abs(null.around_surface[0]).max()
     for e in null.around_surface:
-        response = make_response([bare], [e / size], discrete=False, adjusted=True)
+        response = make_response([bare], [e / size], [Noise()])
         each = scan_features(features, response, columns=columns).divergences(response)
         sums.append(sets.reduce(np.add, each[sets.columns]))
     before, after = sums

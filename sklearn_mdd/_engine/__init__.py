@@ -2,6 +2,5 @@
 
 The notation is that of docs/method.md. Within a cell of n rows, ``A`` is the
 centred distance matrix of X, ``B`` the centred half squared distance matrix of
-the response, and ``M = A * B`` elementwise. `each_feature` and `each_set` put the
-folders together.
+the response, and ``M = A * B`` elementwise. Start reading at `driver`.
 """

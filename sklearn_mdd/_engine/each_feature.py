@@ -1,11 +1,10 @@
 """One sorted pass over X, for everything that is known feature by feature."""
 
-from collections import deque
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +12,49 @@ from .arrays import Array, Floats, Indices, ratio
 from .design import Cell, Response
 from .features import Features, Source
 from .per_column import column_sums
-from .per_column.products import add_products
+from .per_column.products import BasisProducts
 from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
 from .pvalues.laws import MomentLaw
 
 
-@dataclass(frozen=True)
-class CellScan:
+class CellScan(NamedTuple):
     """What the pass learned of the columns in one cell."""
 
     total: Floats  # sum(M), in multiples of `span`
     span: Floats  # the range, after scaling; zero if A is zero
     bounds: Floats  # (2, p): what to clip the data to
-    products: Floats | None  # D times Q for all columns together, if asked for
+    products: Floats | None = None  # D w Q for all columns together, if asked for
+
+    @classmethod
+    def empty(cls, p: int) -> "CellScan":
+        return cls(np.zeros(p), np.zeros(p), np.zeros((2, p)))
+
+
+class _Pooled(NamedTuple):
+    """What it learned of them in all cells together. Most are as in `Scan`."""
+
+    total: Floats
+    span: Floats
+    deviations: Floats
+    log_pvalues: Floats
+    a_squares: Floats  # sum(A^2), each cell's times its weight
+
+    @classmethod
+    def empty(cls, p: int) -> "_Pooled":
+        return cls(*(np.zeros(p) for _ in cls._fields))
+
+
+class _TileScan(NamedTuple):
+    """What it learned of one tile's columns in one cell."""
+
+    columns: Indices
+    total: Floats | float
+    span: Floats
+    bounds: Floats
+    deviations: Floats
+    moments: Moments | None
+    products: BasisProducts | None
 
 
 @dataclass(frozen=True)
@@ -72,10 +100,9 @@ def scan_features(
     """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
 
     `laws`, one for each cell, give p-values; without `totals`, only those mean
-    anything. `products` are the cells for which to keep D times Q.
+    anything. `products` are the cells for which to keep D w Q.
     """
     columns = np.arange(features.n_columns) if columns is None else columns
-    n_cells = len(response.cells)
     task = partial(
         _scan_strip,
         cells=list(zip_longest(response.cells, laws or ())),
@@ -83,20 +110,15 @@ def scan_features(
         products=products,
         n_threads=n_threads,
     )
-    is_whole = isinstance(features, Features)
-    table, kept = np.zeros((5 + 4 * n_cells, 0 if is_whole else features.n_columns)), {}
-    for at, (part, own) in features.map_columns(task, columns):
-        if is_whole:
-            table, kept = part, own
-        else:
-            table[:, at], kept = part, {i: kept.get(i, 0) + own[i] for i in own}
-    total, span, spreads, log_p, a_squares = table[:5]
-    cells = tuple(
-        CellScan(own[0], own[1], own[2:], kept.get(i))
-        for i, own in enumerate(table[5:].reshape(n_cells, 4, features.n_columns))
-    )
+    if isinstance(features, Features):
+        pooled, cells = task(features, columns)
+    else:
+        strips = features.map_columns(task, columns)
+        pooled, cells = _join_strips(strips, features.n_columns, len(response.cells))
+    total, span, deviations, log_p, a_squares = pooled
     if laws is None:
-        return Scan(features, total, span, spreads, None, None, cells)
+        return Scan(features, total, span, deviations, None, None, tuple(cells))
+    # A feature's effect is sum(M) / sqrt(sum(A^2) sum(B^2)), over its columns.
     b_squares = sum(cell.design.weight * cell.squares for cell in response.cells)
     shares = span_shares(features, span)
     a_squares = features.by_feature(np.add, a_squares * shares**2)
@@ -104,8 +126,8 @@ def scan_features(
         features.by_feature(np.add, total * shares),
         np.sqrt(np.maximum(a_squares, 0) * b_squares),
     )
-    log_p = _feature_pvalues(features, log_p, span > 0)
-    return Scan(features, total, span, spreads, log_p, effects, cells)
+    log_p = feature_pvalues(features, log_p, span > 0)
+    return Scan(features, total, span, deviations, log_p, effects, tuple(cells))
 
 
 def span_shares(features: Source, span: Floats) -> Floats:
@@ -114,11 +136,31 @@ def span_shares(features: Source, span: Floats) -> Floats:
     return ratio(span, np.concatenate([widest, widest[features.gaps]]))
 
 
-def _feature_pvalues(features: Source, log_p: Floats, varies: Array) -> Floats:
+def feature_pvalues(features: Source, log_p: Floats, varies: Array) -> Floats:
     """Join a feature's values and its gaps by Simes' rule, where both were tested."""
     smaller, larger = (features.by_feature(f, log_p) for f in (np.minimum, np.maximum))
     n_tested = features.by_feature(np.add, varies.astype(np.intp))
     return np.where(n_tested > 1, np.minimum(smaller + np.log(2), larger), smaller)
+
+
+def _join_strips(
+    strips: Iterable[tuple[Indices, tuple[_Pooled, list[CellScan]]]],
+    n_columns: int,
+    n_cells: int,
+) -> tuple[_Pooled, list[CellScan]]:
+    """Put each strip's columns in their places, and add up the products."""
+    pooled = _Pooled.empty(n_columns)
+    cells = [CellScan.empty(n_columns) for _ in range(n_cells)]
+    for at, (own, own_cells) in strips:
+        for whole, part in zip(pooled, own, strict=True):
+            whole[at] = part
+        for i, (cell, new) in enumerate(zip(cells, own_cells, strict=True)):
+            cell.total[at], cell.span[at] = new.total, new.span
+            cell.bounds[:, at] = new.bounds
+            if new.products is not None:
+                earlier = 0 if cell.products is None else cell.products
+                cells[i] = cell._replace(products=earlier + new.products)
+    return pooled, cells
 
 
 def _scan_strip(
@@ -128,51 +170,62 @@ def _scan_strip(
     totals: bool,
     products: Collection[int],
     n_threads: int,
-) -> tuple[Floats, dict[int, Floats]]:
-    """Return the pooled rows of a `Scan`, then those of each cell; and the products."""
-    table, kept = np.zeros((5 + 4 * len(cells), features.n_columns)), {}
-    total, span, spreads, log_p, a_squares = table[:5]
+) -> tuple[_Pooled, list[CellScan]]:
+    """Scan columns that are in memory, a cell at a time."""
     columns = columns[np.isfinite(features.scales[columns])]
-    pooled = None
+    total, span, deviations, log_p, a_squares = _Pooled.empty(features.n_columns)
+    pooled, scans = None, []
     for i, (cell, law) in enumerate(cells):
-        own = table[5 + 4 * i : 9 + 4 * i]
-        moments = np.zeros((5, features.n_columns if law else 0))
-        fill = partial(_fill, cell, law, totals, i in products, own, spreads, moments)
-        tiles = map_sorted(fill, features, columns, cell, n_threads)
-        if i in products:
-            kept[i] = add_products(tiles, cell.design)
-        else:
-            deque(tiles, maxlen=0)
-        widest = np.maximum(span, own[1])
-        old, new = ratio(span, widest), ratio(own[1], widest)
-        total[:], span[:] = old * total + new * cell.design.weight * own[0], widest
-        if law is not None:
-            moments[-1] /= cell.design.weight  # an effect has the weight only once
-            term = Moments(*moments)
+        task = partial(_scan_tile, cell, law, totals, i in products)
+        tiles = map_sorted(task, features, columns, cell, n_threads)
+        own, own_deviations, moments = _join_tiles(tiles, features.n_columns, cell)
+        scans.append(own)
+        deviations = np.maximum(deviations, own_deviations)
+        # Sums are held in multiples of the widest span so far, so that none overflows.
+        widest = np.maximum(span, own.span)
+        old, new = ratio(span, widest), ratio(own.span, widest)
+        total, span = old * total + new * cell.design.weight * own.total, widest
+        if moments is not None:
+            # A law gives each sum of squares the weight twice; an effect has it once.
+            term = replace(moments, a_squares=moments.a_squares / cell.design.weight)
             pooled = term if pooled is None else pooled.times(old) + term.times(new)
     if pooled is not None:
-        log_p[:], a_squares[:] = pooled.log_pvalue(), pooled.a_squares
-    return table, kept
+        log_p, a_squares = pooled.log_pvalue(), pooled.a_squares
+    return _Pooled(total, span, deviations, log_p, a_squares), scans
 
 
-def _fill(
-    cell: Cell,
-    law: MomentLaw | None,
-    totals: bool,
-    products: bool,
-    table: Floats,
-    deviations: Floats,
-    moments: Floats,
-    tile: SortedTile,
-) -> Any:
-    """Write a tile's columns of the last three arrays, and return any products."""
-    at, sums, kept = tile.columns, column_sums(tile, cell), None
-    table[1, at], table[2:, at] = tile.span, tile.bounds
-    deviations[at] = np.maximum(deviations[at], tile.deviations())
+def _join_tiles(
+    tiles: Iterable[_TileScan], p: int, cell: Cell
+) -> tuple[CellScan, Floats, Moments | None]:
+    """Return a cell's scan, each column's deviation, and any moments."""
+    scan, deviations, moments, products = CellScan.empty(p), np.zeros(p), None, None
+    for tile in tiles:
+        at = tile.columns
+        scan.total[at], scan.span[at] = tile.total, tile.span
+        scan.bounds[:, at], deviations[at] = tile.bounds, tile.deviations
+        if tile.moments is not None:
+            moments = moments or Moments.empty(p)
+            moments.place(at, tile.moments)
+        if tile.products is not None:
+            products = (
+                tile.products if products is None else products.add(tile.products)
+            )
+        del tile  # its products are as large as the basis, and the next takes a while
+    if products is not None:
+        scan = scan._replace(products=products.completed(cell.design))
+    return scan, deviations, moments
+
+
+def _scan_tile(
+    cell: Cell, law: MomentLaw | None, totals: bool, products: bool, tile: SortedTile
+) -> _TileScan:
+    sums, kept = column_sums(tile, cell), None
+    total: Floats | float = 0.0
     if products:
-        table[0, at], kept = sums.total_and_products(tile.span)
+        total, kept = sums.total_and_products(tile.span)
     elif totals:
-        table[0, at] = sums.total
-    if law is not None:
-        moments[:, at] = list(vars(law.describe(sums)).values())
-    return kept
+        total = sums.total
+    moments = None if law is None else law.describe(sums)
+    return _TileScan(
+        tile.columns, total, tile.span, tile.bounds, tile.deviations(), moments, kept
+    )

@@ -1,51 +1,68 @@
-"""The test itself, for all the columns of X or for a batch of column sets."""
+"""The paper's sum over the features of a set, for all of X or for a batch of sets."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .alternatives import against
-from .arrays import Floats, Indices, ratio
+from .arrays import Array, Floats, lazy, ratio
 from .design import Response
-from .each_feature import CellScan, Scan, scan_features
-from .features import ColumnSets, Source
-from .interactions import PairOutcome, PairProblem, make_pair_problem
+from .each_feature import CellScan, Scan
+from .features import ColumnSets
+from .interactions import PairOutcome, PairProblem
 from .per_set.cluster_blocks import ClusterBlocks
 from .per_set.cluster_samples import ClusterSamples
 from .per_set.distances import Distances
-from .per_set.exact import Blocks, block_side
+from .per_set.exact import Blocks
 from .per_set.sampled import Samples, SingleColumn
-from .pvalues.laws import LAWS, Normal, Null, NullLaw, moment_laws
+from .pvalues.laws import Null, NullLaw
 from .pvalues.tails import Verdict
 from .settings import Settings
-from .views import GIVEN, Scans, choose_views, scan_views
+from .views import Scans, View
+
+#: The kinds of design, which weigh the adaptive test's parts differently.
+NO_COVARIATES, COVARIATES, WITHIN = range(3)
+
+
+def design_kind(response: Response) -> int:
+    """Return the kind of design. One that has covariates or groups has one cell."""
+    for cell in response.cells[:1]:
+        if cell.design.groups is not None:
+            return WITHIN
+        if cell.design.basis.shape[1] > 1:
+            return COVARIATES
+    return NO_COVARIATES
+
+
+class Finding(NamedTuple):
+    """What one part of a test says of each set, or of each feature."""
+
+    log_pvalues: Floats
+    is_present: Array  # whether it had anything to test there
+
+    @classmethod
+    def of(cls, pvalues: Floats, is_present: Array) -> "Finding":
+        return cls(np.log(np.maximum(pvalues, 5e-324)), is_present)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """All that the tests of different column sets have in common."""
+    """All that the tests of different sets have in common."""
 
     response: Response
     settings: Settings
     scans: Scans
     laws: tuple[NullLaw, ...]  # one for each cell
     pairs: PairProblem | None
+    of_features: Mapping[str, Finding]  # by the name of a part of the adaptive test
+
+    @property
+    def kind(self) -> int:
+        return design_kind(self.response)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The result for each column set."""
-
-    statistic: Floats
-    pvalue: Floats  # against the chosen alternative, with pairs if they are tested
-    deciders: list[str]  # the part that had the most say, if it has a name
-    effect: Floats  # the squared MDC
-    of_sum: Verdict
-    of_pairs: list[PairOutcome | None]
-
-
-class _Sum(NamedTuple):
+class SumOutcome(NamedTuple):
     """The paper's test of each set, in one view."""
 
     statistic: Floats
@@ -53,84 +70,47 @@ class _Sum(NamedTuple):
     verdict: Verdict
 
 
-def make_problem(
-    features: Source,
-    response: Response,
-    settings: Settings,
-    n_threads: int,
-    members: Indices | None = None,
-) -> Problem:
-    """Do the work shared by any sets of these `members`, or else by all X as one."""
-    whole, cells = members is None, response.cells
-    moments = moment_laws(response) if settings.uses_moments else ()
-    piecewise = [i for i, cell in enumerate(cells) if settings.is_piecewise(cell)]
+@dataclass(frozen=True)
+class Batch:
+    """Some sets of a problem's features. What two parts ask for is computed once."""
 
-    def scan(seen: Source) -> Scan:
-        return scan_features(
-            seen,
-            response,
-            columns=None if members is None else features.with_marks(members),
-            laws=None if settings.alternative == "dense" else moments,
-            products=piecewise if whole else (),
-            n_threads=n_threads,
-        )
+    problem: Problem
+    sets: ColumnSets
+    n_threads: int
+    _sums: dict[str, SumOutcome] = field(default_factory=dict)
 
-    views = choose_views(
-        response,
-        adaptive=settings.alternative == "adaptive",
-        effects=not whole or settings.alternative != "dense",
-        rescale=settings.is_scaled,
-    )
-    scans = scan_views(features, response, views, scan)
-    laws: tuple[NullLaw, ...] = moments
-    if settings.method != "moments":
-        laws = (LAWS[settings.method](settings.n_resamples),) * len(cells)
-    smallest = features.n_features if whole else 2
-    pairs = make_pair_problem(scans.given, response, moments, settings, smallest)
-    return Problem(response, settings, scans, laws, pairs)
+    def scan(self, view: View) -> Scan:
+        return self.problem.scans.scans[view.name]
 
+    def varies(self, view: View) -> Array:
+        """Tell which sets have a feature that varies in a view."""
+        members = self.scan(view).varies()[self.sets.columns]
+        return self.sets.reduce(np.logical_or, members)
 
-def statistic_only(problem: Problem) -> Problem:
-    """Return the problem with the same statistics, and the cheapest p-values."""
-    return replace(
-        problem,
-        settings=problem.settings.for_statistic(),
-        scans=Scans([GIVEN], {"given": problem.scans.given}, is_within=False),
-        laws=tuple(Normal() for _ in problem.laws),
-        pairs=None,
-    )
+    def summed(self, view: View) -> SumOutcome:
+        """Return the test of each set's sum in a view."""
+        if view.name not in self._sums:
+            self._sums[view.name] = _test_sums(
+                self.problem, self.scan(view), self.sets, self.n_threads
+            )
+        return self._sums[view.name]
+
+    @lazy
+    def pairs(self) -> list[PairOutcome | None]:
+        """The tests of each set's pairs of features, where there are any."""
+        if self.problem.pairs is None:
+            return [None] * len(self.sets)
+        return self.problem.pairs.run(self.sets, self.n_threads)
+
+    @lazy
+    def has_pairs(self) -> Array:
+        return np.array([pairs is not None for pairs in self.pairs])
 
 
-def sets_per_batch(problem: Problem) -> int:
-    """Return how many sets `run_test` should take at once."""
-    cells, settings = problem.response.cells, problem.settings
-    if any(map(settings.is_piecewise, cells)):
-        return 1
-    largest = max((cell.n for cell in cells), default=1)
-    side = min(block_side(settings.memory), 512)
-    by_replicates = 2**18 // settings.n_resamples if settings.resampled else 512
-    return max(min(side**2 // largest**2, by_replicates), 1)
-
-
-def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
-    """Test `sets` of features: their sums in each view, each member, and pairs."""
-    scans, alternative = problem.scans, problem.settings.alternative
-    sums = {
-        name: _test_sums(problem, scan, sets, n_threads)
-        for name, scan in scans.scans.items()
-    }
-    of_pairs: list[PairOutcome | None] = [None] * len(sets)
-    if problem.pairs is not None:
-        of_pairs = problem.pairs.run(sets, n_threads)
-    of_sums = {name: one.verdict.pvalue for name, one in sums.items()}
-    pvalue, deciders = against(alternative, scans, sets, of_sums, of_pairs)
-    statistic, _, verdict = sums["given"]
-    effect = sums[scans.measured].effect
-    return Outcome(statistic, pvalue, deciders, effect, verdict, of_pairs)
-
-
-def _test_sums(problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int) -> _Sum:
-    """Judge ``T = sum(w s) / sqrt(sum(S^2))`` over the cells."""
+def _test_sums(
+    problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int
+) -> SumOutcome:
+    """Judge ``T = sum(w s) / sqrt(sum(S^2))`` over the cells ("The statistic")."""
     settings, cells = problem.settings, problem.response.cells
     columns = scan.features.columns_of(sets)
     spans = columns.reduce(np.maximum, scan.span[columns.columns] * columns.weights)
@@ -157,20 +137,21 @@ def _test_sums(problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int) -
         (a_squares, m_squares), weight = sums.squares(), cell.design.weight
         numerator += weight * sums.total
         variance += cell.paper_variance(m_squares)
+        # The effect is sum(M) / sqrt(sum(A^2) sum(B^2)), each pooled over the cells.
         a_size += weight * a_squares
         b_size += weight * cell.squares
         is_void &= m_squares < cell.design.resolution * cell.squares
     if null is None:  # y, or the view, is constant in every cell
         drawn = np.zeros((len(sets), settings.n_resamples * settings.resampled))
         zeros = np.zeros(len(sets))
-        return _Sum(zeros, zeros, Verdict(zeros + 1, zeros, zeros, drawn))
+        return SumOutcome(zeros, zeros, Verdict(zeros + 1, zeros, zeros, drawn))
 
     # Where the design removes all of M, a ratio of round-off is no evidence.
     numerator[is_void] = variance[is_void] = 0
     statistic = ratio(numerator, np.sqrt(variance))
     of_sum = null.verdict(statistic, np.sqrt(variance))
     of_sum.pvalue[is_void] = 1
-    return _Sum(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
+    return SumOutcome(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
 
 
 def _set_sums(

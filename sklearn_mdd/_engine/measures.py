@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices, ratio
-from .design import Cell, Response, make_response
+from .design import Cell, Noise, Response, make_response
 from .each_feature import span_shares
 from .features import ColumnSets, Features, Source
 from .features.reading import products_with
@@ -45,7 +45,7 @@ def _overlap(features: Features, column: int, mark: int, cell: Cell) -> float:
     marks = features.data[:, [mark]]
     marks = marks.toarray() if sparse.issparse(marks) else marks
     as_response = make_response(
-        [cell.design], [marks.T.astype(np.float64)], discrete=True, adjusted=True
+        [cell.design], [marks.T.astype(np.float64)], [Noise(is_exchangeable=True)]
     )
     return sum(
         2 * NumberSums(tile, other).total[0]

@@ -30,7 +30,7 @@ class ProductSums(NamedTuple):
     squares: Floats  # sum(M ** 2)
     trace: Floats  # trace(M @ M @ M)
     a_squares: Floats  # sum(A ** 2)
-    a_grouped_squares: Floats  # of A added up as M is, or centred: see `Noise`
+    a_grouped_squares: Floats  # sum(A' ** 2): see `VarianceComponents`
 
     def times(self, c: Floats) -> "ProductSums":
         """Return the sums when A is multiplied by `c`."""

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._diagnostics.settings import warn_of_too_few_resamples
 from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Array, Matrix
-from .._engine.each_set import run_test
+from .._engine.driver import run_test
 from .._engine.features import ColumnSets
 from .._engine.interactions import PairOutcome
 from .._input.parameters import RandomState, count_threads
@@ -23,6 +23,7 @@ from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .errors import NoSignalError, NoSignalWarning
+from .evidence import Evidence
 from .procedure import Procedure
 from .record import objects, record_test
 from .summary import summarize_test
@@ -122,14 +123,14 @@ default=None
         everything = np.arange(data.table.shape[1])
         outcome = run_test(problem, ColumnSets.of(everything), n_threads)
 
-        self._report = report = record_test(data, null, self.alpha, problem, outcome)
+        evidence = Evidence.of(problem)
+        self._report = record_test(data, null, self.alpha, problem, outcome, evidence)
         self.statistic_ = float(outcome.statistic[0])
         self.pvalue_ = float(outcome.pvalue[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
         self.mdd_ = problem.scans.given.divergences(null.response)
-        self.feature_pvalues_ = self.null_distribution_ = self.top_pairs_ = None
-        if report["effects"] is not None:
-            self.feature_pvalues_ = 10.0 ** -report["importances"]
+        self.feature_pvalues_ = evidence.pvalues
+        self.null_distribution_ = self.top_pairs_ = None
         if procedure.settings.resampled:
             self.null_distribution_ = outcome.of_sum.replicates[0]
         if problem.pairs is not None:

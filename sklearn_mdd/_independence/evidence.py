@@ -6,9 +6,11 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Response
+from .._engine.each_set import Problem
 from .._engine.features import Features
 from .._engine.measures import correlations_with
-from .._engine.views import Scans
+from .._engine.parts.joining import join_for_features
+from .._engine.views import FOLDED, Scans
 from .._input.data import Data
 from .._messages import plain
 
@@ -22,20 +24,24 @@ class Evidence(NamedTuple):
     """An entry for each feature."""
 
     importances: Floats  # -log10 of its own p-value; without one, its term in the sum
+    pvalues: Floats | None  # its own, unless the alternative is "dense"
     effects: Floats | None  # its squared MDC, if it has a p-value
     bends: Array
 
     @classmethod
-    def of(cls, scans: Scans) -> "Evidence":
+    def of(cls, problem: Problem) -> "Evidence":
+        scans = problem.scans
         effects = scans.scans[scans.measured].effects
         if effects is None:
             terms = scans.given.terms()
-            return cls(terms, None, np.zeros(len(terms), dtype=bool))
-        log_pvalues, bends = scans.own_evidence()
+            return cls(terms, None, None, np.zeros(len(terms), dtype=bool))
+        log_pvalues, views, leading = join_for_features(problem)
+        bends = np.array([view == FOLDED for view in views])[leading]
         bends &= log_pvalues <= np.log(BEND_LEVEL)
         if (folded := scans.scans.get("folded")) and folded.effects is not None:
             effects = np.where(bends, np.maximum(effects, folded.effects), effects)
-        return cls(np.abs(log_pvalues) / np.log(10), effects, bends)
+        importances = np.abs(log_pvalues) / np.log(10)
+        return cls(importances, np.exp(log_pvalues), effects, bends)
 
 
 def ranking(effects: Floats, significant: Array | None = None) -> Indices:

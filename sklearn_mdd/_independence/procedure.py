@@ -13,11 +13,12 @@ from sklearn import get_config
 
 from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.settings import warn_of_lopsided_features
-from .._engine.alternatives import ALTERNATIVES
 from .._engine.arrays import Indices
-from .._engine.each_set import Problem, make_problem
+from .._engine.driver import make_problem
+from .._engine.each_set import Problem
 from .._engine.features import ColumnSets, Features, Source, Strips, make_features
 from .._engine.interactions import AUTO_FEATURES, MAX_FEATURES
+from .._engine.parts.joining import ALTERNATIVES
 from .._engine.pvalues.laws import LAWS
 from .._engine.settings import MAX_EXACT_ROWS, RESAMPLING_METHODS, Settings
 from .._input.data import Data, read_data

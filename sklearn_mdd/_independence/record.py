@@ -7,7 +7,8 @@ import numpy as np
 
 from .._diagnostics.untested import describe_table
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.each_set import Outcome, Problem
+from .._engine.driver import Outcome
+from .._engine.each_set import Problem
 from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
@@ -55,6 +56,7 @@ class TestRecord(Record):
     null_skew: float
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
     decider: str  # the part of the test that had the most say, such as "pairs"
+    finding: str  # what that part found, in words
     shapes: dict[int, str]  # of the leading features, under "adaptive"
     highest: dict[int, str]  # where the first few significant ones, or y, are highest
 
@@ -95,11 +97,16 @@ def feature_names(report: Record, positions: Indices) -> list[str]:
 
 
 def record_test(
-    data: Data, null: NullModel, alpha: float, problem: Problem, outcome: Outcome
+    data: Data,
+    null: NullModel,
+    alpha: float,
+    problem: Problem,
+    outcome: Outcome,
+    evidence: Evidence,
 ) -> TestRecord:
     """Return the facts of a test of all the features."""
     scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
-    evidence, (pairs,) = Evidence.of(scans), outcome.of_pairs
+    (pairs,), (decider,) = outcome.of_pairs, outcome.deciders
     facts = record_fit(data, null, alpha, evidence.importances, evidence.effects)
     shapes, highest = {}, {}
     if settings.alternative == "adaptive":
@@ -116,7 +123,8 @@ def record_test(
         null_deviation=float(of_sum.deviation[0]),
         null_skew=float(of_sum.skew[0]),
         pairs=pairs.leading if pairs else None,
-        decider=outcome.deciders[0],
+        decider=decider.name,
+        finding=decider.words,
         shapes=shapes,
         highest=highest,
     )

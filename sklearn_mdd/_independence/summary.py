@@ -60,9 +60,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
 def _describe_finding(report: TestRecord, found: Indices) -> str:
     """Say what the significant features do, or else what they do together."""
     if not len(found):
-        is_bent = report["decider"].startswith("folded")
-        what = "U shapes or humps" if is_bent else "effects"
-        return f"Found: weak {what} that add up; no feature stands out alone."
+        return f"Found: {report['finding']}."
     shown, shapes, highest = found[:N_DESCRIBED], report["shapes"], report["highest"]
     words = []
     for j, name in zip(shown.tolist(), feature_names(report, shown), strict=True):

@@ -1,10 +1,11 @@
 """Fit the null model of a study."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from .._engine.arrays import Floats
-from .._engine.design import Design, Response
+from .._engine.arrays import Floats, Indices
+from .._engine.design import Design, Response, unit_order
 from .._input.data import Data
+from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._messages import counted
 from .response import fit_outputs, modelled_response, plain_response
@@ -31,12 +32,8 @@ def fit_null_model(data: Data) -> NullModel:
         response = plain_response(outputs, designs, quantiles, discrete=discrete)
         return NullModel(designs, response)
 
-    known, groups = study.known, study.groups
-    if study.strata is not None and groups is None:
-        known = replace(known, factors=known.factors | {"strata": study.strata})
-    terms = Terms.of(len(study.rows), known, study.clusters, groups, data.target.adjust)
-    # Until the end, the design's rows are positions among the study's.
-    outputs = [output.take(study.rows) for output in outputs]
+    terms = Terms.of(*_in_unit_order(study), data.target.adjust)
+    outputs = [output.take(terms.rows) for output in outputs]
     design, shape = terms.checked_design(), terms.shape
     numbers = list(terms.known.numbers.values())
     before = left = fit_outputs(outputs, design, quantiles, numbers)
@@ -48,9 +45,25 @@ def fit_null_model(data: Data) -> NullModel:
         left = fit_outputs(outputs, terms.wide or design, quantiles, numbers)
     description = _describe(study, terms, shape, design)
     around = None if terms.wide is None else (before.residuals, left.residuals)
-    design = replace(design, rows=study.rows[design.rows])
-    response = modelled_response(outputs, design, left)
-    return NullModel([design], response, description, around)
+    return NullModel([design], modelled_response(design, left), description, around)
+
+
+def _in_unit_order(
+    study: Study,
+) -> tuple[Indices, Covariates, Indices | None, Indices | None]:
+    """Return the rows, covariates, clusters and groups in the order of a `Design`."""
+    clusters, groups, factors = study.clusters, study.groups, study.known.factors
+    if study.strata is not None and groups is None:
+        factors = factors | {"strata": study.strata}
+    if clusters is None:
+        return study.rows, Covariates(study.known.numbers, factors), None, None
+    order = unit_order(clusters)
+    known = Covariates(
+        {title: z[order] for title, z in study.known.numbers.items()},
+        {title: codes[order] for title, codes in factors.items()},
+    )
+    groups = None if groups is None else groups[order]
+    return study.rows[order], known, clusters[order], groups
 
 
 def _describe(study: Study, terms: Terms, shape: str | None, design: Design) -> str:

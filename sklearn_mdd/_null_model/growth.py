@@ -1,8 +1,9 @@
 """Whether y's residuals ask for more terms. X has no say, so this costs no level.
 
-For an orthogonal basis H of the terms, their fit is ``|H'w e|^2``. Chance gives it
-``sum(|H_g'w_g e_g|^2)`` over the units g, whatever their spread. Every array follows
-the design's rows, and the `scores` are ``w e``, as (k, n).
+These are robust score tests (docs/method.md, "Splines"). For an orthogonal basis H of
+some terms, the *explained* sum of squares is ``|H'w e|^2``. If the terms add nothing,
+its *expected* value is ``sum(|H_g'w_g e_g|^2)`` over the units g, even under
+heteroscedasticity. The `scores` are ``w e``, as (k, n).
 """
 
 from collections.abc import Sequence
@@ -27,8 +28,8 @@ def scores_of(residuals: Floats, design: Design) -> Floats:
     return design.weigh(residuals / np.abs(residuals).max())
 
 
-def fit_and_chance(basis: Floats, scores: Floats, units: Indices) -> Floats:
-    """Return the outputs' fit on the `basis`, and what chance gives."""
+def sums_of_squares(basis: Floats, scores: Floats, units: Indices) -> Floats:
+    """Return the explained sum of squares of the `basis`, and the expected one."""
     sums = (summing_matrix(units, e) @ basis for e in scores)
     return np.sum([(np.square(u.sum(axis=0)).sum(), np.vdot(u, u)) for u in sums], 0)
 
@@ -39,8 +40,9 @@ def best_freedom(
     """Return which of the ascending `freedoms` a curve in z is to have.
 
     That is the first if it fits best. Otherwise it is the one after the best, since
-    a bend too slight to be worth fitting can still cost the level. Chance counts
-    against a fit ``max(2, log(n) / 2)`` times, as in Takeuchi's criterion.
+    a bend too slight to be worth fitting can still cost the level. The expected
+    sum of squares is taken off ``max(2, log(n) / 2)`` times, as in Takeuchi's
+    criterion.
     """
     rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
     z, scores, units = z[rows], scores[:, rows], renumbered(design.units[rows])
@@ -50,8 +52,8 @@ def best_freedom(
 
     def merit(freedom: int) -> float:
         basis = orthogonal_basis(curve(z, freedom).T, None, w)
-        fit, chance = fit_and_chance(basis, scores, units)
-        return fit - penalty * chance
+        explained, expected = sums_of_squares(basis, scores, units)
+        return explained - penalty * expected
 
     best = int(np.argmax([merit(freedom) for freedom in freedoms]))
     return freedoms[best and min(best + 1, len(freedoms) - 1)]
@@ -63,10 +65,12 @@ def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
     pvalues = []
     for count, n_tried in ((0, len(surface.pairs)), (min(size, _JUDGED_SIZE), 1)):
         basis = surface.widened(count).basis[:, q:]
-        fit, chance = fit_and_chance(basis, scores, design.units)
+        explained, expected = sums_of_squares(basis, scores, design.units)
         pvalues.append(
             n_tried
-            * _pvalue(fit, chance * design.dof_correction, basis.shape[1], scores)
+            * _pvalue(
+                explained, expected * design.dof_correction, basis.shape[1], scores
+            )
         )
     return min(pvalues)
 
@@ -77,20 +81,22 @@ def batch_pvalue(z: Floats, scores: Floats, design: Design, freedom: int) -> flo
     count = int(codes.max()) + 1
     scores = scores / np.sqrt(np.bincount(codes, design.weights))[codes]
     shared = renumbered(design.units * count + codes)
-    fit, chance = (
+    explained, expected = (
         np.square(summing_matrix(labels) @ scores.T).sum() for labels in (codes, shared)
     )
     left = count - 1 - freedom
-    return _pvalue(fit, chance * design.dof_correction * left / count, left, scores)
+    return _pvalue(
+        explained, expected * design.dof_correction * left / count, left, scores
+    )
 
 
-def _pvalue(fit: float, chance: float, n_terms: int, scores: Floats) -> float:
+def _pvalue(explained: float, expected: float, n_terms: int, scores: Floats) -> float:
     """Return the score test of some terms. Outputs that agree count as one."""
-    if not (n_terms and chance):
+    if not (n_terms and expected):
         return 1.0
     gram = scores @ scores.T
     freedom = n_terms * np.trace(gram) ** 2 / np.vdot(gram, gram)
-    return float(chdtrc(freedom, freedom * fit / chance))
+    return float(chdtrc(freedom, freedom * explained / expected))
 
 
 def still_follows(z: Floats, scores: Floats, units: Indices) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.arrays import Array, Floats
-from .._engine.design import Design, Response, make_response
+from .._engine.design import Design, Noise, Response, make_response
 from .._input.study.outputs import Output
 from .._messages import listing, warn
 from .quantiles import density_shares, design_scores, indicators
@@ -19,7 +19,7 @@ class Leftover(NamedTuple):
     """What a design leaves of y. The arrays are (k, n), and follow its rows."""
 
     residuals: Floats  # orthogonal to the design, and in y's units
-    densities: Floats | None  # for quantiles
+    noise: Noise
     determined: list[str]  # the titles of the outputs of which nothing is left
     information: float  # the most that an output has; see `_information`
 
@@ -39,24 +39,14 @@ def plain_response(
         np.concatenate([output_matrix(output.take(design.rows)) for output in outputs])
         for design in designs
     ]
-    densities = None
+    continuous = not discrete and _is_continuous(outputs, quantiles)
+    noises = [Noise(is_exchangeable=discrete, is_continuous=continuous)] * len(designs)
     if quantiles is not None:
-        densities = [
-            np.stack([density_shares(y[None], quantiles) for y in ys], axis=1).reshape(
-                -1, ys.shape[1]
-            )
-            for ys in values
-        ]
-        values = [_weigh(indicators(y, quantiles), quantiles) for y in values]
-    response = make_response(
-        designs,
-        values,
-        discrete=discrete or quantiles is not None,
-        # The paper's quantile statistic has no c_n, but sums over small cells need it.
-        adjusted=quantiles is None or len(designs) > 1,
-        continuous=not discrete and _is_continuous(outputs, quantiles),
-        densities=densities,
-    )
+        noises = [_quantile_noise(ys, quantiles) for ys in values]
+        values = [_weigh(indicators(ys, quantiles), quantiles) for ys in values]
+    # The paper's quantile statistic has no c_n, but sums over small cells need it.
+    small_sample = quantiles is None or len(designs) > 1
+    response = make_response(designs, values, noises, small_sample=small_sample)
 
     where = "" if len(designs) == 1 else " within every cell"
     if quantiles is None:
@@ -82,51 +72,47 @@ def fit_outputs(
     quantiles: tuple[float, ...] | None,
     numbers: Sequence[Floats],
 ) -> Leftover:
-    """Fit each output to the design. The numeric covariates follow the outputs."""
+    """Fit each output to the design, whose rows they and the covariates follow."""
     nothing = np.empty((0, design.n))
     parts, densities, determined = [nothing], [nothing], []
     information = 0.0
     for output in outputs:
-        own = output.take(design.rows)
-        residuals = _least_squares(own.values, design)
-        if _is_determined(own, design, residuals) or any(
+        residuals = _least_squares(output.values, design)
+        if _is_determined(output, design, residuals) or any(
             _tracks(output, z) for z in numbers
         ):
             residuals = nothing
         elif quantiles is not None:
-            scores, left = design_scores(own.values, design, quantiles)
+            scores, left = design_scores(output.values, design, quantiles)
             residuals = _beyond(design, _weigh(scores[:, np.newaxis], quantiles))
             if residuals.any():
                 densities.append(density_shares(left, quantiles, design.weights))
-        elif not own.is_continuous():
-            residuals = _beyond(design, output_residuals(own, design))
+        elif not output.is_continuous():
+            residuals = _beyond(design, output_residuals(output, design))
         if residuals.any():
             parts.append(residuals)
-            information = max(information, _information(own, residuals, quantiles))
+            information = max(information, _information(output, residuals, quantiles))
         else:
             determined.append(output.title)
     shares = None if quantiles is None else np.concatenate(densities)
-    return Leftover(np.concatenate(parts), shares, determined, information)
+    noise = Noise(is_continuous=_is_continuous(outputs, quantiles), densities=shares)
+    return Leftover(np.concatenate(parts), noise, determined, information)
 
 
-def modelled_response(
-    outputs: Sequence[Output], design: Design, left: Leftover
-) -> Response:
+def modelled_response(design: Design, left: Leftover) -> Response:
     """Return what covariates and groups leave of y; warn if that is nothing."""
-    response = make_response(
-        [design],
-        [left.residuals],
-        discrete=False,
-        adjusted=True,
-        continuous=_is_continuous(outputs, left.densities),
-        densities=None if left.densities is None else [left.densities],
-        projected=True,
-    )
+    response = make_response([design], [left.residuals], [left.noise], projected=True)
     if left.determined or not response.cells:
         what = ", ".join(left.determined) or "y"
         outcome = "the other outputs are tested" if response.cells else _NOTHING
         warn(f"{_why_determined(what, design)}, so X can add nothing: {outcome}.")
     return response
+
+
+def _quantile_noise(ys: Floats, levels: tuple[float, ...]) -> Noise:
+    """Return the noise of the indicators of (n_outputs, n) `ys` in a plain cell."""
+    shares = np.stack([density_shares(y[np.newaxis], levels) for y in ys], axis=1)
+    return Noise(is_exchangeable=True, densities=shares.reshape(-1, ys.shape[1]))
 
 
 def _is_continuous(outputs: Sequence[Output], quantiles: object) -> bool:

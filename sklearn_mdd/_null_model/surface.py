@@ -34,9 +34,9 @@ class Surface:
     @classmethod
     def of(cls, known: Covariates, design: Design, scores: Floats) -> "Surface":
         """Encode covariates that vary, given (k, n) weighted residuals."""
-        numbers = [z[design.rows] for z in known.numbers.values()]
+        numbers = list(known.numbers.values())
         marks = [
-            1.0 * (codes[design.rows] == level)
+            1.0 * (codes == level)
             for codes in known.factors.values()
             for level in range(codes.max() + 1)
         ]
@@ -44,10 +44,11 @@ class Surface:
         standard = np.array([*map(unit_range, numbers), *marks])
         standard -= standard.mean(axis=1, keepdims=True)
         standard = ratio(standard, standard.std(axis=1, keepdims=True))
-        fits = sum(np.square(standard * e @ standard.T) for e in scores)
-        chances = (standard**2 * np.sum(scores**2, axis=0)) @ (standard**2).T
+        # Each product's score statistic: its explained squares over their null mean.
+        explained = sum(np.square(standard * e @ standard.T) for e in scores)
+        expected = (standard**2 * np.sum(scores**2, axis=0)) @ (standard**2).T
         pairs = np.triu_indices(len(standard), 1)
-        order = np.argsort(-ratio(fits, chances)[pairs], kind="stable")
+        order = np.argsort(-ratio(explained, expected)[pairs], kind="stable")
         return cls(
             design, np.column_stack(places), standard, np.transpose(pairs)[order]
         )

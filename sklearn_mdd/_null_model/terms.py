@@ -38,7 +38,7 @@ class NoRoomError(ValueError):
 class Terms:
     """What a design with covariates or clusters is made from."""
 
-    n: int
+    rows: Indices  # of X, in the order of the design, which every array here follows
     known: Covariates
     clusters: Indices | None  # codes
     groups: Indices | None  # codes of the strata, if they lie within clusters
@@ -51,7 +51,7 @@ class Terms:
     @classmethod
     def of(
         cls,
-        n: int,
+        rows: Indices,
         known: Covariates,
         clusters: Indices | None,
         groups: Indices | None,
@@ -61,7 +61,7 @@ class Terms:
         # What is constant within groups drops out, but can still change a slope.
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
-        lines = cls(n, known, clusters, groups, np.ones(len(known.numbers), np.intp))
+        lines = cls(rows, known, clusters, groups, np.ones(len(known.numbers), np.intp))
         if adjust == "linear":
             return lines
         budget = Budget.of(
@@ -73,6 +73,10 @@ class Terms:
         freedom = budget.first_freedom(lines.n_free)
         curves = replace(lines, freedoms=freedom * lines.freedoms, budget=budget)
         return replace(curves, joint=joint) if adjust == "auto" else curves
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
 
     @property
     def n_free(self) -> int:
@@ -143,19 +147,17 @@ class Terms:
         # The whole surface is too dear to project out of X; y's fit on it will do.
         wide = surface.widened(size)
         columns = np.c_[design.basis[:, 1:], (residuals - wide.residuals(residuals)).T]
-        found = Design.adjusted(self.n, columns, design.units, design.groups)
+        found = Design.of(self.rows, columns, design.units, design.groups)
         if not self._has_room(found):
             return None
-        return replace(self, wide=wide), replace(found, rows=design.rows)
+        return replace(self, wide=wide), found
 
     def _finer(self, budget: Budget, design: Design, scores: Floats) -> Iterator[Self]:
         """Yield the additive terms that the `scores` ask for, within the budget."""
         freedoms = self.freedoms.copy()
         for j, z in enumerate(self.known.numbers.values()):
             if finer := budget.finer_freedoms(freedoms, j, self.n):
-                freedoms[j] = best_freedom(
-                    z[design.rows], scores, design, [freedoms[j], *finer]
-                )
+                freedoms[j] = best_freedom(z, scores, design, [freedoms[j], *finer])
         if (freedoms != self.freedoms).any():
             yield replace(self, freedoms=freedoms)
         candidates = sorted(self._batches(design, scores))
@@ -174,7 +176,7 @@ class Terms:
             return
         for j, (title, z) in enumerate(self.known.numbers.items()):
             if self.freedoms[j] < self.budget.widest[j] < self.n / 2:
-                pvalue = batch_pvalue(z[design.rows], scores, design, self.freedoms[j])
+                pvalue = batch_pvalue(z, scores, design, self.freedoms[j])
                 yield pvalue, j, title
 
     def warn_of_misfit(self, design: Design, residuals: Floats) -> None:
@@ -189,7 +191,7 @@ class Terms:
         cures = {
             title: cure
             for title, z in self.known.numbers.items()
-            if still_follows(z[design.rows], scores, design.units)
+            if still_follows(z, scores, design.units)
         } or {
             title: "Its values act as batches, but are too many for a term each. Pass "
             "it as clusters too, or as both strata and clusters."
@@ -209,7 +211,7 @@ class Terms:
         """Return the design, unless the covariates leave no room for a test."""
         numbers, factors = self.known.numbers.values(), self.known.factors.values()
         basis = covariate_basis(list(numbers), list(factors), self.n, self.freedoms)
-        design = Design.adjusted(self.n, basis, self.clusters, self.groups)
+        design = Design.of(self.rows, basis, self.clusters, self.groups)
         return design if self._has_room(design) else None
 
     def _has_room(self, design: Design) -> bool:

@@ -209,9 +209,7 @@ class MDDFeatureSetTest(BaseSelector):
         scores = runner.test(matches)
 
         labels = data.table.labels
-        report = record_sets(
-            data, null, problem.scans, sets, self.alpha, self.correction
-        )
+        report = record_sets(data, null, problem, sets, self.alpha, self.correction)
         results = tabulate(matches, scores, report, labels)
         if self.n_random_sets:
             results["baseline"] = runner.baselines(

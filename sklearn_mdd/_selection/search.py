@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.each_feature import scan_features
+from .._engine.driver import make_problem
+from .._engine.each_set import Problem
 from .._engine.pvalues.combination import adjust
-from .._engine.pvalues.laws import moment_laws
-from .._engine.views import Scans, choose_views, scan_views
 from .._independence.evidence import (
     N_SHAPES,
     Evidence,
@@ -41,7 +40,8 @@ class Findings(NamedTuple):
     """What is known of each feature, and their order of rank."""
 
     importances: Floats
-    adjusted: Floats  # p-values
+    pvalues: Floats
+    adjusted: Floats  # for their number
     effects: Floats
     directions: Floats
     highest: Array  # labels
@@ -71,37 +71,29 @@ class Search:
     alpha: float
     n_threads: int
 
-    def scan(self, data: Data, null: NullModel, tested: Indices) -> Scans:
+    def scan(self, data: Data, null: NullModel, tested: Indices) -> Problem:
         """Find the own p-values of the features that are `tested`, in each view."""
         features, is_scaled = self.procedure.features(data, null, self.n_threads)
-        adaptive = self.procedure.settings.alternative == "adaptive"
-        response, laws = null.response, moment_laws(null.response)
-        return scan_views(
-            features,
-            response,
-            choose_views(response, adaptive=adaptive, effects=True, rescale=is_scaled),
-            lambda seen: scan_features(
-                seen,
-                response,
-                columns=features.with_marks(tested),
-                laws=laws,
-                n_threads=self.n_threads,
-            ),
-        )
+        settings = replace(self.procedure.settings, is_scaled=is_scaled)
+        if settings.alternative != "adaptive":
+            settings = replace(settings, alternative="sparse")
+        return make_problem(features, null.response, settings, self.n_threads, tested)
 
     def judge(
         self,
         data: Data,
         null: NullModel,
-        scans: Scans,
+        problem: Problem,
         tested: Indices,
         correction: str | None,
     ) -> Findings:
         """Correct the p-values of the features that were `tested`, and rank all."""
-        importances, effects, bends = Evidence.of(scans)
+        scans = problem.scans
+        importances, pvalues, effects, bends = Evidence.of(problem)
+        assert pvalues is not None
         assert effects is not None
         adjusted = np.ones(len(effects))
-        adjusted[tested] = adjust(10.0 ** -importances[tested], correction)
+        adjusted[tested] = adjust(pvalues[tested], correction)
         # A column that cannot be tested comes last, even after a negative estimate.
         sizes = np.where(scans.given.varies(), effects, -np.inf)
         order = ranking(sizes, adjusted <= self.alpha)
@@ -110,7 +102,15 @@ class Search:
         highest, phrases = find_highest(data, null.response, scans, tested)
         phrases = {j: phrases[j] for j in order[:N_SHAPES].tolist() if j in phrases}
         return Findings(
-            importances, adjusted, effects, directions, highest, shapes, phrases, order
+            importances,
+            pvalues,
+            adjusted,
+            effects,
+            directions,
+            highest,
+            shapes,
+            phrases,
+            order,
         )
 
     def forward(
@@ -142,8 +142,8 @@ class Search:
             except NoRoomError:
                 break
             rest = np.setdiff1d(found.order, chosen)
-            scans = self.scan(data, null, rest)
-            found = self.judge(data, null, scans, rest, "bonferroni").after(
+            problem = self.scan(data, null, rest)
+            found = self.judge(data, null, problem, rest, "bonferroni").after(
                 found, chosen
             )
         return found, len(chosen)

@@ -155,8 +155,8 @@ class MDDSelector(BaseSelector):
         given = Given(strata, covariates, clusters)
         data = search.procedure.read(X, y, given, self.verbose)
         null, everything = fit_null_model(data), np.arange(data.table.shape[1])
-        scans = search.scan(data, null, everything)
-        found = search.judge(data, null, scans, everything, self.correction)
+        problem = search.scan(data, null, everything)
+        found = search.judge(data, null, problem, everything, self.correction)
 
         most = min(self.max_features or len(everything), len(everything))
         alone = np.argwhere(found.adjusted <= self.alpha)
@@ -172,7 +172,7 @@ class MDDSelector(BaseSelector):
         self._support = rank <= min(max(count, self.min_features), most)
         self.results_ = {
             "name": objects(name_columns(data.table.labels, everything)),
-            "pvalue": 10.0**-found.importances,
+            "pvalue": found.pvalues,
             "pvalue_adjusted": found.adjusted,
             "significant": found.adjusted <= self.alpha,
             "effect": found.effects,
@@ -188,7 +188,7 @@ class MDDSelector(BaseSelector):
             shapes=found.shapes,
             highest=found.phrases,
         )
-        warn_of_doubts(data, null, scans.given.features, list(alone))
+        warn_of_doubts(data, null, problem.scans.given.features, list(alone))
         return self
 
     def summary(self) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
+from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.measures import directions
 from .._engine.pvalues.combination import adjust
-from .._engine.views import Scans
 from .._independence.evidence import Evidence, passes_fdr, ranking, slopes
 from .._independence.record import (
     N_LEADING,
@@ -36,13 +36,13 @@ class SetRecord(Record):
 def record_sets(
     data: Data,
     null: NullModel,
-    scans: Scans,
+    problem: Problem,
     sets: ColumnSets,
     alpha: float,
     correction: str | None,
 ) -> SetRecord:
     """Return the facts of a fit over `sets`."""
-    importances, effects, _ = Evidence.of(scans)
+    scans, (importances, _, effects, _) = problem.scans, Evidence.of(problem)
     facts = record_fit(data, null, alpha, importances, effects)
     correlations = None
     if facts["upward"] is not None:

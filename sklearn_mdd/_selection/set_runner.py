@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
-from .._engine.each_set import Problem, run_test, sets_per_batch, statistic_only
+from .._engine.driver import run_test, sets_per_batch, statistic_only
+from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.pvalues.resampling import TIE_TOLERANCE
 from .._input.sets.matching import Match
@@ -80,7 +81,7 @@ def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
     outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
     leading = np.full((len(sets), 2), -1)
     for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and len(pairs.leading) and outcome.deciders[i] == "pairs":
+        if pairs and len(pairs.leading) and outcome.deciders[i].name == "pairs":
             leading[i] = pairs.leading[0]
     return SetScores(outcome.statistic, outcome.pvalue, outcome.effect, leading)
 

@@ -115,6 +115,9 @@ def _from_format_3(state: dict[str, Any]) -> None:
     report = state.get("_report", {})
     if "shapes" in report:  # of a test or a selector
         report["highest"] = {}
+    if "decider" in report:  # of a test
+        what = "U shapes or humps" if "folded" in report["decider"] else "effects"
+        report["finding"] = f"weak {what} that add up; no feature stands out alone"
     if "strategy" in report:  # of a selector; the data are gone, so it is not known
         state["results_"]["highest"] = np.full(len(report["importances"]), None)
 

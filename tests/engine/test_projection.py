@@ -8,9 +8,8 @@ from naive_design import Projection, distances
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from sklearn_mdd._engine.design import Design, make_response
-from sklearn_mdd._engine.design.projection import iterate_offsets
-from sklearn_mdd._engine.each_set import make_problem, run_test
+from sklearn_mdd._engine.design import Design, Noise, make_response, unit_order
+from sklearn_mdd._engine.driver import make_problem, run_test
 from sklearn_mdd._engine.features import ColumnSets, make_features
 from sklearn_mdd._engine.settings import Settings
 
@@ -49,17 +48,22 @@ def solver(request, monkeypatch):
         monkeypatch.setattr("sklearn_mdd._engine.design.units.MAX_UNKNOWNS", 0)
 
 
+def design_of(n, covariates=None, clusters=None, within=False):
+    if clusters is None:
+        return Design.of(np.arange(n), covariates)
+    rows = unit_order(clusters)
+    covariates = None if covariates is None else covariates[rows]
+    return Design.of(
+        rows, covariates, clusters[rows], clusters[rows] if within else None
+    )
+
+
 def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     """Return the outcome, each feature's MDD, and each feature's p-value."""
     n = len(Y)
-    if design is None:
-        built = Design.plain(np.arange(n))
-    else:
-        clusters = design.get("clusters")
-        groups = clusters if design.get("within") else None
-        built = Design.adjusted(n, design.get("covariates"), clusters, groups)
+    built = Design.plain(np.arange(n)) if design is None else design_of(n, **design)
     values = np.reshape(Y, (n, -1)).T[:, built.rows]
-    response = make_response([built], [values], discrete=discrete, adjusted=True)
+    response = make_response([built], [values], [Noise(is_exchangeable=discrete)])
     features = make_features(
         X,
         classes,
@@ -223,20 +227,31 @@ def test_the_units_of_x_do_not_matter(unit):
     assert_allclose(extreme.of_sum.pvalue, usual.of_sum.pvalue, 1e-8)
 
 
+@pytest.mark.parametrize("most_kept", [0, np.inf])
 @pytest.mark.parametrize("largest", [3, 40])
-def test_plain_iteration_finds_the_offsets_unless_a_cluster_has_leverage(largest):
+@pytest.mark.parametrize("leverage", [0, 50])
+def test_the_offsets_centre_a_matrix(largest, leverage, most_kept, monkeypatch):
+    monkeypatch.setattr("sklearn_mdd._engine.design.projection.MOST_KEPT", most_kept)
     rng, n = np.random.default_rng(0), 900
     clusters = np.maximum(np.arange(n) // 3, largest // 3)
-    design = Design.adjusted(n, rng.normal(size=(n, 2)), clusters)
+    z = rng.normal(size=(n, 2)) + leverage * (clusters == 50)[:, None]
+    design = design_of(n, z, clusters)
     D = distances(rng.normal(size=n)) * (design.units[:, None] != design.units)
     weighted = design.weigh(design.basis.T).T
-    W = iterate_offsets(D @ weighted, design.basis, design.sizes, design.weights, 0)
+    W = design.offsets(D @ weighted)
     A = (D + W @ design.basis.T + design.basis @ W.T) * (D > 0)
     assert np.abs(A @ weighted).max() < 1e-11 * np.abs(D @ weighted).max()
-    marked = Design.adjusted(
-        n, (clusters == 50)[:, None] + rng.normal(0, 0.02, (n, 1)), clusters
-    )
-    products = D @ marked.weigh(marked.basis.T).T
-    assert (
-        iterate_offsets(products, marked.basis, marked.sizes, marked.weights, 0) is None
-    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_run_has_the_size_and_the_weight_of_all_its_rows(seed):
+    rng = np.random.default_rng(seed)
+    clusters = rng.geometric(rng.uniform(0.01, 0.2), size=rng.integers(50, 5000))
+    design = design_of(len(clusters), clusters=clusters)
+    sizes = np.bincount(clusters)[clusters[design.rows]]
+    weights = np.minimum(1, 2 * np.median(design.sizes) / sizes)
+    runs = design.runs
+    lengths = [run.rows.stop - run.rows.start for run in runs]
+    assert_array_equal(np.repeat([run.size for run in runs], lengths), sizes)
+    found = np.repeat([run.weight for run in runs], lengths)
+    assert_allclose(found, weights / weights.mean())

@@ -16,7 +16,7 @@ from sklearn_mdd import (
     datasets,
     plotting,
 )
-from sklearn_mdd._engine.alternatives import calibrated
+from sklearn_mdd._engine.parts.joining import calibrated
 from sklearn_mdd._engine.pvalues.combination import log_cauchy
 
 RNG = np.random.default_rng(0)

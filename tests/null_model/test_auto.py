@@ -19,7 +19,7 @@ from sklearn_mdd import (
     MDDQuantileTest,
     mdd_regression,
 )
-from sklearn_mdd._engine.design import Design
+from sklearn_mdd._engine.design import Design, unit_order
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.covariates import Covariates
 from sklearn_mdd._input.study.design import Given
@@ -32,6 +32,7 @@ from sklearn_mdd._null_model.surface import Surface
 N = 240
 ROWS = np.arange(N)
 UNEVEN = np.maximum(ROWS // 3, 15)
+SORTED = UNEVEN[unit_order(UNEVEN)]
 #: Each turns a mean with its noise into a kind of y.
 KINDS = {
     "number": lambda y: y,
@@ -143,7 +144,7 @@ def test_against_the_naive_surface(rng, monkeypatch):
 @pytest.mark.parametrize("within", [False, True])
 def test_a_wide_basis_is_orthogonal_under_the_weights(rng, within):
     z = np.c_[rng.lognormal(size=N), ROWS % 2]
-    design = Design.adjusted(N, z, UNEVEN, UNEVEN if within else None)
+    design = Design.of(ROWS, z, SORTED, SORTED if within else None)
     known = Covariates(dict(enumerate(z.T)), {"site": ROWS % 3})
     wide = Surface.of(known, design, rng.normal(size=(1, N))).widened(30)
     gram = wide.weigh(wide.basis.T) @ wide.basis / N
@@ -154,8 +155,8 @@ def test_a_wide_basis_is_orthogonal_under_the_weights(rng, within):
 
 def test_noise_seldom_asks_for_more_whatever_its_spread_and_clusters(rng):
     z = np.c_[rng.normal(size=N), rng.integers(30, size=N)]
-    design = Design.adjusted(N, np.c_[z, z**2, z**3], UNEVEN)
-    known, z = Covariates(dict(enumerate(z.T))), z[design.rows]
+    design = Design.of(ROWS, np.c_[z, z**2, z**3], SORTED)
+    known = Covariates(dict(enumerate(z.T)))
     noise = rng.normal(size=(200, N)) + rng.normal(size=(200, N))[:, design.units]
     batches, surfaces = [], []
     for e in design.weigh(design.residuals(noise * np.exp(z[:, 0] / 3)))[:, None]:

@@ -11,7 +11,7 @@ from ..arrays import TILE, Array, Floats, Indices, chunks, lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
 from .basis import weighted
-from .noise import Noise
+from .noise import Noise, VarianceComponents
 from .units import Design, Rows
 
 #: The most distinct rows of a discrete response for which B is tabulated.
@@ -20,7 +20,7 @@ MAX_LEVELS = 2_000
 
 @dataclass(frozen=True)
 class Cell:
-    """The rows of one stratum, with ``B = -e'e + Q W' + W Q'`` between paired rows.
+    """The rows of one stratum, with ``B = -e'e + Q W' + W Q'`` between its units.
 
     Half the squared distance and minus the inner product centre to the same
     matrix. The second never squares a value, so one wild y costs no precision.
@@ -33,17 +33,15 @@ class Cell:
     values: Array  # e, as (n_outputs, n): y less its median, or its residuals
     outputs: Indices  # which of the response's those are: the rest are constant here
     offsets: Floats  # W, as (n, q)
-    discrete: bool  # whether each output takes two values, and rows can be permuted
+    noise: Noise
     variance_factor: float  # the paper's c_n, or 1 where it leaves that out
-    continuous: bool  # whether y is measured, and so can have a long tail
-    densities: Floats | None  # like `values`: each row's share at a fitted quantile
 
     @property
     def n(self) -> int:
         return self.design.n
 
     def block(self, rows: Rows, others: Rows) -> Floats:
-        """Return a block of B. Rows that are not paired follow the formula too."""
+        """Return a block of B. Entries within a unit follow the formula too."""
         if self.design.weights is not None:
             half = self.left_half(rows) @ self.right_half[others].T
             return (half + self.right_half[rows] @ self.left_half(others).T) / 2
@@ -74,10 +72,10 @@ class Cell:
     @lazy
     def within_values(self) -> Floats:
         """What B's formula gives at the design's `within_entries`."""
-        pairs = np.array(self.design.within_entries)
-        entries = np.zeros(pairs.shape[1])
+        places = np.array(self.design.within_entries)
+        entries = np.zeros(places.shape[1])
         for part in chunks(len(entries), TILE // self.offsets.shape[1]):
-            for i, j in (pairs[:, part], pairs[::-1, part]):
+            for i, j in (places[:, part], places[::-1, part]):
                 both = self.left_half(i), self.right_half[j]
                 entries[part] += np.einsum("ij,ij->i", *both)
         return entries / 2
@@ -85,17 +83,18 @@ class Cell:
     @lazy
     def tabulated_sums(self) -> PowerSums | None:
         """The sums over B, if the response has few enough distinct rows."""
-        return _tabulated_sums(self) if self.discrete else None
+        return _tabulated_sums(self) if self.noise.is_exchangeable else None
 
     @lazy
     def squares(self) -> Floats:
-        """``sum(B ** 2)``, with each pair's weight counted once."""
+        """``sum(B ** 2)``, with each entry's weight counted once."""
         if self.tabulated_sums is not None:
             return self.tabulated_sums.squares
         if self.design.is_plain:
             left, right = self.factors
             return squares_and_trace(left[np.newaxis], right[np.newaxis])[0]
-        # B is a projection of -e'e, so its squares are its products with that.
+        # B is a projection of -e'e, so sum(B^2) = sum(B * -e'e), which is
+        # sum((e_k . e_l)^2) - 2 sum(W * (e'e) Q), both between units.
         design, squares = self.design, np.zeros(1)
         for y, plain in zip(self.values, design.weigh(self.values, -1), strict=True):
             own = design.unit_sums((plain * self.values).T)
@@ -104,9 +103,11 @@ class Cell:
         return squares
 
     @lazy
-    def noise(self) -> Noise:
+    def components(self) -> VarianceComponents:
         """How the residuals' variance divides between rows and groups of them."""
-        return Noise.of(self.design, self.design.weigh(self.values, -0.5).T)
+        return VarianceComponents.of(
+            self.design, self.design.weigh(self.values, -0.5).T
+        )
 
     @lazy
     def magnitudes(self) -> Floats:
@@ -133,19 +134,15 @@ class Response:
 def make_response(
     designs: Sequence[Design],
     values: Sequence[Array],
+    noises: Sequence[Noise],
     *,
-    discrete: bool,
-    adjusted: bool,
-    continuous: bool = False,
-    densities: Sequence[Floats] | None = None,
+    small_sample: bool = True,
     projected: bool = False,
 ) -> Response:
     """Centre and scale `values`, an (n_outputs, n) array for each of `designs`.
 
-    The outputs of a `discrete` response take two values each; indicators may come
-    as int8, and stay so. The paper's variance has its c_n if `adjusted`. The next
-    two arguments are for the guards; see `Cell`. If `projected`, the values are
-    their designs' residuals already.
+    Indicators may come as int8, and stay so. The paper's variance has its c_n if
+    `small_sample`. If `projected`, the values are their designs' residuals already.
     """
     centred = [
         _less_median(y) if design.is_plain else _residuals(design, y, projected)
@@ -153,7 +150,7 @@ def make_response(
     ]
     span = max(_span(y) for y, _ in centred) or 1.0
     cells = []
-    for i, (design, (y, kept)) in enumerate(zip(designs, centred, strict=True)):
+    for design, noise, (y, kept) in zip(designs, noises, centred, strict=True):
         if not len(y):
             continue
         y = y if span == 1 else y / span
@@ -162,10 +159,8 @@ def make_response(
             values=design.weigh(y),
             outputs=np.flatnonzero(kept),
             offsets=weighted(_offsets(design, y), design.weights),
-            discrete=discrete and design.is_plain,
-            variance_factor=design.small_sample_factor if adjusted else 1.0,
-            continuous=continuous,
-            densities=None if densities is None else densities[i][kept],
+            noise=noise.of_outputs(kept),
+            variance_factor=design.small_sample_factor if small_sample else 1.0,
         )
         # The projection can remove all of B, as when y varies in one cluster only.
         if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
@@ -227,7 +222,7 @@ def _tabulated_sums(cell: Cell) -> PowerSums | None:
     if len(counts) > MAX_LEVELS:
         return None
     table = cell.block(examples, examples)
-    # The table pairs each row with itself as well; those terms are taken out again.
+    # The table holds each row's diagonal entry too; those terms are taken out again.
     own = np.diagonal(table)
     squares = table**2 @ counts
     weighted = table * counts

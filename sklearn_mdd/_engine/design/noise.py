@@ -1,21 +1,39 @@
-"""How the residuals' variance divides between rows and the groups that they form."""
+"""What is known of the noise in a cell: from the null model, or from its residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Indices, inner, renumbered
+from ..arrays import Array, Floats, Indices, inner, renumbered
 from .basis import less_group_means
 from .units import Design
 
 
 @dataclass(frozen=True)
 class Noise:
+    """What the null model knows of the noise, which settles the law of a cell's sums.
+
+    Where it knows nothing, each squared residual stands for its own variance.
+    """
+
+    is_exchangeable: bool = False  # outputs take two values, and rows can be permuted
+    is_continuous: bool = False  # y is measured, and so can have a long tail
+    densities: Floats | None = None  # (n_outputs, n): rows' shares at fitted quantiles
+
+    def of_outputs(self, kept: Array) -> "Noise":
+        """Return the noise of the outputs that are `kept`."""
+        if self.densities is None:
+            return self
+        return replace(self, densities=self.densities[kept])
+
+
+@dataclass(frozen=True)
+class VarianceComponents:
     """The parts of the residuals' mean square, as in a one-way analysis of variance.
 
     If it were the same everywhere, the variance of ``sum(M)`` would go with
-    ``of_rows^2 sum(A^2) + of_groups^2 sum(A'^2)``. Here A' is A added up within pairs
-    of clusters. Where residuals offset each other within groups, as they do within
+    ``of_rows^2 sum(A^2) + of_groups^2 sum(A'^2)``. Here A' is A added up within every
+    two clusters. Where residuals offset each other within groups, as they do within
     subjects, A' is instead A centred within those `balanced` groups.
     """
 
@@ -24,7 +42,7 @@ class Noise:
     balanced: Indices | None = None
 
     @classmethod
-    def of(cls, design: Design, residuals: Floats) -> "Noise":
+    def of(cls, design: Design, residuals: Floats) -> "VarianceComponents":
         """Analyse (n, n_outputs) `residuals`, each times the root of its weight."""
         if not design.is_clustered:
             return cls()
@@ -34,6 +52,7 @@ class Noise:
             return cls(0.0, n / (n - g), design.groups)
         sums = np.square(design.unit_sums(residuals)).sum(axis=1)
         share = (sums / design.sizes).sum() / np.square(residuals).sum()
+        # The mean squares between and within units, as multiples of the overall one.
         between, within = share * n / g, (1 - share) * n / (n - g)
         if between < within / 4:  # matched sets, although nobody said so
             return cls(0.0, within, design.units)

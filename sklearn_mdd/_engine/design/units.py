@@ -1,4 +1,4 @@
-"""The design of a cell: its rows, which of them are paired, and its basis."""
+"""The design of a cell: its rows, the independent units they form, and its basis."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, Matrix, lazy, ratio, renumbered
+from ..ordering import stable_order
 from .basis import less_group_means, orthogonal_basis, summing_matrix, weighted
-from .projection import iterate_offsets, solve_offsets, u_centring_offsets
-from .small_projection import MAX_UNKNOWNS, SmallProjection
+from .factorised import MAX_UNKNOWNS, Factorisation
+from .projection import Run, solve_offsets, u_centring_offsets
 
 Rows = Indices | slice
 #: A sum of squares that is below this share of its natural size is round-off.
@@ -17,15 +18,22 @@ RESOLUTION = 1e-19
 #: A cluster weighs at most as much as this many of the median size. One that nearly
 #: set the intercept alone would hand its error to all the others.
 MOST_WEIGHT = 2
+RUN_ROWS = 2**11
+
+
+def unit_order(clusters: Indices) -> Indices:
+    """Return the stable order that puts clusters side by side, the smallest first."""
+    places = np.argsort(np.argsort(np.bincount(clusters), kind="stable"))
+    return stable_order(places[clusters])
 
 
 @dataclass(frozen=True)
 class Design:
-    """Which rows are paired, and what is projected out.
+    """Which rows are compared, and what is projected out.
 
-    The rows fall into independent units: clusters, or else single rows. Two rows
-    are paired if their units differ. Every array that has a value for each row of
-    the cell follows `rows`, where units lie side by side, the smallest first.
+    The rows fall into independent units: clusters, or else single rows. Only rows of
+    different units are compared. Every array that has a value for each row of the cell
+    follows `rows`, which are in `unit_order`.
     """
 
     rows: Indices  # positions in X
@@ -38,35 +46,35 @@ class Design:
 
     @classmethod
     def plain(cls, rows: Indices) -> "Design":
-        """Return the paper's design: every two rows are paired, and Q is ones."""
+        """Return the paper's design: each row is a unit, and Q is ones."""
         n = len(rows)
         ones = np.broadcast_to(1.0, (n, 1))
         return cls(rows, np.broadcast_to(1, n), ones, n_fitted=1, is_plain=True)
 
     @classmethod
-    def adjusted(
+    def of(
         cls,
-        n: int,
+        rows: Indices,
         covariates: Floats | None = None,
         clusters: Indices | None = None,
         groups: Indices | None = None,
         *,
         capped: bool = True,
     ) -> "Design":
-        """Return the design of all `n` rows, given (n, k) covariates and row codes.
+        """Return the design of `rows` that are in the `unit_order` of their `clusters`.
 
-        Each of the `groups` lies within a cluster. With G clusters of sizes m,
+        The (n, k) `covariates` and the codes follow them. Each of the `groups` lies
+        within a cluster. With G clusters of sizes m,
         ``b = sum(|Q's rows of a cluster, added up|^2 w / m) / n``. Within groups
         it is the leverage of a cluster over the degrees of freedom that it has left.
         """
-        clusters = np.arange(n) if clusters is None else renumbered(clusters)
-        counts = np.bincount(clusters)
-        rows = np.lexsort((clusters, counts[clusters]))
-        sizes = np.sort(counts)
-        groups = None if groups is None else renumbered(groups[rows])
-        columns = (
-            np.empty((n, 0)) if covariates is None else covariates.T.take(rows, 1).T
-        )
+        n, sizes = len(rows), np.ones(len(rows), dtype=np.intp)
+        if clusters is not None:
+            sizes = np.diff(np.flatnonzero(np.diff(clusters, prepend=-1)), append=n)
+        groups = None if groups is None else renumbered(groups)
+        columns = np.empty((n, 0)) if covariates is None else covariates
+        # docs/method.md, "Clusters of unequal size". A weight is a function of the
+        # size alone, which is what lets `runs` give units of one size a single weight.
         caps = np.minimum(MOST_WEIGHT * np.median(sizes) / sizes, 1 if capped else 0)
         weights = np.repeat(caps * n / (caps @ sizes), sizes) if np.ptp(caps) else None
         basis = orthogonal_basis(columns, groups, weights)
@@ -99,8 +107,22 @@ class Design:
         return np.repeat(np.arange(self.n_units), self.sizes)
 
     @lazy
+    def runs(self) -> list[Run]:
+        """The units by size, a cacheful of rows at a time."""
+        runs, start = [], 0
+        for size, count in zip(*np.unique(self.sizes, return_counts=True), strict=True):
+            stop, step = start + size * count, size * max(RUN_ROWS // size, 1)
+            weight = 1.0 if self.weights is None else float(self.weights[start])
+            for first in range(start, stop, step):
+                runs.append(
+                    Run(slice(first, min(first + step, stop)), int(size), weight)
+                )
+            start = stop
+        return runs
+
+    @lazy
     def n_entries(self) -> float:
-        """The weight of all ordered pairs: the entries of A that can be nonzero."""
+        """The weighted count of the entries of A that lie between two units."""
         sizes = self.sizes if self.weights is None else self.unit_sums(self.weights)
         return float(self.n) ** 2 - float(np.square(sizes, dtype=np.float64).sum())
 
@@ -127,7 +149,7 @@ class Design:
 
     @property
     def dof_correction(self) -> float:
-        """``c = G / (G - b)``: what gives residuals back the variance of the noise."""
+        """``c = G / (G - b)``: the HC1 factor, which gives residuals their variance."""
         return self.n_units / (self.n_units - self.n_fitted)
 
     @property
@@ -174,32 +196,24 @@ class Design:
         return self.unit_sums(values)[self.units] if self.is_clustered else values
 
     def outer_products(self, u: Array, v: Array) -> Floats:
-        """Return ``outer(u, v)`` times Q over the paired rows, as (n, q)."""
+        """Return ``outer(u, v)`` times Q, between units only, as (n, q)."""
         own = self._summing_matrix @ sparse.diags_array(v) @ self.basis
         products = (own.sum(axis=0) - own)[self.units]
         products *= u[:, np.newaxis]
         return products
 
     def offsets(self, products: Floats, least_norm: float = 0.0) -> Floats:
-        """Return W, given D times w Q over the paired rows; both are (..., n, q)."""
+        """Return W, given D w Q between units, which may be overwritten.
+
+        Both are (..., n, q). For `least_norm`, see `solve_offsets`.
+        """
         if self.is_plain:
             return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
         # A factorisation pays for itself over the many matrices that come in stacks.
-        is_single = products.ndim == 2
-        is_small = self._n_unknowns <= MAX_UNKNOWNS / (4 if is_single else 1)
-        if is_single and not is_small:
-            given = self.basis, self.sizes, self.weights, least_norm
-            if (found := iterate_offsets(products, *given)) is not None:
-                return found
-        # With S the roots of the weights, S D S has the offsets S W on the basis S Q.
-        roots = None if self.weights is None else np.sqrt(self.weights)
-        products = weighted(products, roots)
-        if is_small:
-            offsets = self._small_projection.offsets(products)
-        else:
-            basis = weighted(self.basis, roots)
-            offsets = solve_offsets(products, basis, self.sizes, least_norm)
-        return offsets if roots is None else weighted(offsets, 1 / roots)
+        n_unknowns = self.sizes @ (self.sizes + 1) // 2
+        if n_unknowns <= MAX_UNKNOWNS / (4 if products.ndim == 2 else 1):
+            return self._factorisation.offsets(products)
+        return solve_offsets(products, self.basis, self.runs, least_norm)
 
     def centre_whole(self, block: Floats) -> None:
         """Centre a stack of distance matrices among all the rows, in place."""
@@ -223,7 +237,7 @@ class Design:
     ) -> Floats:
         """Turn ``V D`` into ``V A``, for (k, n) `vectors` V that are orthogonal to Q.
 
-        That adds ``V W Q'``, less what the rows that are not paired would give. With
+        That adds ``V W Q'``, less what the entries within units would give. With
         clusters it takes a single D.
         """
         q, products = self.basis, products + vectors @ offsets @ self.basis.T
@@ -235,7 +249,7 @@ class Design:
         return products
 
     def mask(self, block: Floats, rows: Indices, others: Indices) -> None:
-        """Zero the entries of rows that are not paired, in place.
+        """Zero the entries within units, in place.
 
         For a block on the diagonal, pass the same array twice.
         """
@@ -245,12 +259,8 @@ class Design:
             np.einsum("...ii->...i", block)[...] = 0
 
     @lazy
-    def _n_unknowns(self) -> int:
-        return int(self.sizes @ (self.sizes + 1)) // 2
-
-    @lazy
-    def _small_projection(self) -> SmallProjection:
-        return SmallProjection.of(self.weigh(self.basis.T, 0.5).T, self.units)
+    def _factorisation(self) -> Factorisation:
+        return Factorisation.of(self.basis, self.units, self.weigh(np.ones(self.n)))
 
     @lazy
     def _summing_matrix(self) -> Matrix:

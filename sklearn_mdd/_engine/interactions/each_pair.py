@@ -16,7 +16,7 @@ from scipy import sparse, special
 from ..arrays import CANCELLED, Array, Floats, Indices, Matrix, chunks, ratio
 from ..design import Response
 from ..design.basis import summing_matrix, weighted
-from ..design.projection import runs_of_equal_size
+from ..design.projection import Run
 from ..features.matrix import Features
 from ..features.reading import read
 from ..pvalues.combination import simes
@@ -40,10 +40,12 @@ class Stack:
     basis: Matrix  # orthonormal: what the ranks are centred on
     weights: Floats | None  # of the rows
     residuals: Floats  # e, as (n_outputs, n)
-    stretched: Floats  # e, with the variance given back that its fit took
-    runs: list[tuple[slice, int]] | None  # of clusters of one size
+    corrected: Floats  # e times the root of the HC1 factor
+    runs: list[Run] | None  # of clusters of one size
     floor: Floats  # what ``sum(w^2)`` is multiplied by, for each output
-    is_balanced: bool  # whether that sum is taken within clusters; see `Noise`
+    is_balanced: (
+        bool  # whether that sum is taken within clusters; see `VarianceComponents`
+    )
 
     @classmethod
     def of(cls, response: Response) -> "Stack":
@@ -54,12 +56,12 @@ class Stack:
             own[cell.outputs] = cell.values - cell.values.mean(axis=1, keepdims=True)
         e = e[e.any(axis=1)]
         e /= np.abs(e).max(axis=1, keepdims=True)
-        stretched = e * np.sqrt([design.dof_correction for design in designs]).repeat(
+        corrected = e * np.sqrt([design.dof_correction for design in designs]).repeat(
             sizes
         )
-        first, noise = designs[0], cells[0].noise
-        is_balanced = noise.balanced is not None
-        share = noise.of_groups if is_balanced else noise.of_rows
+        first, components = designs[0], cells[0].components
+        is_balanced = components.balanced is not None
+        share = components.of_groups if is_balanced else components.of_rows
         if len(cells) == 1:
             basis = first.basis / np.sqrt(first.n)
         else:
@@ -70,9 +72,9 @@ class Stack:
             basis=basis,
             weights=first.weights,
             residuals=e,
-            stretched=stretched,
-            runs=list(runs_of_equal_size(first.sizes)) if first.is_clustered else None,
-            floor=share * np.mean(stretched**2, axis=1),
+            corrected=corrected,
+            runs=first.runs if first.is_clustered else None,
+            floor=share * np.mean(corrected**2, axis=1),
             is_balanced=is_balanced,
         )
 
@@ -84,7 +86,7 @@ class Stack:
         """Yield slices of the rows, each with the one size of its units."""
         if self.runs is None:
             return ((part, 1) for part in chunks(len(self.rows), 4 * BUDGET // width))
-        return iter(self.runs)
+        return ((run.rows, run.size) for run in self.runs)
 
 
 @dataclass(frozen=True)
@@ -202,7 +204,7 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
             weight = 1 if stack.weights is None else stack.weights[part.start]
             between += weight * _unit_squares(a, b, size) / size
         for k, (e, s) in enumerate(
-            zip(stack.residuals[:, part], stack.stretched[:, part], strict=True)
+            zip(stack.residuals[:, part], stack.corrected[:, part], strict=True)
         ):
             own = s.reshape(-1, size).sum(axis=1)
             numerator[k] += (a.T * e) @ b
@@ -213,6 +215,8 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
                 if size == 1
                 else _unit_squares(a * s[:, np.newaxis], b, size)
             )
+    # With w = u - mean: sum((w e)^2) = sum((u e)^2),
+    # less 2 mean sum(u e^2), plus mean^2 sum(e^2). Each is added up by unit first.
     mean = total / n
     variance += mean * (mean * constant - 2 * crossed)
     spread = squared - (between if stack.is_balanced else mean * total)
@@ -220,7 +224,7 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
     # A product that is constant, or that the design removes, leaves only round-off.
     sizes = np.outer(first.sizes, second.sizes)
     variance *= variance > CANCELLED * np.multiply.outer(
-        np.square(stack.stretched).sum(axis=1), sizes
+        np.square(stack.corrected).sum(axis=1), sizes
     )
     return ratio(numerator * numerator, variance)
 

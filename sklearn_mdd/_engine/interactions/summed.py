@@ -12,7 +12,7 @@ from operator import add
 import numpy as np
 
 from ..arrays import Array, Floats, Indices
-from ..design import Cell, Design, Response, make_response
+from ..design import Cell, Design, Response, make_response, unit_order
 from ..design.units import RESOLUTION
 from ..features import ColumnSets, Features
 from ..per_set.cluster_blocks import ClusterBlocks
@@ -45,13 +45,8 @@ class Pieces:
         if not (pieces := [piece for cell in cells for piece in _cut(cell)]):
             return cls((), ())
         designs, values = zip(*pieces, strict=True)
-        response = make_response(
-            designs,
-            values,
-            discrete=cells[0].discrete,
-            adjusted=True,
-            continuous=cells[0].continuous,
-        )
+        noise = replace(cells[0].noise, densities=None)
+        response = make_response(designs, values, [noise] * len(designs))
         return cls(response.cells, moment_laws(response))
 
     def pvalue(self, ranks: Features, members: ColumnSets, n_threads: int) -> float:
@@ -94,17 +89,16 @@ def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:
         if design.is_plain:
             yield Design.plain(design.rows[at]), values[:, at]
             continue
-        groups = None if design.groups is None else design.groups[at]
-        own = Design.adjusted(
-            len(at),
+        at = at[unit_order(design.units[at])]
+        own = Design.of(
+            design.rows[at],
             design.basis[at, 1:],
             design.units[at],
-            groups,
+            None if design.groups is None else design.groups[at],
             capped=design.weights is not None,
         )
         if own.shrinkage > 0.1:  # or else the covariates leave next to nothing
-            at = at[own.rows]
-            yield replace(own, rows=design.rows[at]), values[:, at]
+            yield own, values[:, at]
 
 
 def _draw_pieces(design: Design) -> list[Indices]:

@@ -20,7 +20,7 @@ class BranchSums:
 
     @lazy
     def total(self) -> Floats:
-        """``sum(M) = -2 sum(K * B) = 2 e K e' - 4 sum(W * K Q)`` over paired rows."""
+        """``sum(M) = -2 sum(K * B) = 2 e K e' - 4 sum(W * K Q)`` between units."""
         return self._sweep(np.zeros(len(self.tile.columns)), np.empty((0, 0)))[0]
 
     @property
@@ -33,20 +33,20 @@ class BranchSums:
         depths = np.zeros(design.n)
         np.add.at(depths, tile.order.ravel(), (tile.depths().T * weights).T.ravel())
         products = np.zeros(design.basis.shape)
-        total, inner = self._sweep(weights, products)
-        return total, BasisProducts(products, depths, inner)
+        total, within = self._sweep(weights, products)
+        return total, BasisProducts(products, depths, within)
 
     def _sweep(
         self, weights: Floats, products: Floats
     ) -> tuple[Floats, Floats | float]:
-        """Return `total`, and the `inner` that goes with the `products` filled in here.
+        """Fill in `products`; return `total`, and the `within` that goes with them.
 
-        K over paired rows is that over all rows, less that within clusters.
+        K between units is that over all rows, less that within clusters.
         """
         tile, cell, runs = self.tile, self.cell, Runs.of(self.tile)
         total = -2 * runs.sweep(tile, cell, -2 * weights, products)
-        if (pairs := cell.design.within_entries) and not tile.n_unlisted:
-            kernel = _kernel_at(tile, *pairs)
+        if (entries := cell.design.within_entries) and not tile.n_unlisted:
+            kernel = _kernel_at(tile, *entries)
             return total + 4 * (cell.within_values @ kernel), kernel @ (2 * weights)
         if cell.design.is_clustered:
             within = runs.within(cell.design.units)
@@ -55,7 +55,7 @@ class BranchSums:
 
 
 def _kernel_at(tile: SortedTile, first: Indices, second: Indices) -> Floats:
-    """Return K between some pairs of rows, as (n_entries, n_columns)."""
+    """Return K at some entries, as (n_entries, n_columns)."""
     x = np.empty(tile.values.shape[::-1])
     np.put_along_axis(x.T, tile.order, tile.values, axis=1)
     a, b = x.take(first, axis=0), x.take(second, axis=0)

@@ -1,6 +1,7 @@
 """Products of columns' matrices with Q or other vectors, from their sorted values."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -14,31 +15,29 @@ from .sorting import SortedTile
 
 
 class BasisProducts(NamedTuple):
-    """D times Q over the paired rows, with terms left that are cheaper for all tiles.
+    """D w Q between units, less two terms that are cheaper for all tiles at once.
 
     Those are the terms of ``h[k] + h[l]``, and of a matrix at the `within_entries`.
     """
 
     products: Floats  # (n, q)
     depths: Floats | float = 0.0  # h
-    inner: Floats | float = 0.0
+    within: Floats | float = 0.0
 
+    def add(self, other: "BasisProducts") -> "BasisProducts":
+        """Return the sum of two tiles' products, in the memory of the first."""
+        return BasisProducts(*map(iadd, self, other))
 
-def add_products(tiles: Iterable[BasisProducts], design: Design) -> Floats:
-    """Return D times Q for the columns of all `tiles` together, as (n, q)."""
-    out, depths, inner = np.zeros(design.basis.shape), np.zeros(design.n), np.zeros(())
-    for tile in tiles:
-        out += tile.products
-        depths += tile.depths
-        inner = inner + tile.inner
-        del tile  # it is as large as the basis, and the next one takes a while
-    if depths.any():
-        out += design.outer_products(depths, design.weigh(np.ones(design.n)))
-        out += design.outer_products(np.ones(design.n), design.weigh(depths))
-    if inner.any():
-        half = sparse.csr_array((inner, design.within_entries), (design.n, design.n))
-        out += (half + half.T) @ weighted(design.basis, design.weights)
-    return out
+    def completed(self, design: Design) -> Floats:
+        """Return D w Q, as (n, q)."""
+        out, depths, within = self
+        if isinstance(depths, np.ndarray):
+            out += design.outer_products(depths, design.weigh(np.ones(design.n)))
+            out += design.outer_products(np.ones(design.n), design.weigh(depths))
+        if isinstance(within, np.ndarray):
+            half = sparse.csr_array((within, design.within_entries), (design.n,) * 2)
+            out += (half + half.T) @ weighted(design.basis, design.weights)
+        return out
 
 
 def each_product(
@@ -74,7 +73,7 @@ def summed_products(
 def _within_clusters(
     tile: SortedTile, design: Design, vectors: Floats, weights: Floats
 ) -> Floats:
-    """Return the part of `summed_products` from rows that are not paired, as (n, k)."""
+    """Return the part of `summed_products` from within units, as (n, k)."""
     runs = Runs.of(tile).within(design.units)
     own = weights[runs.column]
     h = np.bincount(runs.row, own * runs.depth, tile.n)[:, np.newaxis]

@@ -80,15 +80,15 @@ class ProjectedSums(BranchSums):
         return make_ramps(self.tile, self.cell.design)
 
     def _sums(self, ramps: Ramps) -> Floats:
-        """Return the `_power_sums` of U, and the squares of ``F F'`` for `Noise`."""
-        design, noise = self.cell.design, self.cell.noise
+        """Return the `_power_sums` of U, and the two sums of squares of ``F F'``."""
+        design, components = self.cell.design, self.cell.components
         fit = _Regression(ramps, design)
         of_u = _power_sums(fit.residual_sums(self.cell.values))
         squares = grouped = inner(fit.gram, fit.gram)
-        if noise.balanced is not None:
-            within = fit.gram - fit.gram_between(noise.balanced)
+        if components.balanced is not None:
+            within = fit.gram - fit.gram_between(components.balanced)
             grouped = inner(within, within)
-        elif noise.of_groups:
+        elif components.of_groups:
             ones = design.weigh(np.ones((1, design.n)))
             grouped = _power_sums(fit.residual_sums(ones))[2]
         return np.array([*of_u, squares, grouped])
@@ -101,11 +101,11 @@ class ProjectedSums(BranchSums):
             return None
         if not (kernels := kernels_for(tile.x_size)):
             return None
-        groups, weights = cell.noise.balanced, design.weigh(np.ones(design.n))
+        groups, weights = cell.components.balanced, design.weigh(np.ones(design.n))
         if groups is not None:
             weights = np.sqrt(weights / np.bincount(groups)[groups])
         else:  # a single group costs next to nothing, where none are wanted
-            groups = design.units * bool(cell.noise.of_groups)
+            groups = design.units * bool(cell.components.of_groups)
         labels, both = (
             np.array([design.units, groups]),
             np.array([cell.values[0], weights]),
@@ -122,7 +122,7 @@ class ProjectedSums(BranchSums):
                 for one in zip(labels, both, strict=True)
             ),
         )
-        return sums[[0, 1, 2, 3, 4, 5 if cell.noise.balanced is None else 6]]
+        return sums[[0, 1, 2, 3, 4, 5 if cell.components.balanced is None else 6]]
 
 
 class _Regression:

@@ -112,7 +112,7 @@ def map_sorted(
 ) -> Iterator[Result]:
     """Yield `function` of sorted tiles that cover `columns`, in a fixed order."""
     # The work on a tile holds a few numbers for each value and each numeric output.
-    depth = 1 if cell.discrete else 1 + len(cell.values) // 4
+    depth = 1 if cell.noise.is_exchangeable else 1 + len(cell.values) // 4
     if not cell.design.is_plain:
         depth = len(cell.values)
     if not sparse.issparse(features.data):

@@ -61,7 +61,7 @@ class ClusterBlocks(Blocks):
         shape = self.n_sets, first.stop - first.start, second.stop - second.start
         a_sums, m_sums = np.zeros((2, *shape))
         a_squares, grouped = np.zeros((2, self.n_sets))
-        balanced = self.cell.noise.balanced
+        balanced = self.cell.components.balanced
         for rows, others in product(self._pieces[i], self._pieces[j]):
             left = summing_matrix(design.units[rows] - first.start, count=shape[1])
             right = summing_matrix(design.units[others] - second.start, count=shape[2])

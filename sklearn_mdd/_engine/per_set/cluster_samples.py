@@ -46,7 +46,7 @@ class ClusterSamples(Samples):
         blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
         a, m = blocks * np.sqrt(plan.entry_weights())
         a_squares, grouped = super().squares()[0], inner(a, a).mean(keepdims=True)
-        if (balanced := self.cell.noise.balanced) is not None:
+        if (balanced := self.cell.components.balanced) is not None:
             grouped = a_squares * self._share_within(balanced)
         return ProductSums(
             total=self.total,

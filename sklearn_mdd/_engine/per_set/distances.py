@@ -56,7 +56,7 @@ class Distances:
     @lazy
     def offsets(self) -> Floats:
         """W for a single set, as (n, q)."""
-        return self.cell.design.offsets(self.products)
+        return self.cell.design.offsets(self.products.copy())
 
     def times_vectors(self, vectors: Floats) -> Floats:
         """Return a single set's A times (k, n) `vectors` that are orthogonal to Q."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..design import Cell
 from ..features import ColumnSets, Features
 from ..features.reading import read
 from ..per_column import column_sums
-from ..per_column.products import add_products, summed_products
+from ..per_column.products import BasisProducts, summed_products
 from ..per_column.sorting import SortedTile, map_sorted
 from ..threads import thread_map
 from .cityblock import dense_cityblock, mismatches, sparse_cityblock
@@ -47,13 +48,13 @@ class Strip:
         )
 
     def basis_products(self) -> Floats:
-        """Return a single set's D times Q over the paired rows, as (n, q)."""
-        tiles = self.map_sorted(
-            lambda tile, spans: column_sums(tile, self.cell).total_and_products(spans)[
-                1
-            ]
-        )
-        return add_products(tiles, self.cell.design)
+        """Return a single set's D w Q between units, as (n, q)."""
+
+        def products(tile: SortedTile, spans: Floats) -> BasisProducts:
+            return column_sums(tile, self.cell).total_and_products(spans)[1]
+
+        summed = reduce(BasisProducts.add, self.map_sorted(products))
+        return summed.completed(self.cell.design)
 
     def times_vectors(self, vectors: Floats) -> Floats:
         """Return a single set's D times (k, n) `vectors`."""

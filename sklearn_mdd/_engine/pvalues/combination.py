@@ -1,9 +1,11 @@
 """Many p-values: their combination into one, and corrections for their number."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Indices, ratio
 
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
 #: The Cauchy rule caps each p-value here, so that one near 1 cannot cancel the rest.
@@ -15,6 +17,11 @@ def simes(pvalues: Floats, count: int | None = None) -> float:
     m = len(pvalues)
     bounds = np.sort(pvalues) * (count or m) / np.arange(1, m + 1)
     return float(bounds.min(initial=1))
+
+
+def simes_of_runs(pvalues: Floats, edges: Indices) -> Floats:
+    """Return `simes` of each run of p-values between two `edges`; 1 if it is empty."""
+    return np.array([simes(pvalues[a:b]) for a, b in pairwise(edges.tolist())])
 
 
 def log_cauchy(log_pvalues: Floats, weights: Floats) -> Floats:

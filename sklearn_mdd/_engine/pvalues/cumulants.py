@@ -1,11 +1,11 @@
 """The first three cumulants of ``sum(M)`` (docs/method.md, "The p-value")."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Indices, ratio
 from ..design import Cell
 from ..sums import PowerSums, ProductSums
 from .tails import Verdict, log_pvalue
@@ -24,8 +24,17 @@ class Moments:
     total: Floats
     variance: Floats
     third: Floats
-    shuffled_variance: Floats  # if the spread of y were the same everywhere
+    even_variance: Floats  # the variance if the noise were homoscedastic
     a_squares: Floats  # sum(A ** 2), which turns the sum into an effect
+
+    @classmethod
+    def empty(cls, count: int) -> "Moments":
+        return cls(*(np.zeros(count) for _ in fields(cls)))
+
+    def place(self, at: Indices, part: "Moments") -> None:
+        """Copy the moments of some of the sums into their places."""
+        for name, values in vars(part).items():
+            getattr(self, name)[at] = values
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(*map(np.add, vars(self).values(), vars(other).values()))
@@ -36,7 +45,7 @@ class Moments:
             self.total * factor,
             self.variance * factor**2,
             self.third * factor**3,
-            self.shuffled_variance * factor**2,
+            self.even_variance * factor**2,
             self.a_squares * factor**2,
         )
 
@@ -53,7 +62,7 @@ class Moments:
         total above one deviation is therefore held to a floor on the variance.
         """
         own = np.sqrt(np.maximum(self.variance, 0))
-        floor = np.sqrt(LEAST_VARIANCE_SHARE * np.maximum(self.shuffled_variance, 0))
+        floor = np.sqrt(LEAST_VARIANCE_SHARE * np.maximum(self.even_variance, 0))
         return np.where(self.total > own, np.maximum(own, floor), own)
 
     def log_pvalue(self) -> Floats:
@@ -71,20 +80,19 @@ class Moments:
 def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     """Return ``v = 2 sum(M^2) / r`` and ``k3 = 8 trace(M^3) / r^1.5``.
 
-    These are the wild bootstrap's, which let the spread of y depend on X.
+    These are the wild bootstrap's, which allow for heteroscedasticity.
     """
     r = cell.design.shrinkage
-    of_rows, of_groups = cell.noise.of_rows, cell.noise.of_groups
+    of_rows, of_groups = cell.components.of_rows, cell.components.of_groups
     if (weights := cell.design.weights) is not None:
         # The squares of A have each weight once; the variance has it twice.
         again = float(weights @ weights) / cell.n
         of_rows *= again
-        of_groups *= 1 if cell.noise.balanced is None else again
+        of_groups *= 1 if cell.components.balanced is None else again
     a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
-    shuffled = 2 * a_squares * cell.squares / (cell.design.n_entries * r)
-    return Moments(
-        m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, shuffled, m.a_squares
-    )
+    # The permutation variance, 2 sum(A^2) sum(B^2) / (n (n - 3)), under any design.
+    even = 2 * a_squares * cell.squares / (cell.design.n_entries * r)
+    return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, even, m.a_squares)
 
 
 def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Moments:

@@ -56,9 +56,9 @@ class Guard(Protocol):
 def guard_for(cell: Cell) -> Guard | None:
     """Return the guard that the cell's response needs, if any."""
     # Within subjects, each has its own quantile, and no error is shared.
-    if cell.densities is not None and cell.design.groups is None:
-        return QuantileGuard.of(cell, cell.densities)
-    return SkewGuard.of(cell) if cell.continuous else None
+    if cell.noise.densities is not None and cell.design.groups is None:
+        return QuantileGuard.of(cell, cell.noise.densities)
+    return SkewGuard.of(cell) if cell.noise.is_continuous else None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,102 @@
+"""The engine's two steps: scan X once in each view, and then test any sets of it."""
+
+from dataclasses import dataclass, replace
+
+from .arrays import Floats, Indices
+from .design import Response
+from .each_feature import scan_features
+from .each_set import WITHIN, Batch, Problem, design_kind
+from .features import ColumnSets, Source
+from .interactions import PairOutcome, make_pair_problem
+from .parts.joining import Decider, join_for_sets
+from .parts.table import parts_for
+from .per_set.exact import block_side
+from .pvalues.laws import LAWS, Normal, NullLaw, moment_laws
+from .pvalues.tails import Verdict
+from .settings import Settings
+from .views import GIVEN, RESIDUAL, Scans
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result for each set."""
+
+    statistic: Floats
+    pvalue: Floats  # against the chosen alternative, with pairs if they are tested
+    deciders: list[Decider]
+    effect: Floats  # the squared MDC
+    of_sum: Verdict
+    of_pairs: list[PairOutcome | None]
+
+
+def make_problem(
+    features: Source,
+    response: Response,
+    settings: Settings,
+    n_threads: int,
+    members: Indices | None = None,
+) -> Problem:
+    """Do the work shared by any sets of these `members`, or else by all X as one."""
+    whole, cells, kind = members is None, response.cells, design_kind(response)
+    parts = parts_for(kind) if settings.alternative == "adaptive" else []
+    views = [GIVEN, *(part.view for part in parts)]
+    if kind == WITHIN and not (whole and settings.alternative == "dense"):
+        views.append(RESIDUAL)  # for the effects
+    moments = moment_laws(response) if settings.uses_moments else ()
+    piecewise = [i for i, cell in enumerate(cells) if settings.is_piecewise(cell)]
+    scans = {
+        view.name: scan_features(
+            view.of(features, response, settings.is_scaled),
+            response,
+            columns=None if members is None else features.with_marks(members),
+            laws=None if settings.alternative == "dense" else moments,
+            products=piecewise if whole else (),
+            n_threads=n_threads,
+        )
+        for view in dict.fromkeys(views)
+    }
+    laws: tuple[NullLaw, ...] = moments
+    if settings.method != "moments":
+        laws = (LAWS[settings.method](settings.n_resamples),) * len(cells)
+    smallest = features.n_features if whole else 2
+    pairs = make_pair_problem(scans["given"], response, moments, settings, smallest)
+    problem = Problem(response, settings, Scans(scans, kind == WITHIN), laws, pairs, {})
+    of_features = {
+        part.name: part.of_features(problem, scans[part.view.name])
+        for part in parts
+        if part.of_features is not None
+    }
+    return replace(problem, of_features=of_features)
+
+
+def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
+    """Test `sets` of features."""
+    batch = Batch(problem, sets, n_threads)
+    pvalue, deciders = join_for_sets(batch)
+    statistic, _, verdict = batch.summed(GIVEN)
+    measured = RESIDUAL if problem.scans.measured == RESIDUAL.name else GIVEN
+    effect = batch.summed(measured).effect
+    return Outcome(statistic, pvalue, deciders, effect, verdict, batch.pairs)
+
+
+def statistic_only(problem: Problem) -> Problem:
+    """Return the problem with the same statistics, and the cheapest p-values."""
+    return replace(
+        problem,
+        settings=problem.settings.for_statistic(),
+        scans=Scans({"given": problem.scans.given}, is_within=False),
+        laws=tuple(Normal() for _ in problem.laws),
+        pairs=None,
+        of_features={},
+    )
+
+
+def sets_per_batch(problem: Problem) -> int:
+    """Return how many sets `run_test` should take at once."""
+    cells, settings = problem.response.cells, problem.settings
+    if any(map(settings.is_piecewise, cells)):
+        return 1
+    largest = max((cell.n for cell in cells), default=1)
+    side = min(block_side(settings.memory), 512)
+    by_replicates = 2**18 // settings.n_resamples if settings.resampled else 512
+    return max(min(side**2 // largest**2, by_replicates), 1)

@@ -1,0 +1,97 @@
+"""Join the parts' p-values into one for each set, and one for each feature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..each_set import Batch, Finding, Problem
+from ..features import ColumnSets
+from ..pvalues.combination import cauchy_terms, log_cauchy, simes_of_runs
+from ..views import GIVEN, View
+from .table import Part, each, each_pair, parts_for, summed_pairs
+
+ALTERNATIVES = ("dense", "sparse", "any", "adaptive")
+#: Unless the test is adaptive, pairs get this share of the level.
+PAIRS_SHARE = 0.2
+#: With its cap, and with parts that agree, the Cauchy rule rejects a little too often.
+#: This factor centres the levels in docs/validation.md on the nominal one.
+CALIBRATION = 1.06
+
+
+class Decider(NamedTuple):
+    """The part that had the most say in a set's p-value. Its name may be empty."""
+
+    name: str
+    words: str = ""
+
+
+def join_for_sets(batch: Batch) -> tuple[Floats, list[Decider]]:
+    """Return each set's p-value against the chosen alternative, and what decided it."""
+    alternative = batch.problem.settings.alternative
+    if alternative == "adaptive":
+        return _by_cauchy(batch)
+
+    def either(dense: Floats, sparse: Floats) -> Floats:
+        both = np.minimum(2 * np.minimum(dense, sparse), 1)
+        return {"dense": dense, "sparse": sparse, "any": both}[alternative]
+
+    # Bonferroni's rule (docs/method.md, "Alternatives" and "Pairs of features").
+    dense = sparse = batch.summed(GIVEN).verdict.pvalue
+    if alternative != "dense":
+        own = each(batch.problem, batch.problem.scans.given).log_pvalues
+        sparse = simes_of_runs(np.exp(own[batch.sets.columns]), batch.sets.edges)
+    singles = either(dense, sparse) / np.where(batch.has_pairs, 1 - PAIRS_SHARE, 1)
+    of_pairs = (np.exp(f(batch, GIVEN).log_pvalues) for f in (summed_pairs, each_pair))
+    pairs = either(*of_pairs) / PAIRS_SHARE
+    deciders = Decider(""), Decider("pairs")
+    by_pairs = (pairs < np.minimum(singles, 1)).tolist()
+    return np.minimum(np.minimum(singles, pairs), 1), [deciders[i] for i in by_pairs]
+
+
+def join_for_features(problem: Problem) -> tuple[Floats, list[View], Array]:
+    """Return each feature's log p-value; some views; and which one had the most say."""
+    if problem.settings.alternative != "adaptive":
+        log_pvalues = each(problem, problem.scans.given).log_pvalues
+        return log_pvalues, [GIVEN], np.zeros(len(log_pvalues), dtype=np.intp)
+    parts = [part for part in parts_for(problem.kind) if part.in_feature[problem.kind]]
+    findings = [problem.of_features[part.name] for part in parts]
+    joined, leading = _join(findings, [part.in_feature[problem.kind] for part in parts])
+    return joined, [part.view for part in parts], leading
+
+
+def calibrated(pvalues: Floats) -> Floats:
+    """Return the adaptive p-values, from those of the Cauchy rule."""
+    return np.minimum(CALIBRATION * pvalues, 1)
+
+
+def _by_cauchy(batch: Batch) -> tuple[Floats, list[Decider]]:
+    kind = batch.problem.kind
+    parts = [part for part in parts_for(kind) if part.in_test[kind]]
+    findings = [_run(part, batch) for part in parts]
+    joined, leading = _join(findings, [part.in_test[kind] for part in parts])
+    deciders = [Decider(part.name, part.words) for part in parts]
+    return calibrated(np.exp(joined)), [deciders[i] for i in leading]
+
+
+def _run(part: Part, batch: Batch) -> Finding:
+    if part.of_sets is not None:
+        return part.of_sets(batch, part.view)
+    return _simes(batch.problem.of_features[part.name], batch.sets)
+
+
+def _simes(own: Finding, sets: ColumnSets) -> Finding:
+    """Apply Simes' rule to each set's members, of those that were tested."""
+    is_tested = own.is_present[sets.columns]
+    edges = np.append(0, np.cumsum(is_tested))[sets.edges]
+    pvalues = simes_of_runs(np.exp(own.log_pvalues[sets.columns[is_tested]]), edges)
+    return Finding.of(pvalues, np.diff(edges) > 0)
+
+
+def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]:
+    """Return the log p-values of the Cauchy rule, and the largest term of each."""
+    log_pvalues = np.array([found.log_pvalues for found in findings])
+    present = np.array([found.is_present for found in findings])
+    shares = present * np.array(weights)[:, np.newaxis]
+    leading = cauchy_terms(log_pvalues, shares).argmax(axis=0)
+    return log_cauchy(log_pvalues, shares), leading

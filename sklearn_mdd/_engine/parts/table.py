@@ -1,0 +1,83 @@
+"""Every part of the adaptive test (docs/method.md, "Combining the parts").
+
+To add a part, write its statistic or its view in a file of its own, and add a row here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..each_feature import Scan
+from ..each_set import Batch, Finding, Problem
+from ..views import FOLDED, GIVEN, RESIDUAL, View
+
+#: A weight for each kind of design: no covariates, covariates, and within subjects.
+Weights = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One test, of one view of X, whose p-value is joined with the others.
+
+    It has one of two statistics. `of_sets` tests whole sets. `of_features` tests each
+    feature alone, and a set then gets Simes' p-value over its members.
+    """
+
+    name: str
+    view: View
+    words: str  # what a summary says was found, when this part has the most say
+    in_test: Weights  # in the p-value of a set, or of all X
+    in_feature: Weights = (0, 0, 0)  # in each feature's own p-value
+    of_sets: Callable[[Batch, View], Finding] | None = None
+    of_features: Callable[[Problem, Scan], Finding] | None = None
+
+
+def summed(batch: Batch, view: View) -> Finding:
+    """The paper's sum over a set's features."""
+    return Finding.of(batch.summed(view).verdict.pvalue, batch.varies(view))
+
+
+def each(problem: Problem, scan: Scan) -> Finding:
+    """The paper's test of one feature, which the scan has run."""
+    assert scan.log_pvalues is not None
+    return Finding(scan.log_pvalues, scan.varies())
+
+
+def summed_pairs(batch: Batch, view: View) -> Finding:
+    """The sum over a set's pairs of features."""
+    pvalues = [pairs.of_sum if pairs else 1.0 for pairs in batch.pairs]
+    return Finding.of(np.array(pvalues), batch.has_pairs)
+
+
+def each_pair(batch: Batch, view: View) -> Finding:
+    """Simes' rule over a set's pairs of features."""
+    pvalues = [pairs.of_each if pairs else 1.0 for pairs in batch.pairs]
+    return Finding.of(np.array(pvalues), batch.has_pairs)
+
+
+_WEAK = "weak effects that add up; no feature stands out alone"
+_BENT = "weak U shapes or humps that add up; no feature stands out alone"
+
+# Within subjects, their baselines swamp X as given.
+# fmt: off
+PARTS = (
+    #    name             view      words  in_test             in_feature
+    Part("given sum",     GIVEN,    _WEAK, (0.50, 0.25, 0.02), of_sets=summed),
+    Part("given each",    GIVEN,    _WEAK, (0.20, 0.10, 0.02), (0.8, 0.4, 0.1),
+         of_features=each),
+    Part("folded sum",    FOLDED,   _BENT, (0.10, 0.10, 0.10), of_sets=summed),
+    Part("folded each",   FOLDED,   _BENT, (0.10, 0.10, 0.04), (0.2, 0.2, 0.2),
+         of_features=each),
+    Part("residual sum",  RESIDUAL, _WEAK, (0.00, 0.25, 0.64), of_sets=summed),
+    Part("residual each", RESIDUAL, _WEAK, (0.00, 0.10, 0.08), (0.0, 0.4, 0.7),
+         of_features=each),
+    Part("pairs",         GIVEN,    "",    (0.04, 0.04, 0.04), of_sets=summed_pairs),
+    Part("pairs",         GIVEN,    "",    (0.06, 0.06, 0.06), of_sets=each_pair),
+)
+# fmt: on
+
+
+def parts_for(kind: int) -> list[Part]:
+    """Return the parts that have a say under one kind of design."""
+    return [part for part in PARTS if part.in_test[kind] or part.in_feature[kind]]
