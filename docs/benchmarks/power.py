@@ -63,7 +63,7 @@ def planted_table(X, y, n, shape, effect, rng):
 
 
 def simulated_study(kind, design, n, shape, effect, rng, p=8):
-    """Draw a whole new study, in whose population the effect is as given.
+    """Draw a whole new study, in whose rows the signal has the share `effect`.
 
     A feature is ``known + own``, where `known` is what the design accounts for. The
     signal is a function of the features less its mean given `known`.
@@ -87,18 +87,16 @@ def simulated_study(kind, design, n, shape, effect, rng, p=8):
     own, noise = draws[:, :p], draws[:, p]
     X = np.sqrt(share) * known[:, None] + np.sqrt(1 - share) * own
     if shape == "many":
-        weights = rng.normal(size=p)
-        signal = own @ weights / np.linalg.norm(weights)
+        signal = own @ rng.normal(size=p)
     elif shape == "U":
-        signal = X[:, 0] ** 2 - share * known**2 - (1 - share)
-        signal /= np.sqrt(2 * (1 - share**2))
+        signal = X[:, 0] ** 2 - share * known**2
     else:
         signal = own[:, 0]
     if design == "whole clusters":  # y belongs to the cluster, as a diagnosis does
-        signal = zscore(np.bincount(unit, signal) / np.bincount(unit))[unit]
+        signal = np.bincount(unit, signal)[unit]
         noise = rng.normal(size=n)[unit]
-    score = 0.7 * known + np.sqrt(effect) * signal + np.sqrt(1 - effect) * noise
-    return X, response(kind, score, rng), given
+    score = np.sqrt(effect) * zscore(signal) + np.sqrt(1 - effect) * noise
+    return X, response(kind, 0.7 * known + score, rng), given
 
 
 def response(kind, score, rng):

@@ -271,9 +271,13 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
 
 
 def _count_units(report: PowerRecord, found: Floats, wanted: float) -> Floats:
-    """Return how many units would find the effect `wanted`, if these find `found`."""
-    spent = report["n_spent"]
-    return np.ceil(spent + (report["n_units"] - spent) * found / wanted)
+    """Return how many units would find the effect `wanted`, if these find `found`.
+
+    An effect r in n rows has the likelihood-ratio statistic ``-n log(1 - r)``, and
+    the power stays the same if that does.
+    """
+    spent, growth = report["n_spent"], np.log1p(-found) / np.log1p(-wanted)
+    return np.ceil(spent + (report["n_units"] - spent) * growth)
 
 
 def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summary:
