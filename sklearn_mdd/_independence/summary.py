@@ -12,7 +12,7 @@ from .record import (
 )
 
 NO_PROOF = "That does not show independence: an effect may be too weak to detect."
-_POWER = "To see how large an effect could have been found, use MDDPowerAnalysis."
+SEE_POWER = "To see how large an effect could have been found, use MDDPowerAnalysis."
 _SHAPES = {
     "rise": "a rise with {}",
     "fall": "a fall with {}",
@@ -42,7 +42,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     if pvalue > alpha:
         verdict = f"Verdict: no dependence found at level {alpha:g}."
         by_chance = f"Leading features, perhaps by chance: {names}."
-        return Summary("\n".join([*lines, verdict, NO_PROOF, _POWER, by_chance]))
+        return Summary("\n".join([*lines, verdict, NO_PROOF, SEE_POWER, by_chance]))
 
     lines.append(f"Verdict: dependence found at level {alpha:g}.")
     by_pairs = report["decider"] == "pairs"

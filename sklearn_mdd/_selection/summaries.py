@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.arrays import Array
 from .._independence.record import N_LEADING, feature_names
-from .._independence.summary import NO_PROOF, describe_data
+from .._independence.summary import NO_PROOF, SEE_POWER, describe_data
 from .._messages import Summary, counted, pvalue_text
 from .search import SelectionRecord
 from .set_results import SetRecord, rank_sets
@@ -37,7 +37,7 @@ def summarize_sets(
         f"{report['alpha']:g} (correction={report['correction']!r}).",
     ]
     if not n_significant:
-        lines.append(NO_PROOF)
+        lines += [NO_PROOF, SEE_POWER]
     elif n_sets >= _MANY_SETS and 2 * n_significant > n_sets:
         check = "see baseline" if "baseline" in results else "set n_random_sets=1000"
         lines.append(
@@ -97,7 +97,7 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> S
             "search and promise no error rate."
         )
     if not found.any():
-        lines.append(NO_PROOF)
+        lines += [NO_PROOF, SEE_POWER]
     if n_extra := np.count_nonzero(kept & ~found):
         lines.append(f"Kept only to reach min_features: {counted(n_extra, 'feature')}.")
     if n_cut := np.count_nonzero(found & ~kept):
