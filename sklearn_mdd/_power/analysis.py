@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.settings import warn_of_too_few_resamples
 from .._engine.arrays import Array, Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
@@ -165,6 +166,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         check_columns(self, X, reset=True)
         given = Given(strata, covariates, clusters)
         data = procedure.read(X, y, given, self.verbose)
+        warn_of_too_few_resamples(procedure.settings, test.alpha)
         null = fit_null_model(data)
         experiment = Experiment.of(test, X, given, data, null, rng)
 
@@ -214,7 +216,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         """Estimate how many rows it would take to find an effect.
 
         This extrapolates from ``results_`` to more rows of the same kind, with the same
-        features, and runs no simulation. It is meant for up to ten times the rows.
+        features, and runs no simulation. It is meant for answers from the rows at hand
+        to ten times as many.
 
         Parameters
         ----------
@@ -287,24 +290,25 @@ def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summar
         f"(alternative={report['alternative']!r}, level {report['alpha']:g}).",
         *describe_data(report, counted(p, "feature")),
     ]
-    found, missed = [], []
+    found, missed, often = [], [], f"{100 * report['power']:g}% of the time"
     for shape, effect, low, high in zip(*results.values(), strict=True):
         what, verb = WORDS[shape]
         if shape not in report["trials"]:
             missed.append(
-                f"No column can have a {shape} shape, which takes five ordered values."
+                f"No {shape} shape was tried: that takes five ordered values."
             )
         elif np.isnan(effect):
             missed.append(
-                f"No effect of {what}, however large, would be found "
-                f"{100 * report['power']:g}% of the time."
+                f"It would not find {what} {often}, however large the effect."
             )
         else:
             error = f"{percent(low)} to {percent(high)}"
             found.append(f"  {what} {verb} {percent(effect)} of y ({error})")
     if found:
-        lines += [f"It would find, {100 * report['power']:g}% of the time:", *found]
+        lines += [f"It would find, {often}:", *found]
     lines += missed
+    if np.isnan(results["effect"][0]):
+        lines.append("The rows may be too few, or many columns nearly constant.")
     if found:
         lines += [_describe_growth(report, results), _describe_scale(report)]
     return Summary("\n".join(lines))
@@ -325,8 +329,8 @@ def _describe_scale(report: PowerRecord) -> str:
     known = " and ".join(name for name in report["given"] if name != "clusters")
     whole = f"what the {known} leave of y" if known else "y"
     return (
-        f"Effects are shares of the variance of {whole}, on a normal-score scale; "
-        "the ranges are the simulation's error."
+        f"Effects are shares of the variance of {whole}, on a normal-score scale.\n"
+        "The ranges are 95% intervals for the simulation's error."
     )
 
 

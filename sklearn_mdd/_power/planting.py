@@ -146,7 +146,7 @@ class Signals:
     def of(cls, table: Table, layout: Layout, rng: np.random.Generator) -> Self:
         """Leave out the columns that are constant, ids, or determined by the design."""
         n, p = len(layout.rows), table.shape[1]
-        features = np.sort(rng.permutation(p)[: max(MOST_VALUES // n, 100)])
+        features = np.sort(rng.permutation(p)[: max(MOST_VALUES // n, 20)])
         columns = table.columns(features)[layout.rows].T
         scores, can_bend = [], []
         for j, x in zip(features, columns, strict=False):  # marks of gaps come last
@@ -203,13 +203,12 @@ class Planter:
         sizes = np.array([design.n for design in designs])
         cells = np.repeat(np.arange(len(designs)), sizes)[one_row]
         if own.is_continuous():
-            values -= np.median(values)
+            centre = np.median(values)
+            fitted = values - centre - layout.residuals(values - centre)
             step = 1e-9 * np.ptp(values)  # round-off in the fit must not break ties
-            fitted = np.round((values - layout.residuals(values)) / step) * step
-            values, blocks = (
-                values - fitted,
-                np.where(sizes[cells] < SMALL_STRATUM, -1, cells),
-            )
+            fitted = centre + np.round(fitted / step) * step
+            values = values - fitted
+            blocks = np.where(sizes[cells] < SMALL_STRATUM, -1, cells)
             correlation = layout.correlation(_normal_scores(values))
             return cls(layout, y, values, event, blocks, fitted, zeros, correlation)
         blocks = cells if designs[0].groups is None else designs[0].groups
