@@ -10,7 +10,7 @@ from ._selection.feature_sets import MDDFeatureSetTest
 from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
 from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
-from ._time_series.granger import MDDGrangerTest
+from ._time_series import MDDGrangerTest
 
 __version__ = "0.3.0"
 

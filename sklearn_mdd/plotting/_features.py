@@ -12,6 +12,7 @@ from .._independence.record import feature_names, rank_features
 from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
 from .._selection.selector import MDDSelector
+from .._time_series import MDDGrangerTest, rank_series
 from ._bars import add_key, contributions, divide, draw_bars
 from ._canvas import (
     BLUE,
@@ -33,7 +34,10 @@ _MOST_SQUEEZE = 7
 
 
 def plot_features(
-    test: BaseMDDTest | MDDSelector, *, n_features: int = 15, ax: Axes | None = None
+    test: BaseMDDTest | MDDSelector | MDDGrangerTest,
+    *,
+    n_features: int = 15,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the leading features of a fitted test or selector, by name.
 
@@ -41,11 +45,12 @@ def plot_features(
     bar is the total, and a line marks what that needs for significance. Otherwise a
     bar is the feature's effect, beside its own p-value and, under "adaptive", its
     shape. A line rules off those that a selector kept; or, if a test is significant,
-    those that pass Benjamini and Hochberg's correction at its level.
+    those that pass Benjamini and Hochberg's correction at its level. For time series,
+    a bar is the effect of a series at its best lag, which is given beside it.
 
     Parameters
     ----------
-    test : MDDIndependenceTest, MDDQuantileTest or MDDSelector
+    test : MDDIndependenceTest, MDDQuantileTest, MDDSelector or MDDGrangerTest
         The fitted test or selector.
     n_features : int, default=15
         How many features to show.
@@ -64,7 +69,9 @@ def plot_features(
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
     >>> ax = plotting.plot_features(MDDIndependenceTest().fit(X, y))
     """
-    check_test(test, BaseMDDTest, MDDSelector)
+    check_test(test, BaseMDDTest, MDDSelector, MDDGrangerTest)
+    if isinstance(test, MDDGrangerTest):
+        return _plot_series(test, check_count("n_features", n_features), ax)
     report = test._report
     rows = choose_features(test, check_count("n_features", n_features))
     everything = counted(len(report["importances"]), "feature")
@@ -111,6 +118,24 @@ def plot_features(
     return canvas.ax
 
 
+def _plot_series(test: MDDGrangerTest, count: int, ax: Axes | None) -> Axes:
+    report, results = test._report, test.results_
+    rows, found = rank_series(results)[:count], results["significant"]
+    head = "Adjusted p" if report["correction"] else "p"
+    more = {"Lag": list(map(str, results["lag"][rows]))}
+    if any(levels := [report["levels"].get(j, "") * bool(found[j]) for j in rows]):
+        more["Level"] = [label(level, 20, 1) for level in levels]
+    canvas = _draw_effects(
+        ax, report, rows, head, results["pvalue_adjusted"], found, more
+    )
+    divide(canvas.ax, found[rows], f"level {report['alpha']:g}")
+    title = f"Series that help to forecast y ({pvalue_text(test.pvalue_)})"
+    title += f"\n{found.sum():,} of {len(found):,} series significant alone"
+    set_title(canvas.ax, title, report)
+    canvas.legend(loc="lower right")
+    return canvas.ax
+
+
 def choose_features(test: BaseMDDTest | MDDSelector, count: int) -> Indices:
     """Return the positions of the `count` features to show, in their order."""
     if isinstance(test, MDDSelector):
@@ -125,8 +150,9 @@ def _draw_effects(
     head: str,
     pvalues: Floats,
     found: Array,
+    more: dict[str, list[str]] | None = None,
 ) -> Canvas:
-    table = {head: list(map(short_pvalue, pvalues[rows]))}
+    table = {head: list(map(short_pvalue, pvalues[rows]))} | (more or {})
     shapes = [report["shapes"].get(j, "") * bool(found[j]) for j in rows.tolist()]
     if any(shapes):
         way = report["upward"]  # for a class or a hazard, say what it is that rises

@@ -1,0 +1,269 @@
+"""Turn series into an ordinary test: of the past of X, given the past of y.
+
+The steps and their reasons are in docs/time-series.md, "The method".
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import lfilter
+from sklearn import get_config
+
+from .._engine.arrays import Array, Floats, Indices
+from .._engine.design.basis import orthogonal_basis
+from .._input.data import Data
+from .._input.study.covariates import Covariates
+from .._input.study.design import Given, Study, read_study
+from .._input.study.outputs import Output
+from .._input.study.strata import MIN_ROWS
+from .._input.table.reader import Table, read_table
+from .._messages import counted, plain, warn
+from .._null_model.basis import Budget, covariate_basis, curve
+from .._null_model.fit import NullModel, fit_null_model
+from .._null_model.residuals import output_matrix
+from .._null_model.terms import NoRoomError
+from .autoregression import choose_order, prewhiten, shifted, standardised
+
+#: A category is tested by the indicators of its commonest levels, up to this many.
+MOST_LEVELS = 32
+#: The past of y takes a term for each of its classes at each lag.
+MOST_CLASSES = 12
+#: A numeric covariate with at most this many values, such as the month, is a season.
+LONGEST_SEASON = 31
+#: With fewer steps than this beyond the terms, the test can find next to nothing.
+FEW_STEPS = 15
+#: The weight of the past in the running mean of the sizes of y's errors.
+VOLATILITY_MEMORY = 0.85
+#: A lagged table is large from this many values, if each term has this many rows.
+LARGE_TABLE, ROWS_PER_TERM = 500_000, 25
+
+
+@dataclass(frozen=True)
+class Lagged:
+    """A row for each step with a full past, and a column for each lag of a signal.
+
+    A *signal* is a series of numbers, or the indicator of one of a series' levels or
+    of its gaps.
+    """
+
+    data: Data
+    null: NullModel
+    series: Indices  # of each column: the column of the user's X that it comes from
+    lags: Indices  # of each column
+    levels: list[str]  # of each column: the level that it indicates, if any, in words
+    own_lags: Indices
+    persistent: Indices  # the series that were replaced by their innovations
+    untested: Indices  # those of which nothing is left
+    n_steps: int  # that are forecast
+
+
+def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
+    """Prepare to test X at `lags`, except for the columns that are the `clock`."""
+    _check_series(data, lags)
+    terms, own_lags = _own_past(data, lags)
+    rows = np.flatnonzero(~np.isnan(terms).any(axis=0))
+    if len(rows) < MIN_ROWS:
+        raise ValueError(
+            f"Only {counted(len(rows), 'step')} can be tested: each needs the "
+            f"covariates of the {max(lags[-1], 1)} before it too. Fill in their gaps, "
+            "or drop a covariate."
+        )
+    output = data.outputs[0].take(rows)
+    basis = _forecast_basis(data, terms[:, rows], rows)
+
+    signals, series, levels = _signals(data.table)
+    signals[np.isin(series, clock)] = 0
+    signals, is_persistent = prewhiten(signals)
+    is_left = signals.any(axis=1)
+    columns = signals[:, rows - lags[:, np.newaxis]].reshape(-1, len(rows))
+    is_large = columns.size >= LARGE_TABLE and len(rows) >= ROWS_PER_TERM * len(basis.T)
+    if is_large and output.is_continuous() and not data.target.quantiles:
+        columns, output = _uncorrelated_residuals(columns, output, basis)
+        lagged = _as_data(data, columns, output, basis[:, :0])
+    else:
+        lagged = _as_data(data, columns, output, basis[:, 1:])
+    lagged, null = _fit_null_model(lagged, len(rows) - len(basis.T))
+    return Lagged(
+        lagged,
+        null,
+        series.repeat(len(lags)),
+        np.tile(lags, len(series)),
+        [level for level in levels for _ in lags],
+        own_lags,
+        np.unique(series[is_persistent & is_left & (np.array(levels) != "missing")]),
+        np.setdiff1d(series, series[is_left]),
+        len(rows),
+    )
+
+
+def _check_series(data: Data, lags: Indices) -> None:
+    (n, p), (output, *others) = data.table.shape, data.outputs
+    if output.event is not None:
+        raise ValueError(
+            "y is a survival outcome, which is no series to forecast. Use "
+            "MDDIndependenceTest, or make y the number of events in each step."
+        )
+    if others:
+        raise ValueError(
+            f"y has {1 + len(others)} columns, but MDDGrangerTest forecasts one. "
+            "Fit a test for each, with the others as columns of X if you wish."
+        )
+    if output.classes is not None and len(output.classes) > MOST_CLASSES:
+        raise ValueError(
+            f"y has {len(output.classes)} classes, and its past can be adjusted for "
+            f"with at most {MOST_CLASSES}. Merge the rare ones."
+        )
+    if n < (least := max(lags[-1], 1) + MIN_ROWS):
+        raise ValueError(
+            f"A lag of {max(lags[-1], 1)} needs at least {least} rows, but n_samples = "
+            f"{n}. Use shorter lags, or a longer series."
+        )
+    size = 8 * n * p * len(lags) / 2**20
+    is_dense = isinstance(data.table.values, np.ndarray)
+    if not is_dense and size > get_config()["working_memory"]:
+        raise ValueError(
+            f"The lags of X are held as a dense array, whose {size:,.0f} MiB would "
+            "exceed working_memory. Test fewer series at a time, or raise it with "
+            "sklearn.set_config(working_memory=...)."
+        )
+
+
+def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices]:
+    """Return the (k, n) terms that forecast y without X, and the lags of y in them.
+
+    A term is NaN where it reaches before the first step, or to a missing covariate.
+    """
+    y = output_matrix(data.outputs[0]).astype(np.float64)
+    y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
+    time = np.linspace(-1, 1, y.shape[1])
+    known = np.vstack(
+        [time, *_covariate_terms(data, max(lags[-1], 1))]
+    )
+    order = max(choose_order(y, known), 1)
+    own_lags = np.union1d(np.arange(1, order + 1), lags[lags > 0])
+    return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags
+
+
+def _covariate_terms(data: Data, longest: int) -> list[Floats]:
+    """Return the terms of the covariates at each lag from 0 to the `longest`.
+
+    Otherwise the past of an X that follows a covariate would stand in for its past.
+    """
+    study, adjust, n = data.study, data.target.adjust, data.table.shape[0]
+    if not study.known:
+        return []
+    numbers, factors = [], list(study.known.factors.values())
+    for z in study.known.numbers.values():
+        values, codes = np.unique(z, return_inverse=True)
+        if adjust == "auto" and len(values) <= min(LONGEST_SEASON, n // 8):
+            factors.append(codes)
+        else:
+            numbers.append(z)
+    budget = Budget.of(numbers * (longest + 1), factors, n)
+    freedom = 1 if adjust == "linear" else budget.first_freedom(n)
+    basis = covariate_basis(numbers, factors, len(study.rows), freedom)
+    terms = np.full((basis.shape[1], n), np.nan)
+    terms[:, study.rows] = basis.T
+    return [shifted(terms, lag) for lag in range(longest + 1)]
+
+
+def _forecast_basis(data: Data, terms: Floats, rows: Indices) -> Floats:
+    """Return ones and orthogonal columns that span the `terms`, on the tested `rows`.
+
+    Numbers also get a curve in their last value, and quantiles their recent volatility.
+    """
+    output = data.outputs[0]
+    if output.is_continuous() and len(rows) >= 4 * len(terms):
+        terms = np.vstack([terms, curve(output.values[rows - 1], 3)])
+    basis = orthogonal_basis(terms.T, None)
+    if not data.target.quantiles:
+        return basis
+    y = standardised(output.values[np.newaxis, rows])[0]
+    sizes = np.abs(y - basis @ (y @ basis) / len(rows))
+    volatility = lfilter([0, 1], [1, -VOLATILITY_MEMORY], sizes - sizes.mean())
+    return orthogonal_basis(np.c_[basis[:, 1:], volatility], None)
+
+
+def _signals(table: Table) -> tuple[Floats, Indices, list[str]]:
+    """Return the (k, n) signals, with the series and the level of each."""
+    p = table.shape[1]
+    own, marks = np.split(table.columns(np.arange(p)).T, [p])
+    own[table.gaps] = np.where(marks > 0, np.nan, own[table.gaps])
+    is_number = np.array(table.kinds) != "classes"
+    signals = [own[is_number], marks]
+    series = [np.flatnonzero(is_number), table.gaps]
+    levels = [""] * len(series[0]) + ["missing"] * len(marks)
+    for j in np.flatnonzero(~is_number).tolist():
+        names = [repr(plain(level)) for level in table.levels[j]] + ["missing"]
+        counts = np.bincount(own[j].astype(np.intp))
+        codes = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
+        if len(counts) <= 2:  # one indicator says it all
+            codes = np.array([len(counts) - 1])
+        signals.append(own[j] == codes[:, np.newaxis])
+        series.append(np.full(len(codes), j))
+        levels += [names[code] for code in codes]
+    return np.vstack(signals), np.concatenate(series), levels
+
+
+def _uncorrelated_residuals(
+    columns: Floats, output: Output, basis: Floats
+) -> tuple[Floats, Output]:
+    """Take the `basis` out of y and the (k, n) `columns`, at the price of q rows.
+
+    These are Theil's BLUS residuals. Unlike those of least squares they are
+    uncorrelated, so the test needs no covariates, which is four times as fast. With e
+    the residuals, and ``U S V'`` the first q rows of an orthonormal Q, they are the
+    other rows of ``e - Q V (1 + S)^-1 U' e[:q]``.
+    """
+    (n, q), Q = basis.shape, basis / np.sqrt(len(basis))
+    U, S, Vt = np.linalg.svd(Q[:q])
+
+    def blus(values: Array) -> Floats:
+        e = values - values @ Q @ Q.T
+        return e[:, q:] - (e[:, :q] @ U / (1 + S)) @ Vt @ Q[q:].T
+
+    # Any function of X is valid, so a column keeps its shape and its ties unless the
+    # terms explain a tenth of it.
+    explained = np.square(columns @ Q[:, 1:]).sum(axis=1)
+    related = np.flatnonzero(explained > n * columns.var(axis=1) / 10)
+    columns[related, q:] = blus(columns[related])
+    y = standardised(output.values[np.newaxis])
+    left = blus(y)[0]
+    left *= left.std() > 1e-9  # round-off, if the terms determine y
+    return columns[:, q:], Output(output.title, left)
+
+
+def _as_data(data: Data, columns: Floats, output: Output, terms: Floats) -> Data:
+    """Return the input of an ordinary test, with the (n, q) `terms` as lines."""
+    study = read_study(Given(), columns.shape[1])
+    if terms.size:
+        known = Covariates({f"term {i}": term for i, term in enumerate(terms.T)})
+        study = Study(study.rows, study.cells, ["covariates"], known)
+    target = replace(data.target, adjust="linear")
+    return Data(read_table(columns.T), [output], study, target)
+
+
+def _fit_null_model(data: Data, n_free: int) -> tuple[Data, NullModel]:
+    """Fit y to its terms, which leave `n_free` steps. Without room, test nothing."""
+    with warnings.catch_warnings():  # they speak of covariates that the user never gave
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            null = fit_null_model(data)
+        except NoRoomError:
+            n = data.table.shape[0]
+            void = [replace(data.outputs[0], values=np.zeros(n, np.intp))]
+            data = replace(data, outputs=void, study=read_study(Given(), n))
+            null = fit_null_model(data)
+    if n_free < FEW_STEPS:
+        warn(
+            "There are too few rows for these lags. The trend, the past of y and any "
+            f"covariates leave {counted(n_free, 'step')}, so the test can find little "
+            "or nothing. Use fewer lags or covariates, or a longer series."
+        )
+    elif not null.response.cells:
+        warn(
+            "y is constant, or its trend, its own past and any covariates determine "
+            "it, so X can add nothing: the statistic is 0 and the p-value 1."
+        )
+    return data, null
