@@ -50,7 +50,8 @@ def default_test() -> MDDIndependenceTest:
 def _resolve(test: Any) -> Any:
     """Return a fresh copy of a gate's `test` parameter."""
     if isinstance(test, MDDGrangerTest):
-        return clone(test)
+        inner = resolve_test(test.test, MDDIndependenceTest(alternative="adaptive"))
+        return clone(test).set_params(test=inner)
     return resolve_test(test, default_test())
 
 
@@ -134,8 +135,9 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         self._check_arguments(y)
         check_columns(self, X, reset=True)
         test = _resolve(self.test)
-        if test.get_params().get("response") == "auto":
-            test.set_params(response=self._response(y))
+        for name, value in test.get_params().items():
+            if name in ("response", "test__response") and value == "auto":
+                test.set_params(**{name: self._response(y)})
         table, n = as_table(X, self.estimator), count_rows(X)
         named = Given(strata, covariates, clusters)._asdict()
         named["sample_weight"] = sample_weight
@@ -284,6 +286,11 @@ def _run_test(
 ) -> BaseMDDTest | None:
     """Fit `test` on the rows that have weight, unless there is nothing to test."""
     n = count_rows(X)
+    if isinstance(test, MDDGrangerTest) and design.keys() - {"covariates"}:
+        raise ValueError(
+            "MDDGrangerTest takes one series of steps, without strata or clusters. Fit "
+            "a gate for each unit of a panel, and pass a season as covariates."
+        )
     if n == 0 or n != count_rows(y):
         return test.fit(X, y, **design)  # which explains the mismatch
     if _has_no_column(X):

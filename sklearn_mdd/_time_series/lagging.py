@@ -137,9 +137,7 @@ def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices]:
     y = output_matrix(data.outputs[0]).astype(np.float64)
     y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
     time = np.linspace(-1, 1, y.shape[1])
-    known = np.vstack(
-        [time, *_covariate_terms(data, max(lags[-1], 1))]
-    )
+    known = np.vstack([time, *_covariate_terms(data, max(lags[-1], 1))])
     order = max(choose_order(y, known), 1)
     own_lags = np.union1d(np.arange(1, order + 1), lags[lags > 0])
     return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags
