@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.arrays import Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._input.containers import count_rows, take_rows
 from .._input.study.design import Given
 from .._input.study.strata import MIN_ROWS
 from .._input.table.labels import check_columns
@@ -38,7 +39,7 @@ from .routing import (
     route_prediction,
     without,
 )
-from .sample import as_table, count_rows, take_design, take_rows
+from .sample import as_table
 from .weights import FitCall, declines_weights
 
 
@@ -310,7 +311,8 @@ def _run_test(
                 "on an unbroken stretch of rows."
             )
         X, y = take_rows(X, rows), take_rows(y, rows)
-        design = {k: take_design(k, v, rows, n) for k, v in design.items()}
+        taken = Given(**design).take(rows, n)
+        design = {name: getattr(taken, name) for name in design}
     return test.fit(X, y, **design)
 
 

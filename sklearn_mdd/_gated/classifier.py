@@ -13,11 +13,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Floats, Matrix
+from .._input.containers import count_rows
 from .base import BaseGate, estimator_has
 from .boosters import booster_output
 from .class_forms import form_of
 from .routing import Params
-from .sample import count_rows
 from .weights import FitCall
 
 

@@ -19,12 +19,11 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Matrix
-from .._input.containers import is_structured
+from .._input.containers import count_rows, is_structured
 from .base import BaseGate, estimator_has
 from .boosters import booster_output, predicts_several, refusal
 from .nesting import children, is_score_wrapper
 from .routing import Params
-from .sample import count_rows
 from .survival import (
     population_curves,
     predicts_times,

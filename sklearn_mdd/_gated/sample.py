@@ -3,48 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from .._engine.arrays import Indices
-from .._input.containers import as_series, is_frame, shape_of, wrap_frame
+from .._input.containers import count_rows
 from .nesting import layers
-
-
-def count_rows(data: Any) -> int:
-    """Return the length of any container along its first axis; 0 for a scalar."""
-    if isinstance(data, list | tuple):
-        return len(data)
-    shape = shape_of(data)
-    return shape[0] if shape else 0
-
-
-def take_rows(data: Any, rows: Indices) -> Any:
-    """Return some rows of any container, with its labels and dtypes."""
-    if hasattr(data, "iloc"):
-        return data.iloc[rows]
-    if sparse.issparse(data):
-        return data.tocsr()[rows]
-    if isinstance(data, list | tuple):
-        return [data[row] for row in rows]
-    if is_frame(data):
-        return wrap_frame(data)[rows].to_native()
-    if (series := as_series(data)) is not None:
-        return series[rows].to_native()
-    return (data if hasattr(data, "__getitem__") else np.asarray(data))[rows]
-
-
-def take_design(name: str, value: Any, rows: Indices, n: int) -> Any:
-    """Return some of the `n` rows of strata, covariates or clusters."""
-    if count_rows(value) == n:
-        return take_rows(value, rows)
-    if isinstance(value, list | tuple) and all(count_rows(v) == n for v in value):
-        return [take_rows(factor, rows) for factor in value]
-    raise ValueError(
-        f"{name} has {count_rows(value)} rows but X has {n}. Give a value for each "
-        "row of X, even those of weight zero."
-    )
 
 
 def as_table(X: Any, model: Any) -> Any:

@@ -14,10 +14,10 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import has_fit_parameter
 
 from .._engine.arrays import Floats, Indices
+from .._input.containers import count_rows, take_rows
 from .._messages import warn
 from .nesting import accepts, last_step, routing_enabled
 from .routing import Params, requests_of, route
-from .sample import count_rows, take_rows
 
 
 @dataclass(frozen=True)

@@ -14,19 +14,20 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .containers import (
-    as_array,
-    as_series,
-    column_labels,
+from .containers import as_series, container, is_frame, is_missing
+from .containers.frames import (
+    categories,
+    encode,
     frame_column,
-    is_frame,
-    is_missing,
+    is_hashed,
     is_pandas,
+    series_values,
 )
-from .series import categories, encode, is_hashed, series_values
 
 #: Sums of values beyond this could overflow.
 LARGEST_VALUE = 1e280
+#: Up to this many classes are put in order, for plots; more are left as they come.
+MOST_SORTED = 1_000
 
 _DAY = np.timedelta64(1, "D")
 _NUMBER = Real | Decimal | np.bool_
@@ -103,29 +104,68 @@ class Column:
         return _select(self.values, self.codes, used)
 
 
+@dataclass(frozen=True)
+class Feature:
+    """One column of X, of whatever kind, as numbers.
+
+    `values` are numbers, days (since 1970, for a "date"), or places among `levels`
+    ("ordered", "classes"); they are zero for an "id", and NaN wherever missing.
+    """
+
+    kind: str
+    values: Floats
+    levels: Array | None = None
+
+    @classmethod
+    def of(cls, column: Column) -> Self:
+        """Convert a column. Two classes follow the dtype's order, if it has one."""
+        if column.kind != "classes":
+            levels = column.values if column.kind == "ordered" else None
+            return cls(column.kind, column.numbers(), levels)
+        missing = column.missing()
+        levels, codes = column.factorize(sort=len(column.values) <= MOST_SORTED)
+        if 1 < len(levels) == np.count_nonzero(~missing):
+            return cls("id", np.where(missing, np.nan, 0))
+        if column.has_order and len(levels) == 2 and not missing.any():
+            levels, codes = column.factorize(sort=False)
+        return cls("classes", np.where(missing, np.nan, codes), levels)
+
+    @property
+    def missing(self) -> Array:
+        """The mask of the rows that have no value."""
+        return np.isnan(self.values)
+
+    def dates(self) -> Array:
+        """Return the values of a "date" column as datetime64, in UTC if zoned."""
+        return np.round(self.values * 86_400_000).astype("datetime64[ms]")
+
+
 def read_columns(data: Any, name: str) -> list[Column]:
     """Split a one- or two-dimensional argument into its columns."""
+    given = container(data, name)
+    data, labels = given.load(), given.labels
     if (series := as_series(data)) is not None:
         return [replace(read_column(series, name), label=series.name)]
     if is_frame(data):
-        labels = column_labels(data) or []
         if is_pandas(data) and list(set(data.dtypes)) == [np.float64]:
             parts = list(data.to_numpy().T)  # many times faster than series
         else:
-            parts = [frame_column(data, j) for j in range(len(labels))]
+            parts = [frame_column(data, j) for j in range(data.shape[1])]
     else:
-        array = as_array(data.toarray() if hasattr(data, "toarray") else data)
+        array = data.toarray() if hasattr(data, "toarray") else data
         if array.ndim not in (1, 2):
+            got = f"shape {array.shape}" if array.ndim else repr(array.item())[:60]
             raise ValueError(
                 f"{name} must hold values, one for each row, in one column or several; "
-                f"got {f'shape {array.shape}' if array.ndim else repr(data)[:60]}."
+                f"got {got}."
             )
         if array.ndim == 1 or array.shape[1] == 1:
-            return [read_column(array.ravel(), name)]
-        labels, parts = list(range(array.shape[1])), list(array.T)
+            label = labels[0] if labels else None
+            return [replace(read_column(array.ravel(), name), label=label)]
+        parts = list(array.T)
     return [
         replace(read_column(part, f"column {label!r} of {name}"), label=label)
-        for label, part in zip(labels, parts, strict=True)
+        for label, part in zip(labels or range(len(parts)), parts, strict=True)
     ]
 
 

@@ -6,14 +6,12 @@ from typing import Any
 
 from .._engine.arrays import Indices
 from .columns import read_column, read_columns
-from .containers import is_structured, row_labels
+from .containers import container, is_structured
 from .study.design import Given, Study, read_study
-from .study.events import read_survival
-from .study.outputs import Output, Target, read_output
+from .study.outputs import Output, Target, read_output, read_survival
 from .study.strata import MIN_ROWS
-from .table.reader import Table, read_table
+from .table.reader import Table, read_table, survey
 from .table.stores import Stored
-from .table.survey import survey
 
 
 @dataclass(frozen=True)
@@ -43,15 +41,19 @@ def read_data(
     An X that is not in memory is read last, after the caller's own `check` of the
     rest, so that nothing is loaded for a fit that is refused.
     """
+    X, y = container(X, "X"), container(y, "y")
     table = read_table(X, columns=columns)
-    outputs = read_outputs(y, target, table.shape)
+    outputs = read_outputs(y, target, table.shape, X.transposed)
     n, inputs = table.shape[0], {"X": X, "y": y}
     for name in given._fields:
-        inputs |= given.parts(name, n)
+        parts = given.parts(name, n)
+        inputs |= parts
+        # Lazy arguments are loaded once, by these containers.
+        given = given._replace(**{name: parts.get(name, list(parts.values()) or None)})
     indexes = {
-        f"{name}.{'index' if hasattr(value, 'iloc') else 'obs_names'}": index
+        f"{name}.{value.index_code}": index
         for name, value in inputs.items()
-        if (index := row_labels(value)) is not None
+        if (index := value.index) is not None
     }
     data = Data(table, outputs, read_study(given, n), target, indexes)
     check(data)
@@ -60,19 +62,26 @@ def read_data(
     return data
 
 
-def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Output]:
-    """Return the outputs of y, after checking that they go with an X of `x_shape`."""
-    if y is None:
+def read_outputs(
+    y: Any, target: Target, x_shape: tuple[int, int], transposed: str = "X.T"
+) -> list[Output]:
+    """Return the outputs of y, after checking that they go with an X of `x_shape`.
+
+    `transposed` is the code to advise if X lies on its side.
+    """
+    given = container(y, "y")
+    if given.data is None:
         raise ValueError("The test requires y to be passed, but the target y is None.")
+    y = given.load()
     if is_structured(y):
         columns = [
             replace(read_column(y[name].ravel(), f"field {name!r} of y"), label=name)
             for name in y.dtype.names
         ]
-    elif not (columns := read_columns(y, "y")):
+    elif not (columns := read_columns(given if given.labels else y, "y")):
         raise ValueError("y has no columns; it needs at least one.")
     n = len(columns[0])
-    _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,))
+    _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,), transposed)
     if is_structured(y) or target.kind == "survival":
         if target.quantiles or target.kind in ("numeric", "categorical"):
             raise ValueError(
@@ -84,12 +93,14 @@ def read_outputs(y: Any, target: Target, x_shape: tuple[int, int]) -> list[Outpu
     return [read_output(column, target.kind) for column in columns]
 
 
-def _check_shapes(x_shape: tuple[int, int], y_shape: tuple[int, ...]) -> None:
+def _check_shapes(
+    x_shape: tuple[int, int], y_shape: tuple[int, ...], transposed: str
+) -> None:
     shapes = f"X has shape {x_shape} and y has shape {y_shape}"
     if x_shape[0] != y_shape[0]:
         hint = "Give one value of y for each row of X."
         if x_shape[1] == y_shape[0]:
-            hint = "X looks transposed: samples go in rows, so pass X.T."
+            hint = f"X looks transposed: samples go in rows, so pass {transposed}."
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {shapes}. {hint}"
         )

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
@@ -11,10 +11,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.arrays import Array, Matrix
 from .._engine.pvalues.combination import CORRECTIONS
 from .._independence.base import DESIGN_REQUESTS, describe_input
-from .._input.containers import as_array, is_frame
+from .._input.containers import container, is_frame, load
 from .._input.parameters import check_alpha, check_choice, check_flag
 from .._input.table.labels import check_columns
-from .._input.table.passing import pass_columns, suits_selectors
+from .._input.table.passing import pass_columns, restore_columns, suits_selectors
 from .._storage.state import StorageMixin
 
 
@@ -50,14 +50,30 @@ class BaseSelector(SelectorMixin, StorageMixin, BaseEstimator):
             `MDDFeatureSetTest` turns one that holds just numbers into an array.
         """
         check_is_fitted(self)
-        if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
-            X = as_array(X)
-        is_usual = suits_selectors(X) and not (self._keeps_frames and is_frame(X))
+        given, keeps = container(X), self._keeps_frames
+        is_usual = suits_selectors(given) and not (keeps and is_frame(X))
         if not is_usual or hasattr(self, "_column_labels"):
-            check_columns(self, X, reset=False)
+            check_columns(self, given, reset=False)
         if is_usual:
-            return super().transform(X)
-        return pass_columns(X, self.get_support(indices=True), self, self._keeps_frames)
+            return super().transform(given.values)
+        return pass_columns(given, self.get_support(indices=True), self, keeps)
+
+    def inverse_transform(self, X: Matrix) -> Matrix:
+        """Put the selected features back in their places, with zeros between them.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_samples, n_selected)
+            What `transform` gave. It may hold gaps, text or dates.
+
+        Returns
+        -------
+        {ndarray, sparse matrix} of shape (n_samples, n_features)
+            The wider table, which holds objects unless X holds only numbers.
+        """
+        if sparse.issparse(X := load(X)):
+            return super().inverse_transform(X)
+        return restore_columns(X, self.get_support())
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._input.table.feature import Feature
+from .._input.columns import Feature
 from ._canvas import GREY, label
 
 if TYPE_CHECKING:

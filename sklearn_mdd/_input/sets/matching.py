@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._engine.arrays import Floats, Indices
 from ..._messages import listing, warn
-from ..containers import column_labels, row_labels
+from ..containers import column_labels, container
 from .members import Members, read_sets, two_weights
 
 #: Finding a smaller share of the distinct members than this earns a warning.
@@ -186,13 +186,15 @@ def _explain(
     causes = []
     texts = [str(member) for member in members]
     label_texts = [str(label) for label in labels]
-    index = row_labels(X)
+    given = container(X)
+    index = given.index
     # Row numbers would match numeric identifiers by accident.
     named_rows = index is not None and type(index).__name__ != "RangeIndex"
     wanted, rows = set(texts), set(map(str, index if named_rows else ()))
     if 10 * len(wanted & rows) > min(len(wanted), len(rows)):
         causes.append(
-            "The members are in the index of X, which looks transposed: pass X.T."
+            "The members are in the index of X, which looks transposed: pass "
+            f"{given.transposed}."
         )
     if 2 * len(set(map(str, names)).intersection(label_texts)) > len(names):
         causes.append(

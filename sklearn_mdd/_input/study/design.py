@@ -8,7 +8,7 @@ import numpy as np
 from ..._engine.arrays import Array, Indices
 from ..._messages import warn
 from ..columns import Column, read_columns
-from ..containers import shape_of
+from ..containers import Container, container
 from .covariates import Covariates, complete_rows
 from .strata import MIN_ROWS, cross, find_cells, is_constant_within
 
@@ -23,16 +23,25 @@ class Given(NamedTuple):
     covariates: Any = None
     clusters: Any = None
 
-    def parts(self, name: str, n: int) -> dict[str, Any]:
+    def parts(self, name: str, n: int) -> dict[str, Container]:
         """Return an argument by its name, or each item of ``[genotype, diet]``."""
         value = getattr(self, name)
-        if (
-            isinstance(value, list | tuple)
-            and 0 < len(value) != n
-            and all(shape_of(part) == (n,) for part in value)
-        ):
-            return {f"{name}[{j}]": part for j, part in enumerate(value)}
-        return {} if value is None else {name: value}
+        if isinstance(value, list | tuple) and 0 < len(value) != n:
+            parts = [container(part, f"{name}[{j}]") for j, part in enumerate(value)]
+            if all(part.shape == (n,) for part in parts):
+                return {part.name: part for part in parts}
+        return {} if value is None else {name: container(value, name)}
+
+    def take(self, rows: Indices, n: int) -> "Given":
+        """Return the arguments for some of the `n` rows."""
+        taken = {}
+        for name in self._fields:
+            parts = self.parts(name, n)
+            for part in parts.values():
+                _check_length(name, part.n_rows, n)
+            items = [part.take(rows) for part in parts.values()]
+            taken[name] = items[0] if name in parts else items or None
+        return Given(**taken)
 
 
 @dataclass(frozen=True)
@@ -115,12 +124,17 @@ def _read_argument(given: Given, name: str, n: int) -> list[Column]:
             columns.append(column)
         if not columns and name != "covariates":
             raise ValueError(f"{name} has no columns. Give one, or pass None.")
-    if columns and len(columns[0]) != n:
-        raise ValueError(
-            f"{name} has {len(columns[0])} rows but X has {n}. Give the values, not "
-            "the names of columns, with one row for each row of X."
-        )
+    if columns:
+        _check_length(name, len(columns[0]), n)
     return columns
+
+
+def _check_length(name: str, length: int, n: int) -> None:
+    if length != n:
+        raise ValueError(
+            f"{name} has {length} rows but X has {n}. Give the values, not the names "
+            "of columns, with one row for each row of X."
+        )
 
 
 def _check_clusters(clusters: Indices, groups: Indices | None, loss: str) -> None:

@@ -1,13 +1,19 @@
-"""Replace each NaN by its column's median, and add a column that says where it was.
+"""Deal with the values that are not finite: fill the gaps, and refuse the huge.
 
+Each NaN is replaced by its column's median, and one more column says where it was.
 Any such function of X alone leaves the test valid. A column with no value at all
 becomes zeros, and needs no second column.
 """
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._engine.arrays import TILE, Array, Floats, Indices, Matrix, chunks
+from ..._messages import listing
+from ..columns import LARGEST_VALUE
+from .labels import name_columns
 
 
 def fill_dense(columns: Floats) -> tuple[Matrix, Indices, Indices]:
@@ -74,3 +80,25 @@ def _sparse_medians(matrix: Matrix) -> Floats:
     is_zero = (rank >= negatives) & (place < negatives)
     values = ordered.take(matrix.indptr[:-1] + place, mode="clip")
     return np.where(is_zero, 0.0, values).mean(axis=0)
+
+
+def is_clean(values: Array) -> bool:
+    """Tell whether there is no gap and no huge value."""
+    if values.dtype.kind != "f" or values.size == 0:
+        return True
+    return float(np.maximum(-values.min(), values.max())) <= LARGEST_VALUE
+
+
+def is_huge(values: Array) -> Array:
+    """Return the mask of the values that are infinite, or whose sums could be."""
+    return np.abs(values.astype(np.float64, copy=False)) > LARGEST_VALUE
+
+
+def refuse_huge(positions: Indices, labels: list[Any] | None) -> None:
+    """Refuse the columns at these `positions`, if there are any."""
+    if len(positions):
+        raise ValueError(
+            f"X has infinity or a value beyond {LARGEST_VALUE:g} in column "
+            f"{listing(name_columns(labels, positions))}. Replace such values with "
+            "NaN if they stand for missing ones; otherwise clip or rescale them."
+        )

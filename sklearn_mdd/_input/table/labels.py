@@ -8,11 +8,7 @@ from sklearn.base import BaseEstimator
 
 from ..._engine.arrays import Indices
 from ..._messages import listing, warn
-from ..containers import (
-    column_labels,
-    is_missing,
-    shape_of,
-)
+from ..containers import Container, container, is_missing
 
 
 def name_columns(labels: Sequence[Any] | None, positions: Indices) -> list[Any]:
@@ -29,7 +25,9 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
     notice when they move. An X without columns, such as a list of documents, leaves
     no record.
     """
-    labels, count = column_labels(X), _count_columns(X)
+    given = container(X)
+    labels = given.labels
+    count = _count_columns(given) if labels is None else len(labels)
     names = feature_names(labels)
     if reset:
         record = {
@@ -58,13 +56,13 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
         _compare_order(estimator._column_labels, _storable(labels))
 
 
-def _count_columns(X: Any) -> int | None:
-    if isinstance(X, list | tuple):
+def _count_columns(given: Container) -> int | None:
+    if isinstance(X := given.data, list | tuple):
         if not all(isinstance(row, list | tuple) or np.ndim(row) for row in X):
             return None
         lengths = set(map(len, X))
         return lengths.pop() if len(lengths) == 1 else None
-    shape = shape_of(X)
+    shape = given.shape
     return int(shape[1]) if len(shape) > 1 else None
 
 

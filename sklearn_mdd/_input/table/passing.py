@@ -4,25 +4,21 @@ from typing import Any
 
 import numpy as np
 from narwhals import dependencies
-from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
 
-from ..._engine.arrays import Indices
+from ..._engine.arrays import Array, Indices
 from ..._messages import warn
-from ..containers import (
-    annotated_matrix,
-    as_array,
-    column_labels,
-    is_annotated,
-    is_frame,
+from ..containers import Container, Store, container, is_frame
+from ..containers.frames import (
+    frame_column,
     is_pandas,
     numeric_columns,
     take_columns,
     wrap_frame,
 )
 from .labels import feature_names
-from .stores import Stored, library_of
 
 
 def pass_through(X: Any, estimator: BaseEstimator) -> Any:
@@ -33,15 +29,13 @@ def pass_through(X: Any, estimator: BaseEstimator) -> Any:
     `estimator` was fitted on an array, so were the next steps, and they are given an
     array again.
     """
-    if is_annotated(X):
-        X = annotated_matrix(X)
-    if library_of(X) == "anndata":  # which no estimator reads from disk
-        return X.to_memory()
-    if sparse.issparse(X) or library_of(X):
-        return X
+    given = container(X)
+    X = given.values
+    if isinstance(X, Store):
+        return X.pass_on() if _output_library(estimator) == "default" else X.load()
     if not is_frame(X):
-        return as_array(X)
-    has_names = feature_names(column_labels(X)) is not None
+        return X
+    has_names = feature_names(given.labels) is not None
     if has_names and not hasattr(estimator, "feature_names_in_"):
         return np.asarray(X)
     if not is_pandas(X):
@@ -59,11 +53,12 @@ def pass_columns(
             "No features were selected: either the data is too noisy or the selection "
             "test too strict."
         )
-    if is_annotated(X):
-        X = annotated_matrix(X)
+    X = container(X).values
+    if isinstance(X, Store):
+        is_default = _output_library(estimator) == "default"
+        return X.pass_on(positions) if is_default else X.read(positions)
     if not is_frame(X):
-        is_on_disk = library_of(X) not in (None, "dask")
-        return Stored(X).read(positions) if is_on_disk else X[:, positions]
+        return X[:, positions]
     kept = take_columns(X, positions)
     if (
         numeric_columns(X).all()
@@ -74,14 +69,33 @@ def pass_columns(
     return _for_set_output(kept, estimator)
 
 
-def suits_selectors(X: Any) -> bool:
+def restore_columns(X: Any, support: Array) -> Array:
+    """Return a dense X with a column of zeros wherever `support` is False."""
+    if is_frame(X) and not numeric_columns(X).all():
+        cells = [frame_column(X, j).to_list() for j in range(X.shape[1])]
+        X = np.array(cells, dtype=object).T
+    X = check_array(X, dtype=None, ensure_all_finite=False, ensure_min_features=0)
+    if X.shape[1] != support.sum():
+        raise ValueError(
+            f"X has a different shape than during fitting: {X.shape[1]} columns, where "
+            f"transform gives {support.sum()}."
+        )
+    restored = np.zeros((len(X), len(support)), X.dtype)
+    restored[:, support] = X
+    return restored
+
+
+def suits_selectors(given: Container) -> bool:
     """Tell whether scikit-learn's selectors keep the names and the values of X."""
+    if not given.is_plain:
+        return False
+    X = given.values
     if is_pandas(X):
         fills = (getattr(dtype, "fill_value", 0) for dtype in set(X.dtypes))
         return all(fill in (0,) for fill in fills) and bool(numeric_columns(X).all())
     if dependencies.is_polars_dataframe(X):
         return bool(numeric_columns(X).all())
-    return not (is_frame(X) or is_annotated(X) or library_of(X))
+    return not is_frame(X)
 
 
 def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:
@@ -89,7 +103,7 @@ def _for_set_output(X: Any, estimator: BaseEstimator) -> Any:
     if _output_library(estimator) != "pandas" or is_pandas(X) or not is_frame(X):
         return X
     # polars converts through pyarrow, which plain numbers can do without.
-    return X if suits_selectors(X) else wrap_frame(X).to_pandas()
+    return X if suits_selectors(container(X)) else wrap_frame(X).to_pandas()
 
 
 def _output_library(estimator: BaseEstimator) -> str:

@@ -1,39 +1,27 @@
 """Read X as it comes, into one finite matrix in which a column stays one feature."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
-from narwhals import dependencies
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from ..._engine.arrays import Array, Floats, Indices, Matrix, chunks
 from ..._engine.features.source import STRIP
-from ..columns import (
-    Column,
-    are_numbers,
-    read_column,
-)
-from ..containers import (
-    annotated_matrix,
-    as_array,
-    column_labels,
+from ..columns import Column, Feature, are_numbers, read_column
+from ..containers import Store, container, is_frame, is_structured
+from ..containers.frames import (
     frame_column,
-    is_annotated,
-    is_frame,
     is_number_dtype,
     is_pandas,
-    is_structured,
     numeric_columns,
     take_columns,
 )
-from .feature import Feature
-from .gaps import fill_dense, fill_sparse
-from .huge import is_clean, is_huge, refuse_huge
-from .stores import Stored, library_of
+from .gaps import fill_dense, fill_sparse, is_clean, is_huge, refuse_huge
+from .stores import Stored
 
 #: A frame's numeric columns are converted this many values at a time.
 _BLOCK = 2**20
@@ -118,7 +106,8 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     hold anything, and may be replaced by zeros. An X that is not in memory is not
     touched; `survey` finds its gaps.
     """
-    labels, data = column_labels(X), _unwrap(X)
+    given = container(X)
+    labels, data = given.labels, _as_matrix(given.values)
     p = data.shape[1]
     kinds, classes = ["number"] * p, np.zeros(p, dtype=bool)
     nowhere = np.empty(0, dtype=np.intp)
@@ -127,6 +116,8 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     is_numeric = not is_frame(data) and data.dtype.kind in "biuf"
     if is_numeric and is_clean(data.data if sparse.issparse(data) else data):
         return Table(data, classes, nowhere, nowhere, labels, kinds)
+    if (store := given.as_store()) is not None:  # filling its gaps would copy it
+        return Table(Stored(store), classes, nowhere, nowhere, labels, kinds)
 
     wanted = np.ones(p, dtype=bool)
     if columns is not None:
@@ -165,32 +156,67 @@ def read_table(X: Any, *, columns: ArrayLike | None = None) -> Table:
     return Table(values, classes, gaps, incomplete, labels, kinds, texts, levels=levels)
 
 
+def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
+    """Complete the table of a `Stored` X, in one pass over the `columns`, or all."""
+    store = replace(table.values, verbose=verbose)
+    kinds = table.kinds if columns is None else ["unread"] * table.shape[1]
+    if columns is not None:
+        store = store.holding(columns := np.unique(columns))
+        for j in columns.tolist():
+            kinds[j] = "number"
+    gaps, n_stored = [], 0
+    wanted = np.arange(table.shape[1]) if columns is None else columns
+    for part, (own, empty, huge, size) in store.map(lambda _: _survey_strip, wanted):
+        refuse_huge(part[huge], table.labels)
+        gaps.append(part[own])
+        n_stored += size
+        for j in part[empty].tolist():
+            kinds[j] = "empty"
+    found = np.concatenate(gaps)
+    classes = np.pad(table.classes, (0, len(found)))
+    n_stored = n_stored * table.shape[1] // len(wanted)
+    return Table(store, classes, found, found, table.labels, kinds, n_stored=n_stored)
+
+
+def _survey_strip(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
+    """Return the columns that have gaps, no value and huge values; and the size."""
+    none = np.empty(0, dtype=np.intp)
+    if is_clean(strip.data if sparse.issparse(strip) else strip):
+        return none, none, none, strip.size
+    if sparse.issparse(strip):
+        strip = sparse.csr_array(strip)
+        huge = np.unique(strip.indices[is_huge(strip.data)])
+    else:
+        huge = np.flatnonzero(is_huge(strip).any(axis=0))
+    if len(huge):
+        return none, none, huge, 0
+    table = read_table(strip)
+    empty = np.flatnonzero(np.array(table.kinds) == "empty")
+    return table.gaps, empty, none, table.values.size
+
+
 def read_feature(X: Any, j: int) -> Feature:
     """Return column `j` as the user knows it, with its gaps and levels or dates."""
-    labels, data = column_labels(X), X if is_frame(X) else _unwrap(X)
+    given = container(X)
+    labels, data = given.labels, given.values
+    data = data if is_frame(data) else _as_matrix(data)
     feature = Feature.of(_read_column(data, int(j), labels))
     if is_huge(feature.values).any():
         refuse_huge(np.array([j]), labels)
     return Feature("empty", feature.values) if feature.missing.all() else feature
 
 
-def _unwrap(X: Any) -> Any:
+def _as_matrix(X: Any) -> Any:
     """Return a 2-D array, a canonical CSR array, a `Stored` one, or else a frame."""
-    if is_annotated(X):
-        X = annotated_matrix(X)
-    if library_of(X):
+    if isinstance(X, Store):
         return Stored(X)
-    if dependencies.is_polars_lazyframe(X):
-        raise ValueError("X is a lazy frame. Pass X.collect().")
     if is_frame(X):
         X = _frame_matrix(X) if X.shape[1] else np.empty(X.shape)
         if is_frame(X):
             return X
-    elif isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
-        X = as_array(X)
     if _is_records(X):
         raise ValueError(
-            "X is a dict or a sequence of records, and the test needs a table. "
+            "X is a sequence of records, and the test needs a table. "
             "Pass pandas.DataFrame(X)."
         )
     data = check_array(
@@ -212,9 +238,8 @@ def _unwrap(X: Any) -> Any:
 
 
 def _is_records(X: Any) -> bool:
-    if isinstance(X, np.ndarray) and X.ndim == 1 and len(X):
-        return is_structured(X) or isinstance(X[0], dict)
-    return isinstance(X, dict) and not sparse.issparse(X)
+    is_sequence = isinstance(X, np.ndarray) and X.ndim == 1 and len(X) > 0
+    return is_sequence and (is_structured(X) or isinstance(X[0], dict))
 
 
 def _frame_matrix(frame: Any) -> Any:

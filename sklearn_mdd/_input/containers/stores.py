@@ -1,0 +1,217 @@
+"""The arrays that stay on disk or in Dask: a class for each library."""
+
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from importlib import import_module
+from threading import Lock
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+from sklearn import get_config
+
+from ..._engine.arrays import Array, Indices, Matrix, chunks
+from ..._engine.features.reading import as_slice
+from .base import FILL_ATTRIBUTES, Store, as_matrix
+
+#: The netCDF library crashes if two threads call it at once.
+_netcdf_lock = Lock()
+
+
+def _refuse_closed(is_open: bool, name: str, kind: str) -> None:
+    if not is_open:
+        raise ValueError(
+            f"{name} belongs to {kind} file that is closed. Keep the file open while "
+            f"{name} is in use, for example by working inside the `with` block."
+        )
+
+
+class MemoryMap(Store):
+    """A NumPy array over a file."""
+
+    transposed = "X.T"
+
+
+class Zarr(Store):
+    """An array of zarr."""
+
+    is_open_file, suits_numpy = False, True
+
+    def __init__(self, data: Any, name: str) -> None:
+        attributes = dict(data.attrs)
+        if "_ARRAY_DIMENSIONS" in attributes:  # where xarray puts it in zarr's format 2
+            attributes.setdefault("_FillValue", data.fill_value)
+        super().__init__(data, name, attributes)
+
+    def fetch(self, *key: Any) -> Any:
+        return self.data.oindex[key]
+
+
+class HDF5(Store):
+    """A dataset of h5py."""
+
+    suits_numpy = True
+
+    def __init__(self, data: Any, name: str) -> None:
+        _refuse_closed(bool(data), name, "an HDF5")
+        super().__init__(data, name, data.attrs)
+
+    def fetch(self, *key: Any) -> Any:
+        if not isinstance(columns := key[-1], np.ndarray):
+            return self.data[key]
+        short = chunks(len(columns), 256)  # long lists are slow
+        return np.hstack([self.data[key[0], columns[at]] for at in short])
+
+
+class NetCDF(Store):
+    """A variable of netCDF4, which masks and unpacks its values as it is indexed."""
+
+    def __init__(self, data: Any, name: str) -> None:
+        _refuse_closed(data.group().isopen(), name, "a netCDF")
+        super().__init__(data, name)
+        self._chunks = data.chunking()
+        self._has_fill = not set(FILL_ATTRIBUTES).isdisjoint(data.ncattrs())
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        return tuple(self._chunks) if isinstance(self._chunks, list) else (1, 1)
+
+    def fetch(self, *key: Any) -> Any:
+        with _netcdf_lock:
+            setting = self.data.mask
+            self.data.set_auto_mask(setting or self._has_fill)
+            try:
+                return self.data[key]
+            finally:
+                self.data.set_auto_mask(setting)
+
+
+class LazyXarray(Store):
+    """A ``DataArray`` that xarray has opened without Dask, and not yet loaded."""
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        sizes = self.data.encoding.get("preferred_chunks", {})
+        height, width = (int(np.max(sizes.get(dim, 1))) for dim in self.data.dims)
+        return height, width
+
+    def fetch(self, *key: Any) -> Any:
+        return self.data.variable[key].values
+
+
+class BackedSparse(Store):
+    """AnnData's CSR or CSC matrix on disk."""
+
+    transposed = "X.to_memory().T"
+
+    def __init__(self, data: Any, name: str) -> None:
+        self.is_open_file = type(data.group).__module__.startswith("h5py")
+        _refuse_closed(not self.is_open_file or bool(data.group), name, "an HDF5")
+        super().__init__(data, name)
+        self._is_csr, self._n_stored = data.format == "csr", data.group["data"].shape[0]
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        n, p = self.whole_shape
+        return (1, p) if self._is_csr else (n, 1)
+
+    @property
+    def height(self) -> float:
+        n, p = self.whole_shape
+        share = self.shape[0] / n if self._is_csr else 1
+        return 2 * share * self._n_stored / p  # each value comes with an index
+
+    def fetch(self, *key: Any) -> Any:
+        if key[0] is ...:
+            return self.data.to_memory()
+        rows, columns = key
+        return (
+            self.data[rows][:, columns] if self._is_csr else self.data[:, columns][rows]
+        )
+
+
+class DaskArray(Store):
+    """A Dask array, whose chunks may be plain, masked or sparse."""
+
+    transposed = "X.T"
+
+    @property
+    def is_open_file(self) -> bool:  # type: ignore[override]
+        # Only pickling finds a handle wherever it lies in the graph. Nothing is kept.
+        nowhere = SimpleNamespace(write=lambda _: None)
+        try:
+            import_module("cloudpickle").dump(self.data, nowhere, protocol=5)
+        except (TypeError, NotImplementedError, pickle.PicklingError):
+            return True
+        return False
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        return self.shape[0], max(self.data.chunks[1])  # Dask joins the rows itself
+
+    def fetch(self, *key: Any) -> Any:
+        return self.data[key].compute()
+
+    def take(self, rows: Indices) -> Any:
+        return DaskArray(self.data[rows], self.name, {"_FillValue": self.fills})
+
+    def pass_on(self, columns: Indices | None = None) -> Any:
+        array = self.data if columns is None else self.data[:, columns]
+        example = import_module("dask.array.utils").meta_from_array(array)
+        if not isinstance(example, np.ndarray):
+            kind = _with_sparse_chunks(sys.modules["dask.array"].Array)
+            return kind(array.dask, array.name, array.chunks, meta=example)
+        if self.fills or np.ma.isMaskedArray(example):
+            unmask = partial(as_matrix, fills=self.fills)
+            return array.astype(np.float64).map_blocks(unmask, meta=np.empty((0, 0)))
+        return array
+
+    def on_workers(
+        self, tasks: Callable[[Indices], Any], parts: list[Indices], depth: int
+    ) -> Iterator[Any]:
+        """Yield ``tasks(part)(its columns)``, with `depth` parts a thread under way."""
+        dask = sys.modules["dask"]
+        scheduler = dask.base.get_scheduler(collections=[self.data])
+        client = getattr(scheduler, "__self__", None)
+        count = sum(client.nthreads().values()) if client is not None else cpu_count()
+        for wave in chunks(len(parts), depth * count):
+            calls = (partial(_call, tasks(part), self.fills) for part in parts[wave])
+            yield from dask.compute(
+                *(
+                    dask.delayed(call, "scan", pure=False, traverse=False)(
+                        self.data[:, as_slice(part)]
+                    )
+                    for call, part in zip(calls, parts[wave], strict=True)
+                )
+            )
+
+
+def _call(task: Callable[[Matrix], Any], fills: list[Any], strip: Any) -> Any:
+    return task(as_matrix(strip, fills))
+
+
+@cache
+def _with_sparse_chunks(dask_array: Any) -> type:
+    """Return a kind of Dask array that a model can read though its chunks are sparse.
+
+    NumPy fails on a plain one, with an error that names neither Dask nor the cure.
+    """
+
+    class SparseChunks(dask_array):
+        __slots__ = ()
+
+        def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+            if self.nbytes > get_config()["working_memory"] * 2**20:
+                raise ValueError(
+                    "X is a Dask array of sparse chunks, and as a dense array it would "
+                    "exceed working_memory. Compute it before the model, with a step "
+                    "such as FunctionTransformer(lambda X: X.compute().tocsr())."
+                )
+            matrix = as_matrix(self.compute())
+            is_dense = isinstance(matrix, np.ndarray)
+            return np.asarray(matrix if is_dense else matrix.toarray(), dtype)
+
+    return SparseChunks
