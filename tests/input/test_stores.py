@@ -1,8 +1,10 @@
 """An X on disk or in Dask gives the results of the same X in memory."""
 
 import os
+import sys
 import tracemalloc
 
+import cloudpickle
 import dask
 import dask.array as da
 import h5py
@@ -226,12 +228,14 @@ def test_workers_read_and_scan_and_one_may_die(tmp_path):
     test = MDDIndependenceTest(alternative="adaptive")
     options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     source = Watched(GAPS, log=tmp_path)
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # for `Watched`
     with (
         dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=2, processes=True, **options) as cluster,
-        Client(cluster),
+        Client(cluster) as client,
     ):
         spread = clone(test).fit(source.lazily(), Y, covariates=Z)
+        client.wait_for_workers(2)  # closing during a restart would time out
     readers = {path.name for path in tmp_path.iterdir()}
     assert "died" in readers
     assert len(readers) >= 3

@@ -38,7 +38,11 @@ class Given(NamedTuple):
         for name in self._fields:
             parts = self.parts(name, n)
             for part in parts.values():
-                _check_length(name, part.n_rows, n)
+                if part.n_rows != n:
+                    raise ValueError(
+                        f"{name} has {part.n_rows} rows but X has {n}. Give a value "
+                        "for each row of X, even those of weight zero."
+                    )
             items = [part.take(rows) for part in parts.values()]
             taken[name] = items[0] if name in parts else items or None
         return Given(**taken)
@@ -124,17 +128,12 @@ def _read_argument(given: Given, name: str, n: int) -> list[Column]:
             columns.append(column)
         if not columns and name != "covariates":
             raise ValueError(f"{name} has no columns. Give one, or pass None.")
-    if columns:
-        _check_length(name, len(columns[0]), n)
-    return columns
-
-
-def _check_length(name: str, length: int, n: int) -> None:
-    if length != n:
+    if columns and len(columns[0]) != n:
         raise ValueError(
-            f"{name} has {length} rows but X has {n}. Give the values, not the names "
-            "of columns, with one row for each row of X."
+            f"{name} has {len(columns[0])} rows but X has {n}. Give the values, not "
+            "the names of columns, with one row for each row of X."
         )
+    return columns
 
 
 def _check_clusters(clusters: Indices, groups: Indices | None, loss: str) -> None:
