@@ -33,7 +33,7 @@ from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .curve import N_BATCHES, PowerCurve, Trials
-from .planting import SHAPES, Experiment
+from .planting import SHAPES, Experiment, spread_luck
 
 #: Each shape in words, and the verb that goes with it.
 WORDS = {
@@ -175,6 +175,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             shape: PowerCurve(test.alpha, self.power, n_units)
             for shape in filter(experiment.signals.allows, SHAPES)
         }
+        luck = {shape: spread_luck(self.n_simulations, rng) for shape in curves}
         title = "Planting effects" if self.verbose else None
         # An open file cannot be sent to another process.
         prefer = "threads" if isinstance(data.table.values, Stored) else None
@@ -186,8 +187,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             warnings.simplefilter("ignore", UserWarning)
             for batch in np.array_split(np.arange(self.n_simulations), N_BATCHES):
                 for shape, curve in curves.items():
-                    effects = curve.propose(len(batch))
-                    trials = zip(effects, rng.spawn(len(batch)), strict=True)
+                    effects, seeds = curve.propose(len(batch)), rng.spawn(len(batch))
+                    trials = zip(effects, luck[shape][batch], seeds, strict=True)
                     run = delayed(experiment.finds)
                     found = parallel(run(shape, *trial) for trial in trials)
                     curve.update(effects, found)
@@ -308,7 +309,8 @@ def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summar
         lines += [f"It would find, {often}:", *found]
     lines += missed
     if np.isnan(results["effect"][0]):
-        lines.append("The rows may be too few, or many columns nearly constant.")
+        where = " in each stratum" * ("strata" in report["given"])
+        lines.append(f"The rows{where} may be too few, or the columns nearly constant.")
     if found:
         lines += [_describe_growth(report, results), _describe_scale(report)]
     return Summary("\n".join(lines))

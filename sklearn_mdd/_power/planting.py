@@ -76,9 +76,11 @@ class Experiment:
             test = clone(test).set_params(response="categorical")
         return cls(test, X, given, signals, Planter.of(data, layout, rng))
 
-    def finds(self, shape: str, effect: float, rng: np.random.Generator) -> bool:
+    def finds(
+        self, shape: str, effect: float, luck: float, rng: np.random.Generator
+    ) -> bool:
         """Plant one effect, and tell whether the test is significant."""
-        y = self.planter.plant(self.signals.draw(shape, rng), effect, rng)
+        y = self.planter.plant(self.signals.draw(shape, rng), effect, luck, rng)
         test = clone(self.test).set_params(random_state=int(rng.integers(2**31)))
         with warnings.catch_warnings():  # they would speak of the planted y
             warnings.simplefilter("ignore", UserWarning)
@@ -217,15 +219,14 @@ class Planter:
             baseline, correlation = _fit_scores(layout, values, event, blocks, rng)
         return cls(layout, y, values, event, blocks, zeros, baseline, correlation)
 
-    def plant(self, signal: Floats, effect: float, rng: np.random.Generator) -> Array:
+    def plant(
+        self, signal: Floats, effect: float, luck: float, rng: np.random.Generator
+    ) -> Array:
         """Return a y of which the `signal` explains the share `effect`."""
         layout, y = self.layout, self.y
-        noise = np.sqrt(1 - self.correlation) * rng.standard_normal(len(signal))
-        if layout.clusters is not None:
-            shared = rng.standard_normal(layout.clusters.max() + 1)
-            noise += np.sqrt(self.correlation) * shared[layout.clusters]
         if y.event is not None:
             signal = -signal  # a higher hazard means an earlier time
+        noise = self._draw_noise(signal, luck, rng)
         score = self.baseline + np.sqrt(effect) * signal + np.sqrt(1 - effect) * noise
         if self.fitted.any():  # the values are residuals, so the scores must be too
             score = layout.residuals(score)
@@ -240,6 +241,19 @@ class Planter:
         outcome["event"][layout.rows] = self.event[sources][layout.holders]
         return outcome
 
+    def _draw_noise(
+        self, signal: Floats, luck: float, rng: np.random.Generator
+    ) -> Floats:
+        """Return normal noise whose z-score along the `signal` is `luck`."""
+        n, clusters = len(signal), self.layout.clusters
+        clusters = np.zeros(n, np.intp) if clusters is None else clusters
+        own, shared = np.sqrt([1 - self.correlation, self.correlation])
+        along = np.r_[own * signal, shared * np.bincount(clusters, signal)]
+        along = ratio(along, np.sqrt(along @ along))
+        draws = rng.standard_normal(len(along))
+        draws += (luck - draws @ along) * along
+        return own * draws[:n] + shared * draws[n:][clusters]
+
     def _hand_out(self, score: Floats, rng: np.random.Generator) -> Indices:
         """Return whose value each holder gets: the lowest score takes the lowest."""
         givers = np.lexsort((~self.event, self.values, self.blocks))
@@ -253,6 +267,16 @@ class Planter:
                 taken[next(i for i in queues[is_event] if i not in taken)] = None
             takers = np.array(list(taken))
         return givers[np.argsort(takers)]
+
+
+def spread_luck(count: int, rng: np.random.Generator) -> Floats:
+    """Return standard normal values, of which any run covers the normal law evenly.
+
+    Whether an effect is found depends most on how far the noise happens to agree with
+    the signal. Drawing that by steps of the golden ratio, and not independently, leaves
+    each trial's law as it is and makes their average more exact.
+    """
+    return ndtri((rng.random() + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
 
 
 def _fit_scores(

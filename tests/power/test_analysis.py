@@ -73,7 +73,7 @@ def test_results_have_a_row_for_each_shape(analysis):
 
 def test_the_summary_gives_the_results_and_the_rows_needed(analysis):
     summary = analysis.summary()
-    line, low, high = (f"{share:.0%}" for share in figures(analysis)[:, 0])
+    line, low, high = (f"{100 * share:.2g}%" for share in figures(analysis)[:, 0])
     assert "(alternative='adaptive', level 0.05)" in summary
     assert "60 rows, 3 features" in summary
     assert (

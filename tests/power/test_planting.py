@@ -11,7 +11,7 @@ from sklearn_mdd._independence.procedure import Procedure
 from sklearn_mdd._input.study.design import Given
 from sklearn_mdd._null_model.fit import fit_null_model
 from sklearn_mdd._power.curve import N_BATCHES, PowerCurve
-from sklearn_mdd._power.planting import SHAPES, Experiment
+from sklearn_mdd._power.planting import SHAPES, Experiment, spread_luck
 
 N = 3000
 ROWS = np.arange(N)
@@ -33,7 +33,7 @@ def plant(y, effect=0.3, shape="line", X=X, **design):
     experiment, rng = prepare(X, y, **design), np.random.default_rng(1)
     layout, signal = experiment.planter.layout, experiment.signals.draw(shape, rng)
     by_row = signal[layout.holders][layout.rows.argsort()]
-    return by_row, experiment.planter.plant(signal, effect, rng)
+    return by_row, experiment.planter.plant(signal, effect, 0, rng)
 
 
 def correlation(a, b):
@@ -134,6 +134,18 @@ def test_the_noise_keeps_its_correlation_within_clusters(cut, weight):
     planted = plant(y, 1e-6, clusters=CLUSTER)[1]
     before, after = (correlation(v[::2], v[1::2]) for v in (y, planted))
     assert after == pytest.approx(before, abs=0.07)
+
+
+def test_luck_that_is_spread_evenly_leaves_the_law_of_the_noise_as_it_is():
+    planter = prepare(X[:40], (NOISE + 2 * SHARED)[:40], clusters=CLUSTER[:40]).planter
+    rng, rho = np.random.default_rng(0), planter.correlation
+    luck = spread_luck(4000, rng)
+    noise = np.array([planter._draw_noise(Z[:40], value, rng) for value in luck])
+    expected = rho * (CLUSTER[:40, None] == CLUSTER[:40]) + (1 - rho) * np.eye(40)
+    assert rho > 0.3
+    assert_allclose(np.cov(noise.T), expected, atol=0.1)
+    assert_allclose(noise @ Z[:40], luck * np.sqrt(Z[:40] @ expected @ Z[:40]))
+    assert stats.kstest(luck[:100], "norm").statistic < 0.03
 
 
 def test_a_y_that_belongs_to_the_cluster_stays_with_it():
