@@ -7,6 +7,7 @@ nav:
   - Selecting features: selecting.md
   - Designs: designs.md
   - Feature sets: feature-sets.md
+  - Power: power.md
   - Plots: plots.md
   - Worked examples:
       - A raw table: examples/raw-table.md
