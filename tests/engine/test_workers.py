@@ -1,8 +1,7 @@
 """Threads and joblib backends: how many workers, what they are sent, how they stop."""
 
-import _thread
+import signal
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -20,9 +19,10 @@ from sklearn_mdd._selection.batches import map_batches
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(
-        host="127.0.0.1", n_workers=1, threads_per_worker=5, dashboard_address=None
-    ) as cluster:
+    # Even without a dashboard, the scheduler would ask for port 8787, and warn if
+    # another cluster has it. Port 0 is any free one.
+    ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=5, **ports) as cluster:
         yield cluster
 
 
@@ -106,22 +106,72 @@ def test_dask_gives_the_same_results():
         assert_allclose(parallel, screen.fit(X, X[:, 0]).results_["pvalue"], 1e-12)
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_leaves_the_remaining_batches(n_jobs):
-    started, finished = [], []
+@pytest.fixture
+def ctrl_c():
+    """Return a function that presses Ctrl-C, from any thread.
+
+    Only the first press counts. The handler is our own, because Python ignores the
+    signal if a shell starts it in the background.
+    """
+    if not hasattr(signal, "pthread_kill"):
+        pytest.skip("needs POSIX signals")
+
+    def interrupt(*_):
+        signal.signal(signal.SIGINT, lambda *_: None)
+        raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGINT, interrupt)
+    yield lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_cuts_a_batch_short(ctrl_c):
+    finished = []
 
     def interrupted(_, batch):
-        started.append(batch)
         if batch[0] == 2:
-            _thread.interrupt_main()
-        time.sleep(0.05)
-        finished.append(batch)
+            ctrl_c()
+        finished.append(batch[0])
 
     with pytest.raises(KeyboardInterrupt):
-        map_batches(interrupted, None, range(300), batch_size=1, n_jobs=n_jobs)
-    assert len(started) < 20
-    # No worker thread is left running; without workers, the batch itself is cut short.
-    assert len(started) - len(finished) == (n_jobs == 1)
+        map_batches(interrupted, None, range(300), batch_size=1, n_jobs=1)
+    assert finished == [0, 1]
+
+
+def test_ctrl_c_waits_for_the_running_batches_and_starts_no_more(ctrl_c, monkeypatch):
+    started, finished = [], []
+    both_busy = threading.Barrier(2)
+    all_queued, stopping = threading.Event(), threading.Event()
+
+    class Pool(ThreadPoolExecutor):
+        """Signals each stage to the batches, so that nothing rests on timing."""
+
+        def submit(self, task, batch):
+            future = super().submit(task, batch)
+            if batch[0] == 299:
+                all_queued.set()
+            return future
+
+        def shutdown(self, wait=True, *, cancel_futures=False):
+            super().shutdown(False, cancel_futures=cancel_futures)
+            stopping.set()
+            super().shutdown(wait)
+
+    def interrupted(_, batch):
+        started.append(batch[0])
+        if batch[0] in (2, 3):
+            both_busy.wait(timeout=30)
+            all_queued.wait(timeout=30)
+            for _ in range(300):  # a press just before a lock is taken wakes nothing
+                ctrl_c()
+                if stopping.wait(timeout=0.1):
+                    break
+        finished.append(batch[0])
+
+    monkeypatch.setattr("sklearn_mdd._engine.threads.ThreadPoolExecutor", Pool)
+    with pytest.raises(KeyboardInterrupt):
+        map_batches(interrupted, None, range(300), batch_size=1, n_jobs=2)
+    assert sorted(started) == sorted(finished) == [0, 1, 2, 3]
 
 
 def blas_threads():

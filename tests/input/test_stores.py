@@ -226,12 +226,12 @@ def test_memory_does_not_hold_the_store(in_hdf5, monkeypatch):
 
 def test_workers_read_and_scan_and_one_may_die(tmp_path):
     test = MDDIndependenceTest(alternative="adaptive")
-    options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}  # any free ones
     source = Watched(GAPS, log=tmp_path)
     cloudpickle.register_pickle_by_value(sys.modules[__name__])  # for `Watched`
     with (
         dask.config.set({"distributed.worker.profile.enabled": False}),
-        LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **ports) as cluster,
         Client(cluster) as client,
     ):
         spread = clone(test).fit(source.lazily(), Y, covariates=Z)
