@@ -124,7 +124,7 @@ def power_of(test, draw, n, shape, effect, rng):
 def check(name, test, draw, n, factor):
     """Return, for each shape, the effect, its power, and the power with more rows."""
     warnings.simplefilter("ignore", UserWarning)
-    rng, test = generator_for(name, n), clone(test)
+    rng, test = generator_for("power", name, n), clone(test)
     X, y, given = draw(n, "line", 0, rng)
     analysis = MDDPowerAnalysis(test, random_state=rng).fit(X, y, **given)
     n_units = len(set(given.get("clusters", range(n))))
@@ -172,7 +172,7 @@ def tables():
     """Plant anew in up to 60 rows and 30 columns of real tables, and in more rows."""
     cases = []
     for name, table in load_tables().items():
-        rng = generator_for(name)
+        rng = generator_for("power", name)
         table = rng.permutation(table)
         n, others = min(len(table), 60), rng.permutation(table.shape[1] - 1)[:30]
         draw = partial(planted_table, table[:, others], table[:, -1])

@@ -277,10 +277,11 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
 def _count_units(report: PowerRecord, found: Floats, wanted: float) -> Floats:
     """Return how many units would find the effect `wanted`, if these find `found`.
 
-    An effect r in n rows has the likelihood-ratio statistic ``-n log(1 - r)``, and
-    the power stays the same if that does.
+    The power stays the same if ``n r / (1 - r / 4)`` does, for an effect r in n rows.
+    That lies halfway between the score statistic ``n r``, which asks for too few rows,
+    and the likelihood ratio's ``-n log(1 - r)``, which asks for too many.
     """
-    spent, growth = report["n_spent"], np.log1p(-found) / np.log1p(-wanted)
+    spent, growth = report["n_spent"], (4 / wanted - 1) / (4 / found - 1)
     return np.ceil(spent + (report["n_units"] - spent) * growth)
 
 
