@@ -60,7 +60,8 @@ def make_problem(
         laws = (LAWS[settings.method](settings.n_resamples),) * len(cells)
     smallest = features.n_features if whole else 2
     pairs = make_pair_problem(scans["given"], response, moments, settings, smallest)
-    problem = Problem(response, settings, Scans(scans, kind == WITHIN), laws, pairs, {})
+    viewed = Scans(scans, kind == WITHIN)
+    problem = Problem(response, settings, viewed, laws, moments, pairs, {})
     of_features = {
         part.name: part.of_features(problem, scans[part.view.name])
         for part in parts

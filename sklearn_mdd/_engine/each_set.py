@@ -16,7 +16,7 @@ from .per_set.cluster_samples import ClusterSamples
 from .per_set.distances import Distances
 from .per_set.exact import Blocks
 from .per_set.sampled import Samples, SingleColumn
-from .pvalues.laws import Null, NullLaw
+from .pvalues.laws import MomentLaw, Null, NullLaw
 from .pvalues.tails import Verdict
 from .settings import Settings
 from .views import Scans, View
@@ -53,7 +53,8 @@ class Problem:
     response: Response
     settings: Settings
     scans: Scans
-    laws: tuple[NullLaw, ...]  # one for each cell
+    laws: tuple[NullLaw, ...]  # one for each cell, for the paper's sum
+    moment_laws: tuple[MomentLaw, ...]  # and for anything else that is asked for
     pairs: PairProblem | None
     of_features: Mapping[str, Finding]  # by the name of a part of the adaptive test
 

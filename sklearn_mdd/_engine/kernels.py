@@ -294,7 +294,7 @@ def sweep(
     return out
 
 
-@_kernel((_MATRIX, _ORDER, _MATRIX, _MATRIX, _ORDER, _MATRIX, _MATRIX, _MATRIX))
+@_kernel((_MATRIX, _ORDER, _MATRIX, _MATRIX, _ORDER, *[_MATRIX] * 4))
 def ramp_sums(
     values: Floats,
     order: Indices,
@@ -304,22 +304,27 @@ def ramp_sums(
     weights: Floats,
     first: Floats,
     second: Floats,
+    factors: Floats,
 ) -> Floats:
-    """Do as `ProjectedSums._sums` needs, without forming the ramps F.
+    """Do as `wild_table` or, with `factors`, `noise_table` does, but form no F.
 
     A row's ramps are full below its bin and zero above it, so sums within bins give
     ``Q'w F`` and ``F'w F``. `basis` is w Q. F less its fit is added up twice, as U and
     V, by a row of `labels` and `weights` each; Q so added up is `first` and `second`.
 
-    The results are the four `_power_sums` of U; then, with C the residual ``F'w F``,
-    the squares of C, those of ``V V'`` off its diagonal, and those of ``C - V'V``.
+    The results are the four `power_sums` of U; then, with C the residual ``F'w F``,
+    the squares of C, those of ``V V'`` off its diagonal, and those of ``C - V'V``;
+    then the cubes.
     """
     (k, n), q, w = values.shape, basis.shape[1], knots.shape[1] - 1
-    out, c = np.empty((7, k)), np.empty((w, w))
+    out, c = np.empty((8, k)), np.empty((w, w))
     # For U and V: the weights in each label's bins, and those times the partial ramp.
     counts = np.empty((2, max(len(first), len(second)), w))
     sums, ones = np.empty_like(counts), np.tril(np.ones((w, w)), -1)
     whole, slopes, squares = np.empty((w, q)), np.empty((w, q)), np.empty(w)
+    own = along = np.ones(len(first))
+    if len(factors):
+        own, along = factors[0].copy(), factors[2].copy()
     for column in range(k):
         full, b = np.sqrt(knots[column, 1:] - knots[column, :-1]), 0
         counts[:], sums[:], whole[:], slopes[:], squares[:] = 0.0, 0.0, 0.0, 0.0, 0.0
@@ -354,12 +359,15 @@ def ramp_sums(
         through, o1, o2, rest = u @ s, 0.0, 0.0, 0.0
         for g in range(len(u)):
             o = _dot(u[g], u[g])
-            o1, o2 = o1 + o, o2 + o * o
+            o1, o2 = o1 + o * own[g], o2 + o * o
             rest += o * (2 * o * o - 3 * _dot(through[g], u[g]))
         v_squares, flat = _dot(between.ravel(), between.ravel()), s.ravel()
         for g in range(len(v)):
             v_squares -= _dot(v[g], v[g]) ** 2
-        total, within = np.ones(len(u)) @ u, (c - between).ravel()
+        total, within, cubes = along @ u, (c - between).ravel(), 0.0
+        if len(factors):
+            h = (u @ np.linalg.eigh(s)[1][:, -1].copy()) ** 3 * factors[1]
+            cubes = h.sum() ** 2 - h @ h
         out[:, column] = (
             _dot(total, total),
             o1,
@@ -368,5 +376,6 @@ def ramp_sums(
             _dot(c.ravel(), c.ravel()),
             v_squares,
             _dot(within, within),
+            cubes,
         )
     return out

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .arrays import Floats, Indices
 
 
@@ -39,8 +41,46 @@ class ProductSums(NamedTuple):
         )
 
 
+class RowMoments(NamedTuple):
+    """Each row's moments under the null model (docs/method.md, "Model moments").
+
+    For one output they are its variance s, s again, and its third moment m. For
+    several, with the covariance matrix S and the tensor T of third moments, the first
+    is exact, and the other two bound their terms by Hoelder's inequality.
+    """
+
+    variances: Floats  # (c, n): columns i and j have the inner product trace(S_i S_j)
+    scales: Floats  # trace(S^3) ** (1 / 3)
+    thirds: Floats  # the norm of T
+
+    @classmethod
+    def of(cls, variances: Floats, thirds: Floats) -> "RowMoments":
+        """Return the moments of a single output."""
+        return cls(variances[np.newaxis], variances, thirds)
+
+    def times(self, c: float) -> "RowMoments":
+        """Return the moments of the noise multiplied by `c`."""
+        return RowMoments(self.variances * c**2, self.scales * c**2, self.thirds * c**3)
+
+    def take(self, rows: Indices | slice) -> "RowMoments":
+        return RowMoments(*(values[..., rows] for values in self))
+
+
+class NoiseSums(NamedTuple):
+    """Sums over ``K = -A`` and a cell's `RowMoments`, with ``sum(M)`` and A's size."""
+
+    total: Floats
+    squares: Floats  # sum(K[i, j]^2 s[i] s[j])
+    cubes: Floats  # sum(K[i, j]^3 m[i] m[j])
+    trace: Floats  # trace((K S)^3), for S = diag(s)
+    a_squares: Floats
+
+
 class Sums(Protocol):
-    """The sums of some single columns, or of some sets, each computed on demand."""
+    """The sums of some single columns, or of some sets, each computed on demand.
+
+    Those that serve covariates have ``of_noise(RowMoments) -> NoiseSums`` too.
+    """
 
     @property
     def total(self) -> Floats:

@@ -1,6 +1,6 @@
 """What a fitted test remembers for its summary and its plots."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypedDict
 
 import numpy as np
@@ -9,6 +9,8 @@ from .._diagnostics.untested import describe_table
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.driver import Outcome
 from .._engine.each_set import Problem
+from .._engine.features import ColumnSets
+from .._engine.parts.joining import heaviest_features
 from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
@@ -57,6 +59,7 @@ class TestRecord(Record):
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
     decider: str  # the part of the test that had the most say, such as "pairs"
     finding: str  # what that part found, in words
+    heaviest: list[int]  # the features that weigh most in that, if it weighs them
     shapes: dict[int, str]  # of the leading features, under "adaptive"
     highest: dict[int, str]  # where the first few significant ones, or y, are highest
 
@@ -90,7 +93,7 @@ def record_fit(
     )
 
 
-def feature_names(report: Record, positions: Indices) -> list[str]:
+def feature_names(report: Record, positions: Iterable[int]) -> list[str]:
     """Return the names of some features, made up if X had none."""
     names = report["names"]
     return [f"x{j}" if names is None else names[j] for j in positions]
@@ -108,7 +111,10 @@ def record_test(
     scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
     (pairs,), (decider,) = outcome.of_pairs, outcome.deciders
     facts = record_fit(data, null, alpha, evidence.importances, evidence.effects)
-    shapes, highest = {}, {}
+    shapes, highest, heaviest = {}, {}, []
+    if outcome.pvalue[0] <= alpha:
+        everything = ColumnSets.of(np.arange(data.table.shape[1]))
+        heaviest = heaviest_features(problem, decider.name, everything).tolist()
     if settings.alternative == "adaptive":
         order, significant = rank_features(facts)
         shapes = describe_shapes(data, null.response, scans, evidence.bends, order)
@@ -125,6 +131,7 @@ def record_test(
         pairs=pairs.leading if pairs else None,
         decider=decider.name,
         finding=decider.words,
+        heaviest=heaviest[:N_LEADING],
         shapes=shapes,
         highest=highest,
     )

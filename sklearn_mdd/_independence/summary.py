@@ -48,7 +48,12 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     by_pairs = report["decider"] == "pairs"
     if report["alternative"] == "adaptive" and (significant.any() or not by_pairs):
         lines.append(_describe_finding(report, order[: significant.sum()]))
-    if significant.any() or not by_pairs:
+    heaviest = feature_names(report, report["heaviest"])
+    if len(heaviest) > 1 and significant.any():
+        lines.append(f"Also found: {report['finding']}.")
+    if len(heaviest) > significant.any():
+        lines.append(f"Features that weigh most in that: {', '.join(heaviest)}.")
+    if significant.any() or not (by_pairs or heaviest):
         lines.append(f"Leading features: {names}.")
     if by_pairs and pairs is not None and len(pairs):
         first, second = feature_names(report, pairs[0])

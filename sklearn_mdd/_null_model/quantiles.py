@@ -4,6 +4,7 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices, ratio
 from .._engine.design import Design
+from .._engine.sums import RowMoments
 from .quantile_regression import TIED, fit_quantile
 
 #: Scales the window of a density: a narrow one is noisy, and a wide one too flat.
@@ -53,6 +54,38 @@ def rank_scores(
     weights = weights if groups is None else None
     smaller, equal = _standing(y, weights, groups, tolerance)
     return np.clip((tau * sizes - smaller) / equal, 0, 1) - tau, y[np.newaxis]
+
+
+def level_weights(levels: tuple[float, ...]) -> Floats:
+    """Return what gives the indicators of several levels equal variances."""
+    tau = np.array(levels)
+    return 1 / np.sqrt(tau * (1 - tau)) if len(tau) > 1 else np.ones(1)
+
+
+def score_moments(
+    scores: Floats, levels: tuple[float, ...], n_terms: int
+) -> RowMoments | None:
+    """Return the moments of the weighted `rank_scores`, which all rows share.
+
+    A fit passes through `n_terms` rows. Where far more lie on it, y has ties there,
+    and their scores vary less than the levels say.
+    """
+    tau = np.array(levels)
+    on_fit = np.abs(scores + tau[:, np.newaxis] - 0.5) < 0.5 - 1e-4
+    if on_fit.sum(axis=1).max() > 2 * n_terms:
+        return None
+    # A row falls between two neighbouring levels, and that settles all its scores.
+    edges = np.r_[0, np.sort(tau), 1]
+    chances = np.diff(edges)
+    outcomes = ((edges[:-1, np.newaxis] < tau) - tau) * level_weights(levels)
+    variances = np.linalg.eigvalsh(outcomes.T * chances @ outcomes)
+    third = np.sqrt(abs(chances @ (outcomes @ outcomes.T) ** 3 @ chances))
+    ones = np.ones((1, scores.shape[1]))
+    norms = [np.linalg.norm(variances, order) for order in (2, 3)]
+    moments = RowMoments(norms[0] * ones, norms[1] * ones[0], third * ones[0])
+    # The scores of the rows on the fit lie in between, which tells in a far tail.
+    left = np.sum(scores**2, axis=1) / (tau * (1 - tau) * (ones.size - n_terms))
+    return moments.times(min(left.mean(), 1) ** 0.5)
 
 
 def density_shares(

@@ -9,8 +9,14 @@ from .._engine.arrays import Array, Floats
 from .._engine.design import Design, Noise, Response, make_response
 from .._input.study.outputs import Output
 from .._messages import listing, warn
-from .quantiles import density_shares, design_scores, indicators
-from .residuals import output_matrix, output_residuals
+from .quantiles import (
+    density_shares,
+    design_scores,
+    indicators,
+    level_weights,
+    score_moments,
+)
+from .residuals import output_matrix, output_moments, output_residuals
 
 _NOTHING = "the statistic is 0 and the p-value 1"
 
@@ -75,7 +81,9 @@ def fit_outputs(
     """Fit each output to the design, whose rows they and the covariates follow."""
     nothing = np.empty((0, design.n))
     parts, densities, determined = [nothing], [nothing], []
-    information = 0.0
+    information, moments = 0.0, None
+    # The model knows nothing of how outputs, or the rows of a cluster, vary together.
+    has_moments = len(outputs) == 1 and not design.is_clustered
     for output in outputs:
         residuals = _least_squares(output.values, design)
         if _is_determined(output, design, residuals) or any(
@@ -87,15 +95,21 @@ def fit_outputs(
             residuals = _beyond(design, _weigh(scores[:, np.newaxis], quantiles))
             if residuals.any():
                 densities.append(density_shares(left, quantiles, design.weights))
+            if has_moments:
+                moments = score_moments(scores, quantiles, design.basis.shape[1])
         elif not output.is_continuous():
-            residuals = _beyond(design, output_residuals(output, design))
+            fitted = output_residuals(output, design)
+            residuals = _beyond(design, fitted)
+            if has_moments:
+                moments = output_moments(output, fitted, design)
         if residuals.any():
             parts.append(residuals)
             information = max(information, _information(output, residuals, quantiles))
         else:
             determined.append(output.title)
     shares = None if quantiles is None else np.concatenate(densities)
-    noise = Noise(is_continuous=_is_continuous(outputs, quantiles), densities=shares)
+    continuous = _is_continuous(outputs, quantiles)
+    noise = Noise(is_continuous=continuous, densities=shares, moments=moments)
     return Leftover(np.concatenate(parts), noise, determined, information)
 
 
@@ -121,9 +135,8 @@ def _is_continuous(outputs: Sequence[Output], quantiles: object) -> bool:
 
 def _weigh(values: Array, levels: tuple[float, ...]) -> Floats:
     """Stack (n_levels, n_outputs, n) values, giving several levels equal variances."""
-    tau = np.array(levels)
-    weights = 1 / np.sqrt(tau * (1 - tau)) if len(tau) > 1 else np.ones(1)
-    return (values * weights[:, np.newaxis, np.newaxis]).reshape(-1, values.shape[2])
+    weights = level_weights(levels)[:, np.newaxis, np.newaxis]
+    return (values * weights).reshape(-1, values.shape[2])
 
 
 def _empty_levels(values: Sequence[Floats], levels: tuple[float, ...]) -> list[float]:

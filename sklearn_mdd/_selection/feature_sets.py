@@ -32,7 +32,7 @@ from .._input.table.stores import Stored
 from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .base import BaseSelector
-from .set_results import record_sets, tabulate
+from .set_results import heaviest_members, record_sets, tabulate
 from .set_runner import SetRunner
 from .summaries import summarize_sets
 
@@ -211,6 +211,7 @@ class MDDFeatureSetTest(BaseSelector):
         labels = data.table.labels
         report = record_sets(data, null, problem, sets, self.alpha, self.correction)
         results = tabulate(matches, scores, report, labels)
+        report["heaviest"] = heaviest_members(problem, matches, scores, results)
         if self.n_random_sets:
             results["baseline"] = runner.baselines(
                 matches, scores.statistics, self.n_random_sets, seed

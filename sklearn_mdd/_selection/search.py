@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.driver import make_problem
+from .._engine.driver import make_problem, run_test
 from .._engine.each_set import Problem
+from .._engine.features import ColumnSets
+from .._engine.interactions import make_pair_problem
 from .._engine.pvalues.combination import adjust
 from .._independence.evidence import (
     N_SHAPES,
@@ -31,6 +33,7 @@ class SelectionRecord(Record):
     """The facts of one selection."""
 
     strategy: str
+    is_joint: bool  # whether the features are significant together, though none alone
     correction: str | None
     shapes: dict[int, str]  # of the leading features, under "adaptive"
     highest: dict[int, str]  # where the leading features, or y, are highest
@@ -112,6 +115,17 @@ class Search:
             phrases,
             order,
         )
+
+    def joint_pvalue(self, problem: Problem) -> float:
+        """Return the p-value of all the features together, with pairs as in a gate."""
+        scan, response = problem.scans.given, problem.response
+        settings = replace(problem.settings, interactions="auto")
+        n_features = scan.features.n_features
+        pairs = make_pair_problem(
+            scan, response, problem.moment_laws, settings, n_features
+        )
+        whole = replace(problem, pairs=pairs), ColumnSets.of(np.arange(n_features))
+        return float(run_test(*whole, self.n_threads).pvalue[0])
 
     def forward(
         self,

@@ -184,6 +184,7 @@ class MDDSelector(BaseSelector):
         self._report = SelectionRecord(
             **record_fit(data, null, self.alpha, found.importances, found.effects),
             strategy=self.strategy,
+            is_joint=not len(alone) and search.joint_pvalue(problem) <= self.alpha,
             correction=self.correction,
             shapes=found.shapes,
             highest=found.phrases,

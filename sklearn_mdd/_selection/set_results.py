@@ -9,9 +9,11 @@ from .._engine.arrays import Array, Floats, Indices
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.measures import directions
+from .._engine.parts.joining import heaviest_features
 from .._engine.pvalues.combination import adjust
 from .._independence.evidence import Evidence, passes_fdr, ranking, slopes
 from .._independence.record import (
+    N_DESCRIBED,
     N_LEADING,
     Record,
     objects,
@@ -31,6 +33,7 @@ class SetRecord(Record):
     correlations: Floats | None  # of each feature with y, if y has a direction
     members: tuple[Indices, Indices, Floats] | None  # the fields of `ColumnSets`
     mdd: Floats | None  # of each feature
+    heaviest: dict[int, list[int]]  # the members that weigh most, of some leading sets
 
 
 def record_sets(
@@ -53,12 +56,32 @@ def record_sets(
         correlations=correlations,
         members=(sets.columns, sets.edges, sets.weights),
         mdd=scans.scans[scans.measured].divergences(null.response),
+        heaviest={},
     )
 
 
 def rank_sets(results: dict[str, Array]) -> Indices:
     """Return the rows in the order of their rank; version 0.1.0 kept no effects."""
     return ranking(results.get("effect", results["statistic"]), results["significant"])
+
+
+def heaviest_members(
+    problem: Problem,
+    matches: Sequence[Match],
+    scores: SetScores,
+    results: dict[str, Array],
+) -> dict[int, list[int]]:
+    """Return them for the significant sets that a summary shows, if any has some."""
+    found = {}
+    for i in rank_sets(results)[
+        : min(N_LEADING, results["significant"].sum())
+    ].tolist():
+        members = ColumnSets.of(
+            matches[i].columns, weights=[np.abs(matches[i].weights)]
+        )
+        if len(heavy := heaviest_features(problem, scores.deciders[i], members)) > 1:
+            found[i] = heavy[:N_DESCRIBED].tolist()
+    return found
 
 
 def rank_members(report: SetRecord, columns: Indices, weights: Floats) -> Indices:

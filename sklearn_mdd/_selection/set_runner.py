@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.arrays import Floats, Indices
+from .._engine.arrays import Array, Floats, Indices
 from .._engine.driver import run_test, sets_per_batch, statistic_only
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
@@ -26,6 +26,7 @@ class SetScores(NamedTuple):
     statistics: Floats
     pvalues: Floats
     effects: Floats
+    deciders: Array  # the name of the part that had the most say
     pairs: Indices  # (n_sets, 2): the leading pair if pairs decided, or else -1
 
 
@@ -80,10 +81,11 @@ def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
     columns, weights = zip(*sets, strict=True)
     outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
     leading = np.full((len(sets), 2), -1)
+    names = np.array([decider.name for decider in outcome.deciders])
     for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and len(pairs.leading) and outcome.deciders[i].name == "pairs":
+        if pairs and len(pairs.leading) and names[i] == "pairs":
             leading[i] = pairs.leading[0]
-    return SetScores(outcome.statistic, outcome.pvalue, outcome.effect, leading)
+    return SetScores(outcome.statistic, outcome.pvalue, outcome.effect, names, leading)
 
 
 def _like_sets(weights: Sequence[Floats]) -> Iterator[tuple[Indices, Floats]]:

@@ -57,8 +57,8 @@ def summarize_sets(
         "Leading sets:" if n_significant else "Leading sets, perhaps by chance:"
     )
     lines += [
-        _describe_set({key: column[i] for key, column in results.items()}, report)
-        for i in rank_sets(results)[:N_LEADING]
+        _describe_set(report, results, i)
+        for i in rank_sets(results)[:N_LEADING].tolist()
     ]
     return Summary("\n".join(lines))
 
@@ -72,8 +72,11 @@ def describe_row(row: Mapping[str, Any], correction: str | None) -> list[str]:
     return [adjusted + pvalue_text(float(row["pvalue_adjusted"])), *figures]
 
 
-def _describe_set(row: dict[str, Array], report: SetRecord) -> str:
+def _describe_set(report: SetRecord, results: dict[str, Array], i: int) -> str:
+    row = {key: column[i] for key, column in results.items()}
     facts = describe_row(row, report["correction"])
+    if names := ", ".join(feature_names(report, report["heaviest"].get(i, []))):
+        facts.append(f"its members predict y together ({names} weigh most)")
     if len(row.get("top_pair", ())):
         facts.append("decided by pairs, led by {} and {}".format(*row["top_pair"]))
     size = counted(int(row["size"]), "feature")
@@ -96,7 +99,12 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> S
             "before it. Those p-values follow a choice made with y, so they steer the "
             "search and promise no error rate."
         )
-    if not found.any():
+    if report["is_joint"]:
+        lines.append(
+            "No single feature is significant, but together they are. A model on all "
+            "the columns, such as a ridge regression, may still learn."
+        )
+    elif not found.any():
         lines += [NO_PROOF, SEE_POWER]
     if n_extra := np.count_nonzero(kept & ~found):
         lines.append(f"Kept only to reach min_features: {counted(n_extra, 'feature')}.")

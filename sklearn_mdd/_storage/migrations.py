@@ -118,7 +118,11 @@ def _from_format_3(state: dict[str, Any]) -> None:
     if "decider" in report:  # of a test
         what = "U shapes or humps" if "folded" in report["decider"] else "effects"
         report["finding"] = f"weak {what} that add up; no feature stands out alone"
+        report["heaviest"] = []
+    if "members" in report:  # of a set test
+        report["heaviest"] = {}
     if "strategy" in report:  # of a selector; the data are gone, so it is not known
+        report["is_joint"] = False
         state["results_"]["highest"] = np.full(len(report["importances"]), None)
 
 

@@ -25,9 +25,10 @@ from sklearn import clone
 import sklearn_mdd
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector, plotting
 
-#: Iterative solvers magnify round-off here. Another SciPy, or a change in a covariate's
-#: last digit, moves the release's own results by a few millionths of their largest.
+#: Iterative solvers magnify round-off here. Another SciPy or processor, or a change in
+#: a covariate's last digit, moves the release's own results by up to a few millionths.
 BY_SOLVER = {
+    "0.2.0/survival: pairs and covariates",
     "0.2.0/three classes: pairs and covariates",
     "0.2.0/median: a table of covariates",
 }
@@ -40,7 +41,7 @@ NEW_DEFAULTS = {
 }
 #: The releases whose adaptive test had other parts or weights than today's. A new fit
 #: of one of their records named "adaptive..." is held only to what is `PROMISED`.
-OTHER_ADAPTIVE = set()
+OTHER_ADAPTIVE = {"0.3.0"}
 #: The statistics, the verdicts, and what a model gives once the verdict is in.
 PROMISED = {
     *("statistic_", "mdd_", "name", "size", "statistic"),
@@ -125,8 +126,13 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
     if name.startswith(("0.1.0", "0.2.0")):
         monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
         monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
+    for source in ("output_moments", "score_moments"):
+        monkeypatch.setattr(
+            f"sklearn_mdd._null_model.response.{source}", lambda *_: None
+        )
     if name in RESULTS:
-        assert_as_recorded(CALLS[name](), promised(name, RESULTS[name]))
+        slack = 1e-5 * (name in BY_SOLVER)
+        assert_as_recorded(CALLS[name](), promised(name, RESULTS[name]), slack)
     else:
         model, X, y, params = MODELS[name]
         found = calls.describe(clone(model).fit(X, y, **params), X)

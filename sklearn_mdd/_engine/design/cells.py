@@ -159,7 +159,7 @@ def make_response(
             values=design.weigh(y),
             outputs=np.flatnonzero(kept),
             offsets=weighted(_offsets(design, y), design.weights),
-            noise=noise.of_outputs(kept),
+            noise=noise.of_outputs(kept, span),
             variance_factor=design.small_sample_factor if small_sample else 1.0,
         )
         # The projection can remove all of B, as when y varies in one cluster only.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Floats, Indices, inner, renumbered
+from ..sums import RowMoments
 from .basis import less_group_means
 from .units import Design
 
@@ -19,12 +20,15 @@ class Noise:
     is_exchangeable: bool = False  # outputs take two values, and rows can be permuted
     is_continuous: bool = False  # y is measured, and so can have a long tail
     densities: Floats | None = None  # (n_outputs, n): rows' shares at fitted quantiles
+    moments: RowMoments | None = None  # of independent rows, under covariates
 
-    def of_outputs(self, kept: Array) -> "Noise":
-        """Return the noise of the outputs that are `kept`."""
-        if self.densities is None:
-            return self
-        return replace(self, densities=self.densities[kept])
+    def of_outputs(self, kept: Array, span: float) -> "Noise":
+        """Return the noise of the outputs that are `kept`, divided by `span`."""
+        return replace(
+            self,
+            densities=None if self.densities is None else self.densities[kept],
+            moments=self.moments and self.moments.times(1 / span),
+        )
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,12 @@ from operator import add
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import Array, Indices
 from ..design import Cell, Design, Response, make_response, unit_order
 from ..design.units import RESOLUTION
 from ..features import ColumnSets, Features
-from ..per_set.cluster_blocks import ClusterBlocks
+from ..per_set.cluster_blocks import whole_sums
 from ..per_set.distances import Distances
-from ..per_set.exact import Blocks
 from ..pvalues.laws import MomentLaw, moment_laws
 from ..settings import AUTO_EXACT_ROWS
 
@@ -45,7 +44,7 @@ class Pieces:
         if not (pieces := [piece for cell in cells for piece in _cut(cell)]):
             return cls((), ())
         designs, values = zip(*pieces, strict=True)
-        noise = replace(cells[0].noise, densities=None)
+        noise = replace(cells[0].noise, densities=None, moments=None)
         response = make_response(designs, values, [noise] * len(designs))
         return cls(response.cells, moment_laws(response))
 
@@ -53,7 +52,7 @@ class Pieces:
         """Return the p-value of the sum over the pairs of a single set."""
         columns, terms = ranks.columns_of(members), []
         for cell, law in zip(self.cells, self.laws, strict=True):
-            distances = _SquaredDistances(
+            distances = Distances(
                 features=ranks,
                 sets=columns,
                 spans=columns.weights.max(keepdims=True),
@@ -63,20 +62,11 @@ class Pieces:
                 known_products=None,
                 n_threads=n_threads,
             )
-            blocks = ClusterBlocks if cell.design.is_clustered else Blocks
-            sums = blocks.whole(distances)
+            a = distances.block(rows := np.arange(cell.n), rows)
+            sums = whole_sums(cell, np.multiply(a, -a, out=a))
             if sums.squares()[1] > RESOLUTION * cell.squares:
                 terms.append(law.describe(sums))
         return float(np.exp(reduce(add, terms).log_pvalue()[0])) if terms else 1.0
-
-
-class _SquaredDistances(Distances):
-    def block(self, rows: Indices, others: Indices) -> Floats:
-        """Return the centred ``-A * A`` of a whole cell."""
-        block = super().block(rows, others)
-        block *= -block
-        self.cell.design.centre_whole(block)
-        return block
 
 
 def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:

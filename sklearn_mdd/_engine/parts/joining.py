@@ -4,19 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Indices
 from ..each_set import Batch, Finding, Problem
 from ..features import ColumnSets
 from ..pvalues.combination import cauchy_terms, log_cauchy, simes_of_runs
 from ..views import GIVEN, View
-from .table import Part, each, each_pair, parts_for, summed_pairs
+from .table import PARTS, Part, each, each_pair, summed_pairs
 
 ALTERNATIVES = ("dense", "sparse", "any", "adaptive")
 #: Unless the test is adaptive, pairs get this share of the level.
 PAIRS_SHARE = 0.2
-#: With its cap, and with parts that agree, the Cauchy rule rejects a little too often.
-#: This factor centres the levels in docs/validation.md on the nominal one.
-CALIBRATION = 1.06
+#: A feature is heavy if it has this share of the largest weight.
+HEAVY = 0.4
 
 
 class Decider(NamedTuple):
@@ -54,24 +53,32 @@ def join_for_features(problem: Problem) -> tuple[Floats, list[View], Array]:
     if problem.settings.alternative != "adaptive":
         log_pvalues = each(problem, problem.scans.given).log_pvalues
         return log_pvalues, [GIVEN], np.zeros(len(log_pvalues), dtype=np.intp)
-    parts = [part for part in parts_for(problem.kind) if part.in_feature[problem.kind]]
+    parts = [part for part in PARTS if part.in_feature[problem.kind]]
     findings = [problem.of_features[part.name] for part in parts]
     joined, leading = _join(findings, [part.in_feature[problem.kind] for part in parts])
     return joined, [part.view for part in parts], leading
 
 
-def calibrated(pvalues: Floats) -> Floats:
-    """Return the adaptive p-values, from those of the Cauchy rule."""
-    return np.minimum(CALIBRATION * pvalues, 1)
+def heaviest_features(problem: Problem, decider: str, members: ColumnSets) -> Indices:
+    """Return the features of one set that weigh most in what a part found, in order.
+
+    There are none unless that part weighs them.
+    """
+    for part in PARTS:
+        if part.name == decider and part.weigh is not None:
+            weights = part.weigh(problem, part.view, members)
+            heavy = np.flatnonzero(weights > HEAVY * weights.max())
+            return heavy[np.argsort(-weights[heavy], kind="stable")]
+    return np.empty(0, dtype=np.intp)
 
 
 def _by_cauchy(batch: Batch) -> tuple[Floats, list[Decider]]:
     kind = batch.problem.kind
-    parts = [part for part in parts_for(kind) if part.in_test[kind]]
+    parts = [part for part in PARTS if part.in_test[kind]]
     findings = [_run(part, batch) for part in parts]
     joined, leading = _join(findings, [part.in_test[kind] for part in parts])
     deciders = [Decider(part.name, part.words) for part in parts]
-    return calibrated(np.exp(joined)), [deciders[i] for i in leading]
+    return np.exp(joined), [deciders[i] for i in leading]
 
 
 def _run(part: Part, batch: Batch) -> Finding:

@@ -8,9 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..each_feature import Scan
 from ..each_set import Batch, Finding, Problem
+from ..features import ColumnSets
 from ..views import FOLDED, GIVEN, RESIDUAL, View
+from .line import line
+from .ridge import ridge, ridge_weights
 
 #: A weight for each kind of design: no covariates, covariates, and within subjects.
 Weights = tuple[float, float, float]
@@ -31,6 +35,8 @@ class Part:
     in_feature: Weights = (0, 0, 0)  # in each feature's own p-value
     of_sets: Callable[[Batch, View], Finding] | None = None
     of_features: Callable[[Problem, Scan], Finding] | None = None
+    #: Each feature's weight in what was found in one set, for the summary to name.
+    weigh: Callable[[Problem, View, ColumnSets], Floats] | None = None
 
 
 def summed(batch: Batch, view: View) -> Finding:
@@ -57,23 +63,30 @@ def each_pair(batch: Batch, view: View) -> Finding:
 
 
 _WEAK = "weak effects that add up; no feature stands out alone"
+_JOINT = "the features predict y together, as in a ridge regression"
 _BENT = "weak U shapes or humps that add up; no feature stands out alone"
 
 # Within subjects, their baselines swamp X as given.
 # fmt: off
 PARTS = (
-    #    name             view      words  in_test             in_feature
-    Part("given sum",     GIVEN,    _WEAK, (0.50, 0.25, 0.02), of_sets=summed),
-    Part("given each",    GIVEN,    _WEAK, (0.20, 0.10, 0.02), (0.8, 0.4, 0.1),
+    #    name             view      words   in_test             in_feature
+    Part("given sum",     GIVEN,    _WEAK,  (0.20, 0.08, 0.01), of_sets=summed),
+    Part("given each",    GIVEN,    _WEAK,  (0.03, 0.04, 0.01), (0.4, 0.4, 0.1),
          of_features=each),
-    Part("folded sum",    FOLDED,   _BENT, (0.10, 0.10, 0.10), of_sets=summed),
-    Part("folded each",   FOLDED,   _BENT, (0.10, 0.10, 0.04), (0.2, 0.2, 0.2),
+    Part("given line",    GIVEN,    _WEAK,  (0.15, 0.00, 0.00), (0.4, 0.0, 0.0),
+         of_features=line),
+    Part("residual sum",  RESIDUAL, _WEAK,  (0.00, 0.08, 0.16), of_sets=summed),
+    Part("residual each", RESIDUAL, _WEAK,  (0.00, 0.00, 0.02), (0.0, 0.0, 0.3),
          of_features=each),
-    Part("residual sum",  RESIDUAL, _WEAK, (0.00, 0.25, 0.64), of_sets=summed),
-    Part("residual each", RESIDUAL, _WEAK, (0.00, 0.10, 0.08), (0.0, 0.4, 0.7),
+    Part("residual line", RESIDUAL, _WEAK,  (0.00, 0.10, 0.08), (0.0, 0.4, 0.4),
+         of_features=line),
+    Part("ridge",         GIVEN,    _JOINT, (0.38, 0.38, 0.50), of_sets=ridge,
+         weigh=ridge_weights),
+    Part("folded sum",    FOLDED,   _BENT,  (0.09, 0.15, 0.10), of_sets=summed),
+    Part("folded each",   FOLDED,   _BENT,  (0.09, 0.10, 0.04), (0.2, 0.2, 0.2),
          of_features=each),
-    Part("pairs",         GIVEN,    "",    (0.04, 0.04, 0.04), of_sets=summed_pairs),
-    Part("pairs",         GIVEN,    "",    (0.06, 0.06, 0.06), of_sets=each_pair),
+    Part("pairs",         GIVEN,    "",     (0.02, 0.02, 0.03), of_sets=summed_pairs),
+    Part("pairs",         GIVEN,    "",     (0.04, 0.05, 0.05), of_sets=each_pair),
 )
 # fmt: on
 

@@ -18,8 +18,6 @@ from .sorting import SortedTile
 N_RAMPS = 16
 #: More classes than this share their columns of F.
 MAX_CLASSES = 64
-#: Numbers that are formed at a time.
-BUDGET = 2**18
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,9 @@ class Ramps:
     @property
     def width(self) -> int:
         return self.knots.shape[1] - 1
+
+    def __len__(self) -> int:
+        return len(self.knots)
 
     def encode(self, columns: Indices, values: Floats) -> Floats:
         """Return F, on a new last axis, for `values` that come from `columns`."""

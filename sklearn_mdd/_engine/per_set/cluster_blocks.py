@@ -7,17 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Indices, chunks, inner
+from ..design import Cell
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
 from ..sums import ProductSums
 from .distances import Distances
-from .exact import Blocks, block_side
+from .exact import Blocks, Whole, block_side
 
 
 class ClusterBlocks(Blocks):
     """Blocks whose rows and columns are clusters."""
 
-    def __init__(self, distances: Distances, total: Floats, memory: float) -> None:
+    def __init__(
+        self, distances: Distances | Whole, total: Floats, memory: float
+    ) -> None:
         super().__init__(distances, total, memory)
         design = self.cell.design
         cuts = design.units[[part.start for part in self.parts]]
@@ -49,6 +52,7 @@ class ClusterBlocks(Blocks):
         if self._whole is not None:
             yield chosen, (vectors @ self._whole)[chosen]
         else:
+            assert isinstance(self._distances, Distances)
             yield chosen, self._distances.times_vectors(vectors)[np.newaxis]
 
     def _block_squares(self, i: int, j: int) -> Floats:
@@ -87,3 +91,14 @@ def _sandwich(left: sparse.sparray, stack: Floats, right: sparse.sparray) -> Flo
     half = left @ stack.swapaxes(0, 1).reshape(n, s * m)
     both = right @ half.reshape(-1, m).T
     return both.reshape(-1, left.shape[0], s).T
+
+
+def whole_sums(cell: Cell, distances: Floats) -> Blocks:
+    """Centre any stack of (n, n) `distances` in place, and return their sums."""
+    size = np.abs(distances).max(axis=(1, 2))
+    cell.design.centre_whole(distances)
+    # Where the centring leaves only round-off, that must not pass for evidence.
+    distances[np.abs(distances).max(axis=(1, 2)) <= 1e-9 * size] = 0
+    return (ClusterBlocks if cell.design.is_clustered else Blocks).whole(
+        cell, distances
+    )

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Floats, Indices, chunks, inner, lazy
-from ..sums import PowerSums, ProductSums
+from ..design import Cell
+from ..sums import NoiseSums, PowerSums, ProductSums, RowMoments
 from .distances import Distances
 
 #: How many blocks are alive at once, at the most.
@@ -20,6 +21,24 @@ def block_side(memory: float) -> int:
     return max(math.isqrt(int(memory) // (8 * LIVE_BLOCKS)), 4)
 
 
+def noise_powers(
+    a: Floats, squared: Floats, left: RowMoments, right: RowMoments
+) -> Floats:
+    """Return the squares and the cubes of `NoiseSums`, over a block of A or a stack."""
+    squares = inner(left.variances @ squared, right.variances)
+    return np.array([squares, -left.thirds @ (squared * a) @ right.thirds])
+
+
+class Whole(NamedTuple):
+    """A stack of matrices A that are at hand whole, in place of `Distances`."""
+
+    cell: Cell
+    a: Floats
+
+    def block(self, rows: Indices, others: Indices) -> Floats:
+        return self.a
+
+
 class Blocks:
     """A cell's A and M, cut into square blocks that are computed on demand.
 
@@ -28,7 +47,9 @@ class Blocks:
 
     fill = 1.0
 
-    def __init__(self, distances: Distances, total: Floats, memory: float) -> None:
+    def __init__(
+        self, distances: Distances | Whole, total: Floats, memory: float
+    ) -> None:
         self.total = total
         self.cell = distances.cell
         self.memory = memory
@@ -39,10 +60,9 @@ class Blocks:
         self._latest: dict[tuple[str, int, int], Floats] = {}
 
     @classmethod
-    def whole(cls, distances: Distances) -> Self:
-        """Return a cell in one block, for distances whose total is not known yet."""
-        one_block = 8 * LIVE_BLOCKS * distances.cell.n**2
-        blocks = cls(distances, np.zeros(len(distances.sets)), one_block)
+    def whole(cls, cell: Cell, a: Floats) -> Self:
+        """Return the sums of any stack of centred (n, n) matrices."""
+        blocks = cls(Whole(cell, a), np.zeros(len(a)), 8 * LIVE_BLOCKS * cell.n**2)
         blocks.total += blocks.m(0, 0).sum(axis=(1, 2))
         return blocks
 
@@ -82,6 +102,18 @@ class Blocks:
         return ProductSums(
             self.total, squares, self._trace_of_cube(self.m), a_squares, a_squares
         )
+
+    def of_noise(self, known: RowMoments) -> NoiseSums:
+        def scaled(i: int, j: int) -> Floats:
+            left, right = (np.sqrt(known.scales[self.parts[k]]) for k in (i, j))
+            return self.a(i, j) * np.outer(-left, right)
+
+        sums = np.zeros((2, self.n_sets))
+        for i, j, count in self.upper_blocks():
+            left, right = known.take(self.parts[i]), known.take(self.parts[j])
+            sums += count * noise_powers(self.a(i, j), self.a(i, j) ** 2, left, right)
+        trace = self._trace_of_cube(scaled)
+        return NoiseSums(self.total, sums[0], sums[1], trace, self._squares[0])
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices

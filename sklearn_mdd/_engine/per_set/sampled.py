@@ -5,8 +5,9 @@ every bin: all of the heaviest rows and a few of the lightest. The entries of a
 sampled block are exact, and each stands for a known number of pairs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +16,30 @@ from ..features import Features
 from ..ordering import rough_order
 from ..per_column import column_sums
 from ..per_column.sorting import SortedTile
-from ..sums import PowerSums, ProductSums, Sums
+from ..sums import NoiseSums, PowerSums, ProductSums, RowMoments, Sums
 from ..threads import thread_map
 from .distances import Distances
+from .exact import noise_powers
 from .strip import Strip
 
 SAMPLE_SIZE = 512
 MIN_SAMPLES = 10
 #: Each takes 2 MB while a pass over the strips of X adds up its distances.
 SAMPLES_PER_PASS = 32
+
+
+class Sample(NamedTuple):
+    """A block of A. A rooted entry is times the root of how many it stands for."""
+
+    rows: Indices
+    a: Floats
+    rooted_a: Floats
+    rooted_m: Floats
+    spare: Floats
+
+    def trace(self, rooted: Floats) -> Floats:
+        """Return the trace of a rooted block's cube."""
+        return inner(rooted, np.matmul(rooted, rooted.T, out=self.spare))
 
 
 class Samples:
@@ -37,20 +53,37 @@ class Samples:
         self.total = total
         self.cell = distances.cell
         self._distances = distances
-        self._means: dict[bool, Floats] = {}
+        self._squares: Floats | None = None
 
     def squares(self) -> tuple[Floats, Floats]:
-        """Return ``sum(A ** 2)`` and ``sum(M ** 2)``, from a pass already made."""
-        means = self._estimate(trace_of_m=next(iter(self._means), True))
-        return means[0], means[1]
+        """Return ``sum(A ** 2)`` and ``sum(M ** 2)``, from any pass already made."""
+        if self._squares is None:
+            self._estimate(lambda *_: [])
+        assert self._squares is not None
+        return self._squares[0], self._squares[1]
 
     def of_distances(self) -> PowerSums:
-        squares, _, cubes, trace = self._estimate(trace_of_m=False)
-        return PowerSums(squares, cubes, trace)
+        def terms(block: Sample) -> list[Floats]:
+            a, rooted = block.a, block.rooted_a
+            return [np.einsum("ij,ij,ij->", rooted, rooted, a), block.trace(rooted)]
+
+        cubes, trace = self._estimate(terms)
+        return PowerSums(self.squares()[0], cubes, trace)
 
     def of_products(self) -> ProductSums:
-        a_squares, squares, _, trace = self._estimate(trace_of_m=True)
+        (trace,) = self._estimate(lambda block: [block.trace(block.rooted_m)])
+        a_squares, squares = self.squares()
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
+
+    def of_noise(self, known: RowMoments) -> NoiseSums:
+        def terms(block: Sample) -> list[Floats]:
+            own, rooted = known.take(block.rows), block.rooted_a
+            roots = np.sqrt(own.scales)
+            trace = block.trace(rooted * np.outer(-roots, roots))
+            return [*noise_powers(block.a, rooted**2, own, own), trace]
+
+        squares, cubes, trace = self._estimate(terms)
+        return NoiseSums(self.total, squares, cubes, trace, self.squares()[0])
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
@@ -66,10 +99,8 @@ class Samples:
         # The floor gives every row a chance, however little is expected of it.
         return ratio(of_a, of_a.mean()) + 2 * ratio(of_m, of_m.mean()) + 0.1
 
-    def _estimate(self, *, trace_of_m: bool) -> Floats:
-        """Return the squares of A and M, the cubes of A and a trace, as (4, 1)."""
-        if trace_of_m in self._means:
-            return self._means[trace_of_m]
+    def _estimate(self, terms: Callable[[Sample], list[Floats]]) -> Floats:
+        """Return the mean of some `terms` over the samples; keep that of `squares`."""
         plan = Plan.of(self.importances, SAMPLE_SIZE)
         root_weights = np.sqrt(plan.entry_weights())
         distances = self._distances
@@ -78,17 +109,12 @@ class Samples:
         def estimate(rows: Indices, block: Floats) -> list[Floats]:
             a = distances.centred(block, rows, rows)[0]
             # One buffer, which the next sample gets again; several would be given back.
-            weighted_a, weighted_m, squared = np.empty((3, *a.shape))
-            np.multiply(a, root_weights, out=weighted_a)
-            np.multiply(weighted_a, self.cell.block(rows, rows), out=weighted_m)
-            cubed = weighted_m if trace_of_m else weighted_a
-            rooted = self.cell.design.weigh_block(weighted_a, rows, rows)
-            return [
-                inner(rooted, rooted),
-                inner(weighted_m, weighted_m),
-                np.einsum("ij,ij,ij->", weighted_a, weighted_a, a),
-                inner(cubed, np.matmul(cubed, cubed.T, out=squared)),
-            ]
+            rooted_a, rooted_m, spare = np.empty((3, *a.shape))
+            np.multiply(a, root_weights, out=rooted_a)
+            np.multiply(rooted_a, self.cell.block(rows, rows), out=rooted_m)
+            weighted = self.cell.design.weigh_block(rooted_a, rows, rows)
+            own = terms(Sample(rows, a, rooted_a, rooted_m, spare))
+            return [inner(weighted, weighted), inner(rooted_m, rooted_m), *own]
 
         samples = plan.samples(max(MIN_SAMPLES, self.cell.n // self.rows_per_sample))
         # In memory each sample is a task of its own; strips serve many in one pass.
@@ -102,8 +128,8 @@ class Samples:
             distances.n_threads if is_whole else 1,
         )
         results = [result for own in passes for result in own]
-        self._means[trace_of_m] = np.mean(results, axis=0)[:, np.newaxis]
-        return self._means[trace_of_m]
+        self._squares, means = np.split(np.mean(results, axis=0)[:, np.newaxis], [2])
+        return means
 
 
 class SingleColumn(Samples):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, ratio
 from ..design import Cell
-from ..sums import PowerSums, ProductSums
+from ..sums import NoiseSums, PowerSums, ProductSums
 from .tails import Verdict, log_pvalue
 
 #: The wild variance counts for at least this share of the permutation variance.
@@ -93,6 +93,12 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     # The permutation variance, 2 sum(A^2) sum(B^2) / (n (n - 3)), under any design.
     even = 2 * a_squares * cell.squares / (cell.design.n_entries * r)
     return Moments(m.total, 2 * m.squares / r, 8 * m.trace / r**1.5, even, m.a_squares)
+
+
+def model_moments(k: NoiseSums) -> Moments:
+    """Return the exact cumulants of ``e'K e``, for independent e and no diagonal."""
+    variance = 2 * k.squares
+    return Moments(k.total, variance, 8 * k.trace + 4 * k.cubes, variance, k.a_squares)
 
 
 def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Moments:

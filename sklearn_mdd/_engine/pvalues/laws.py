@@ -15,8 +15,8 @@ from numpy.random import Generator
 from ..arrays import Floats, ratio
 from ..design import Cell, Response
 from ..per_set.exact import Blocks
-from ..sums import PowerSums, Sums
-from .cumulants import Moments, permutation_moments, wild_moments
+from ..sums import PowerSums, RowMoments, Sums
+from .cumulants import Moments, model_moments, permutation_moments, wild_moments
 from .guards import RARE, Guard, guard_for
 from .resampling import Replicates, bootstrap, permutation
 from .tails import Verdict
@@ -71,6 +71,17 @@ class PermutationMoments:
             sums.total, sums.of_distances(), self.of_response, self.cell.n
         )
         return moments.times(self.cell.design.weight)
+
+
+@dataclass(frozen=True)
+class ModelMoments:
+    """Three moments from the null model's own, which do the same under covariates."""
+
+    cell: Cell
+    known: RowMoments
+
+    def describe(self, sums: Any, rng: Generator | None = None) -> Moments:
+        return model_moments(sums.of_noise(self.known)).times(self.cell.design.weight)
 
 
 @dataclass(frozen=True)
@@ -135,12 +146,14 @@ class Resampling:
 
 
 def moment_laws(response: Response) -> tuple[MomentLaw, ...]:
-    """Return each cell's law: permutation moments if y is discrete, else wild ones."""
+    """Return each cell's law: the one that uses the most that is known of its noise."""
 
     def law_of(cell: Cell) -> MomentLaw:
         law: MomentLaw = WildMoments(cell)
         if (of_response := cell.tabulated_sums) is not None:
             law = PermutationMoments(cell, of_response)
+        elif (known := cell.noise.moments) is not None:
+            law = ModelMoments(cell, known)
         if (guard := guard_for(cell)) is None:
             return law
         return Guarded(law, guard, cell.design.weight, len(response.cells) > 1)
