@@ -105,13 +105,6 @@ def assert_same_fit(first, second, rtol=1e-9):
         )
 
 
-def assert_rate_at_most(pvalues, level, factor=1.0):
-    """Allow `factor` times the level, and three standard errors of the simulation."""
-    bound = factor * level
-    error = np.sqrt(bound * (1 - bound) / len(pvalues))
-    assert np.mean(np.asarray(pvalues) <= level) <= bound + 3 * error
-
-
 #: The null p-values that `assert_level` needs at 0.05. At 0.01 it needs five times as
 #: many, and so on.
 RUNS = 2000

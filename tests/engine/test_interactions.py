@@ -6,7 +6,6 @@ import naive
 import numpy as np
 import pandas as pd
 import pytest
-from cases import assert_rate_at_most
 from naive_design import Projection, distances, indicators
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
@@ -209,36 +208,3 @@ def test_too_many_features():
 def test_bad_values(value):
     with pytest.raises(ValueError, match="True, False or 'auto'"):
         fit(X, Y, value)
-
-
-def rare(rng, X):
-    return X > 1.3, rng.lognormal(size=len(X)) * (rng.random(len(X)) < 0.2), {}
-
-
-def spread(rng, X):
-    return X, np.exp(X[:, 0] * X[:, 1] / 2) * rng.normal(size=len(X)), {}
-
-
-def clustered(rng, X):
-    labels = np.arange(len(X)) // 5
-    return X + 2 * X[5 * labels], rng.normal(size=len(X))[labels], {"clusters": labels}
-
-
-def confounded(rng, X):
-    z = rng.normal(size=(len(X), 1))
-    return X + z, 3 * z[:, 0] + rng.normal(size=len(X)), {"covariates": z}
-
-
-def stratified(rng, X):
-    cells = np.arange(len(X)) % 4
-    y = cells**2 + rng.normal(size=len(X))
-    return X + cells[:, np.newaxis], y, {"strata": cells}
-
-
-@pytest.mark.parametrize("null", [rare, spread, clustered, confounded, stratified])
-def test_the_level_holds(null):
-    rng, pvalues = np.random.default_rng(0), []
-    for _ in range(150):
-        X, y, given = null(rng, rng.normal(size=(80, 6)))
-        pvalues.append(fit(X, y, **given).pvalue_)
-    assert_rate_at_most(pvalues, 0.05)

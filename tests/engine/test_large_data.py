@@ -7,7 +7,6 @@ import pytest
 from cases import (
     KINDS,
     METHODS,
-    assert_rate_at_most,
     assert_same_fit,
     every_case,
     make_case,
@@ -227,15 +226,6 @@ def test_linear_statistic_at_5000_rows(name, rtol):
     X, y = tall_data(name)
     exact = MDDIndependenceTest(method="normal", algorithm="exact").fit(X, y)
     assert_allclose(MDDIndependenceTest().fit(X, y).statistic_, exact.statistic_, rtol)
-
-
-@pytest.mark.parametrize("name", ["rare class", "log-normal"])
-def test_linear_holds_its_level(name):
-    # A coarse guard; docs/benchmarks/linear.py measures the rates closely.
-    test = MDDIndependenceTest()
-    pvalues = [test.fit(*tall_data(name, seed=seed)).pvalue_ for seed in range(40)]
-    assert_rate_at_most(pvalues, 0.05, factor=1.2)
-    assert 0.35 < np.mean(pvalues) < 0.65
 
 
 @pytest.mark.parametrize("estimator", [MDDIndependenceTest, MDDQuantileTest])

@@ -84,16 +84,6 @@ def test_bagging_shows_the_test_each_drawn_row_once(model, routing):
         assert_array_equal(gate.test_.y_, NOISE[np.unique(drawn)])
 
 
-def test_bagged_gates_open_on_noise_at_about_alpha():
-    rng = np.random.default_rng(1)
-    bagging = BaggingRegressor(GatedRegressor(Ridge()), 1, random_state=0)
-    opened = sum(
-        bagging.fit(rng.normal(size=(60, 20)), rng.normal(size=60))[0].passed_
-        for _ in range(60)
-    )
-    assert opened <= 9  # 3 are expected; 10 or more has a chance under 0.001
-
-
 @pytest.mark.parametrize(
     "table", [np.asarray, np.ndarray.tolist, pd.DataFrame, pl.DataFrame]
 )

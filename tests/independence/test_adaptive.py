@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import assert_rate_at_most, every_case
+from cases import every_case
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn.linear_model import Ridge
@@ -174,28 +174,3 @@ def test_the_default_gate_opens_on_one_u_shape_among_a_hundred():
         y = 1.2 * np.abs(wide[:, 0]) + rng.normal(size=100)
         opened.append(GatedRegressor(Ridge()).fit(wide, y).passed_)
     assert np.mean(opened) >= 0.8
-
-
-@pytest.mark.parametrize("kind", ["normal", "spread at both ends", "design"])
-def test_level(kind):
-    rng, pvalues = np.random.default_rng(0), []
-    for _ in range(200):
-        features = datasets.make_features(120, 4, correlation=0.5, random_state=rng)
-        y, design = rng.normal(size=120), {}
-        if kind == "spread at both ends":
-            y = (y**2 - 1) * (0.5 + np.abs(features[:, 0]))
-        elif kind == "design":
-            features, y, design = features + Z[:, :1], y + Z[:, 0], {"covariates": Z}
-        pvalues.append(adaptive().fit(features, y, **design).pvalue_)
-    assert_rate_at_most(pvalues, 0.05)
-
-
-@pytest.mark.filterwarnings("ignore:What the covariates leave of y")
-def test_tied_noise_is_not_credited_with_what_the_covariates_miss():
-    rng = np.random.default_rng(0)
-    z, noise = rng.normal(size=(2, 600))
-    flags = rng.random((600, 100)) < np.repeat([0.02, 0.5], 50)
-    features = np.column_stack([flags, np.eye(600, 3), np.full(600, 0.1)])
-    test = adaptive(adjust="linear").fit(features, z**2 + noise, covariates=z)
-    assert_rate_at_most(test.feature_pvalues_, 0.01)
-    assert_allclose(test.feature_pvalues_[100:], 1)

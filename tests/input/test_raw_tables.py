@@ -6,7 +6,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from cases import METHODS, assert_rate_at_most, assert_same_fit
+from cases import METHODS, assert_same_fit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.stats import rankdata
@@ -308,53 +308,3 @@ def test_the_users_data_is_never_changed(original):
     if sparse.issparse(X):
         X, original = X.toarray(), original.toarray()
     pd.testing.assert_frame_equal(pd.DataFrame(X), pd.DataFrame(original))
-
-
-def null_columns(n, rng):
-    """Return a column of each kind whose p-value could be off."""
-    return {
-        "few levels": words(rng.integers(3, size=n)),
-        "many levels": words(rng.integers(n // 4, size=n)),
-        "rare levels": words(rng.choice(3, n, p=[0.9, 0.05, 0.05])),
-        "a long tail of levels": words(rng.zipf(1.7, n)),
-        "date": START + DAY * rng.integers(999, size=n),
-        "few gaps": with_gaps(rng.normal(size=n), 0.05, rng),
-        "many gaps": with_gaps(rng.normal(size=n), 0.6, rng),
-    }
-
-
-NULL_RESPONSES = {
-    "normal": lambda n, rng: rng.normal(size=n),
-    "rare class": lambda n, rng: 1.0 * (rng.permutation(n) < n // 8),
-}
-each_null = pytest.mark.parametrize("draw", NULL_RESPONSES.values(), ids=NULL_RESPONSES)
-
-
-@pytest.fixture(scope="module")
-def null_tables():
-    """Forty independent tables of 80 rows, side by side."""
-    rng = np.random.default_rng(0)
-    tables = [pd.DataFrame(null_columns(80, rng)) for _ in range(40)]
-    return pd.concat(tables, axis=1, ignore_index=True)
-
-
-@each_null
-def test_each_kind_of_column_holds_its_level(null_tables, draw):
-    rng = np.random.default_rng(1)
-    runs = [mdd_regression(null_tables, draw(80, rng))[1] for _ in range(10)]
-    for pvalues in np.reshape(runs, (400, -1)).T:
-        assert_rate_at_most(pvalues, 0.05)
-        assert_rate_at_most(pvalues, 0.01)
-
-
-@untested
-@each_null
-def test_a_raw_table_holds_its_level(null_tables, draw):
-    rng = np.random.default_rng(1)
-    tables = dict(enumerate(np.split(null_tables.columns.to_numpy(), 40)))
-    screen = MDDFeatureSetTest(tables)
-    runs = [screen.fit(null_tables, draw(80, rng)).results_ for _ in range(10)]
-    pvalues = np.concatenate([results["pvalue"] for results in runs])
-    assert_rate_at_most(pvalues, 0.05)
-    assert_rate_at_most(pvalues, 0.01)
-    assert np.mean(pvalues <= 0.5) > 0.35

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from cases import assert_rate_at_most
+from cases import RUNS, assert_level
 from naive_design import Projection, distances, indicators
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -30,6 +30,7 @@ from sklearn_mdd._null_model.growth import batch_pvalue, surface_pvalue
 from sklearn_mdd._null_model.surface import Surface
 
 N = 240
+STUDIES = RUNS // 100  # for a test of the level; each has 100 features
 ROWS = np.arange(N)
 UNEVEN = np.maximum(ROWS // 3, 15)
 SORTED = UNEVEN[unit_order(UNEVEN)]
@@ -54,7 +55,7 @@ def rng():
     return np.random.default_rng(0)
 
 
-def confounded(rng, shared, p=60):
+def confounded(rng, shared, p=100):
     """Return features and a y that share nothing else."""
     X = shared[:, np.newaxis] + rng.normal(size=(len(shared), p))
     return X, shared + rng.logistic(size=len(shared)) / 1.5
@@ -69,21 +70,29 @@ def each_pvalue(X, y, kind="number", adjust="auto", **design):
     return 10 ** -test._report["importances"], test.summary()
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_product_of_covariates_is_not_credited_to_x(rng, kind, name):
+def with_a_product(rng, kind, name):
     z = rng.normal(size=(N, 2))
     X, y = confounded(rng, z[:, 0] * z[:, 1])
-    pvalues, summary = each_pvalue(X, y, kind, covariates=z, **DESIGNS[name])
-    assert_rate_at_most(pvalues, 0.05)
+    return each_pvalue(X, y, kind, covariates=z, **DESIGNS[name])
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_product_of_covariates_gets_a_surface(rng, kind, name):
+    pvalues, summary = with_a_product(rng, kind, name)
     assert pvalues.min() < 0.5
+    assert np.median(pvalues) > 0.2
     assert "adjusted for 2 covariates (numbers as curves); a joint surface" in summary
 
 
-@pytest.mark.parametrize(
-    "case", ["strata", "two factors", "one pair of ten", "a subject's own slope", "max"]
-)
-def test_other_ways_to_act_together(rng, case):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_product_of_covariates_is_not_credited_to_x(rng, kind, name):
+    assert_level([with_a_product(rng, kind, name)[0] for _ in range(STUDIES)])
+
+
+def acting_together(rng, case):
     z, site, sex = rng.normal(size=(10, N)), ROWS % 3, np.where(ROWS % 2, "f", "m")
     age = z[1][ROWS // 12]
     shared, design = {
@@ -99,16 +108,28 @@ def test_other_ways_to_act_together(rng, case):
         ),
         "max": (3 * np.maximum(z[0], z[1]), {"covariates": z[:2].T}),
     }[case]
-    X, y = confounded(rng, shared)
-    assert_rate_at_most(each_pvalue(X, y, **design)[0], 0.05)
+    return *confounded(rng, shared), design
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case", ["strata", "two factors", "one pair of ten", "a subject's own slope", "max"]
+)
+def test_other_ways_to_act_together(rng, case):
+    studies = [acting_together(rng, case) for _ in range(STUDIES)]
+    assert_level([each_pvalue(X, y, **design)[0] for X, y, design in studies])
+    X, y, design = studies[0]
     assert np.median(each_pvalue(X, y, adjust="spline", **design)[0]) < 0.05
 
 
+@pytest.mark.slow
 def test_many_outputs_ask_for_a_surface_together(rng):
-    z = rng.normal(size=(N, 2))
-    Y = 0.1 * z.prod(axis=1, keepdims=True) + rng.normal(size=(N, 50))
-    X, _ = confounded(rng, z.prod(axis=1))
-    assert_rate_at_most(each_pvalue(X, Y, covariates=z)[0], 0.05)
+    pvalues = []
+    for z in rng.normal(size=(STUDIES, N, 2)):
+        Y = 0.14 * z.prod(axis=1, keepdims=True) + rng.normal(size=(N, 25))
+        X, _ = confounded(rng, z.prod(axis=1))
+        pvalues.append(each_pvalue(X, Y, covariates=z)[0])
+    assert_level(pvalues)
 
 
 def naive_surface(z, site, e, size):
@@ -153,17 +174,18 @@ def test_a_wide_basis_is_orthogonal_under_the_weights(rng, within):
     assert not within or np.abs(wide.unit_sums(wide.basis[:, 1:])).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_noise_seldom_asks_for_more_whatever_its_spread_and_clusters(rng):
     z = np.c_[rng.normal(size=N), rng.integers(30, size=N)]
     design = Design.of(ROWS, np.c_[z, z**2, z**3], SORTED)
     known = Covariates(dict(enumerate(z.T)))
-    noise = rng.normal(size=(200, N)) + rng.normal(size=(200, N))[:, design.units]
+    noise = rng.normal(size=(RUNS, N)) + rng.normal(size=(RUNS, N))[:, design.units]
     batches, surfaces = [], []
     for e in design.weigh(design.residuals(noise * np.exp(z[:, 0] / 3)))[:, None]:
         batches.append(batch_pvalue(z[:, 1], e, design, 3))
         surfaces.append(surface_pvalue(Surface.of(known, design, e), e, 8))
-    assert_rate_at_most(batches, 0.05)
-    assert_rate_at_most(surfaces, 0.05, 2)  # the lesser of two p-values
+    assert_level(batches)
+    assert_level(np.minimum(2 * np.array(surfaces), 1), 0.1)  # the lesser of two
     assert 0.3 < np.median(batches) < 0.7
 
 

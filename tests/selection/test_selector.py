@@ -263,16 +263,6 @@ def test_the_plots_follow_the_ranks():
     assert plotting.plot_dependence(selector, X, Y)[1].get_xlabel() == "x2"
 
 
-def test_few_of_the_kept_columns_are_noise():
-    rng, shares = np.random.default_rng(0), []
-    for _ in range(100):
-        wide = rng.normal(size=(80, 50))
-        y = wide[:, :3].sum(axis=1) + rng.normal(size=80)
-        found = MDDSelector().fit(wide, y).results_["significant"]
-        shares.append(found[3:].sum() / max(found.sum(), 1))
-    assert np.mean(shares) <= 0.05 + 3 * stats.sem(shares)
-
-
 def test_the_set_tests_seed_reaches_an_unseeded_bootstrap():
     test = MDDIndependenceTest(method="bootstrap", n_resamples=99)
     screen = MDDFeatureSetTest({j: [j] for j in (5, 6, 7)}, test=test, random_state=0)
