@@ -10,6 +10,7 @@ from ._selection.feature_sets import MDDFeatureSetTest
 from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
 from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
+from ._storage.names import publish as _publish
 from ._time_series import MDDGrangerTest
 
 __version__ = "0.3.0"
@@ -34,7 +35,6 @@ __all__ = [
     "read_gmt",
 ]
 
-# Pickles name a function by its module. Classes have `PublicClass` for that.
-for _function in (mdc, mdd, mdd_classif, mdd_regression, read_gmt):
-    _function.__module__ = __name__
+for _name in __all__:
+    _publish(globals()[_name])
 _restore_old_paths({name: globals()[name] for name in __all__})

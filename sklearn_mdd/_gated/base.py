@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,16 +17,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.arrays import Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._input.containers import count_rows, take_rows
+from .._input.containers import container, count_rows, take_rows
 from .._input.study.design import Given
 from .._input.study.strata import MIN_ROWS
 from .._input.table.labels import check_columns
-from .._messages import warn
+from .._messages import Summary, warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .._time_series import MDDGrangerTest
 from .nesting import (
     accepts,
+    has_no_column,
     is_score_wrapper,
     kept_no_column,
     last_step,
@@ -39,8 +41,8 @@ from .routing import (
     route_prediction,
     without,
 )
-from .sample import as_table
-from .weights import FitCall, declines_weights
+from .sample import for_model, for_test, y_for_model
+from .weights import FitCall, check_weights, declines_weights
 
 
 def default_test() -> MDDIndependenceTest:
@@ -72,6 +74,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
     """Base class of the gated models."""
 
     __metadata_request__fit: ClassVar = DESIGN_REQUESTS | {"sample_weight": True}
+    _has_unequal_weights = False  # unless a fit finds some
 
     def __init__(
         self,
@@ -113,7 +116,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         Parameters
         ----------
         X : {array-like, sparse matrix, data frame} of shape (n_samples, n_features)
-            The features. The model gets them as they are.
+            The features, in any container that the test takes.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
         sample_weight : float or array-like of shape (n_samples,), default=None
@@ -134,30 +137,37 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             The fitted model.
         """
         self._check_arguments(y)
-        check_columns(self, X, reset=True)
+        given = container(X)
+        check_columns(self, given, reset=True)
         test = _resolve(self.test)
         for name, value in test.get_params().items():
             if name in ("response", "test__response") and value == "auto":
                 test.set_params(**{name: self._response(y)})
-        table, n = as_table(X, self.estimator), count_rows(X)
+        table, n = for_test(given, self.estimator), given.n_rows
         named = Given(strata, covariates, clusters)._asdict()
         named["sample_weight"] = sample_weight
         params |= {name: value for name, value in named.items() if value is not None}
         call, design, to_fallback = self._route(test, params, n)
-        self.test_ = _run_test(test, table, y, design, call.weights(n))
+        weights = call.weights(n)
+        self.test_ = _run_test(test, table, y, design, weights)
+        weights = check_weights(sample_weight, n) if weights is None else weights
+        if weights is not None and np.ptp(weights[weights != 0]) > 0:
+            self._has_unequal_weights = True
 
-        y = self._check_y(y)
+        y = self._check_y(y_for_model(y, self.estimator))
         self.passed_ = self.test_ is not None and self.test_.significant_
         if self.passed_:
             try:
                 self.estimator_ = call.run(X, y)
                 return self
-            except ValueError as error:
-                if not kept_no_column(call.model, error):
+            except ValueError:
+                if not kept_no_column(
+                    call.model, lambda probe: replace(call, model=probe).run(X, y)
+                ):
                     raise
                 warn("The estimator kept no column of X, so the fallback is fitted.")
                 self.passed_ = False
-        if self.fallback is None or _has_no_column(X):
+        if self.fallback is None or has_no_column(X):
             dummy = DummyClassifier() if is_classifier(self) else DummyRegressor()
             call = call.replaced_by(dummy, {}, n)
         else:
@@ -171,7 +181,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         Returns
         -------
         str
-            The test's summary and one more line, as plain text to be printed.
+            The test's summary and then the gate's verdict, as plain text.
 
         Examples
         --------
@@ -192,6 +202,11 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             evidence = "No test was run: X had no column."
         else:
             evidence = f"No test was run: fewer than {MIN_ROWS} rows counted."
+        if self.test_ is not None and self._has_unequal_weights:
+            evidence += (
+                "\nWeights: the test ignored their sizes, and counted once each row "
+                "that it used."
+            )
         if self.passed_:
             outcome = "open, so the estimator"
         elif self.test_ is not None and self.test_.significant_:
@@ -201,7 +216,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         model, last = self.estimator_, last_step(self.estimator_)[1]
         name = type(model).__name__
         name += "" if last is model else f" with {type(last).__name__}"
-        return f"{evidence}\nGate: {outcome} was fitted ({name})."
+        return Summary(f"{evidence}\nGate: {outcome} was fitted ({name}).")
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Describe how metadata reaches the test, the estimator and the fallback.
@@ -256,18 +271,21 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         check_names(self.estimator, "fit", call.params)
         return call, to_test, to_fallback
 
-    def _options(self, method: str, X: Matrix, given: Params) -> tuple[Params, Params]:
-        """Check a call, and return the options for the model in use, and the rest."""
+    def _prepare(
+        self, method: str, X: Any, given: Params
+    ) -> tuple[Any, Params, Params]:
+        """Check a call. Return X and the options for the model in use, and the rest."""
         check_is_fitted(self)
         check_columns(self, X, reset=False)
+        X = for_model(X, self.estimator_)
         options = route_prediction(self.estimator, method, given)
         if self.passed_:
-            return options, {}
+            return X, options, {}
         model = self.estimator_
         known = options if hasattr(model, method) else {}
         rest = without(options, [k for k in known if accepts(model, method, k)])
         check_names(self.estimator, method, rest)
-        return without(options, rest), rest
+        return X, without(options, rest), rest
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")
@@ -294,7 +312,7 @@ def _run_test(
         )
     if n == 0 or n != count_rows(y):
         return test.fit(X, y, **design)  # which explains the mismatch
-    if _has_no_column(X):
+    if has_no_column(X):
         return None
     rows = np.arange(n) if weights is None else np.flatnonzero(weights)
     if len(rows) < MIN_ROWS:
@@ -314,7 +332,3 @@ def _run_test(
         taken = Given(**design).take(rows, n)
         design = {name: getattr(taken, name) for name in design}
     return test.fit(X, y, **design)
-
-
-def _has_no_column(X: Matrix) -> bool:
-    return getattr(X, "shape", ())[1:] == (0,)

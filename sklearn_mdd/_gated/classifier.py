@@ -1,12 +1,22 @@
 """The gated classifier, whose predictions have one form whether open or shut."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import (
+    AdaBoostClassifier,
+    ExtraTreesClassifier,
+    RandomForestClassifier,
+)
+from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
+from sklearn.multioutput import ClassifierChain, MultiOutputClassifier
+from sklearn.neighbors import KNeighborsClassifier, RadiusNeighborsClassifier
 from sklearn.preprocessing import LabelBinarizer
+from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
@@ -16,9 +26,29 @@ from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows
 from .base import BaseGate, estimator_has
 from .boosters import booster_output
-from .class_forms import form_of
+from .nesting import layers
 from .routing import Params
 from .weights import FitCall
+
+#: Wrappers that answer in a form of their own, whatever they hold.
+_RECOMBINE = (
+    AdaBoostClassifier,
+    ClassifierChain,
+    MultiOutputClassifier,
+    OneVsOneClassifier,
+    OneVsRestClassifier,
+)
+
+#: These give a table for each output; others give a column for each label.
+_LIST_OUTPUTS = (
+    DecisionTreeClassifier,
+    DummyClassifier,
+    ExtraTreesClassifier,
+    KNeighborsClassifier,
+    MultiOutputClassifier,
+    RadiusNeighborsClassifier,
+    RandomForestClassifier,
+)
 
 
 class GatedClassifier(ClassifierMixin, BaseGate):
@@ -75,7 +105,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         """The class labels."""
         if self.passed_ or self._n_outputs is None:
             return self.estimator_.classes_
-        if (form := form_of(self.estimator)).lists_outputs or form.is_chain:
+        if (form := _form_of(self.estimator)).lists_outputs or form.is_chain:
             return self._output_classes
         return np.arange(self._n_outputs)
 
@@ -153,7 +183,8 @@ class GatedClassifier(ClassifierMixin, BaseGate):
 
     def _answer(self, method: str, X: Matrix, params: Params) -> Any:
         """Call the estimator, or have the fallback answer in the estimator's form."""
-        (taken, rest), model = self._options(method, X, params), self.estimator_
+        X, taken, rest = self._prepare(method, X, params)
+        model = self.estimator_
         if self.passed_:
             return getattr(model, method)(X, **taken)
 
@@ -173,13 +204,13 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         finish = _log if method == "predict_log_proba" else np.asarray
         if self._n_outputs is None:
             return finish(tables[0])
-        if form_of(self.estimator).lists_outputs:
+        if _form_of(self.estimator).lists_outputs:
             return [finish(table) for table in tables]
         return finish(self._positive(tables))
 
     def _has_same_form(self, method: str) -> bool:
         """Tell whether the fallback's `method` is shaped as the estimator's is."""
-        wanted, found = form_of(self.estimator), form_of(self.estimator_)
+        wanted, found = _form_of(self.estimator), _form_of(self.estimator_)
         if self._n_outputs is not None:
             return self._n_outputs > 1 and wanted.lists_outputs == found.lists_outputs
         return (
@@ -193,7 +224,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         if self._n_outputs is None:
             return labels
         labels = labels.reshape(-1, self._n_outputs)
-        if form_of(self.estimator).is_chain:
+        if _form_of(self.estimator).is_chain:
             return labels.astype(np.float64)
         if self._is_sparse:
             return LabelBinarizer(sparse_output=True).fit_transform(labels)
@@ -230,7 +261,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         scores = _log(tables[0]).T
         if len(scores) == 2:
             return scores[1] - scores[0]
-        if form_of(self.estimator).scores_pairs:
+        if _form_of(self.estimator).scores_pairs:
             return np.column_stack([a - b for a, b in combinations(scores, 2)])
         return scores.T
 
@@ -239,7 +270,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
 
     def _check_y(self, y: Any) -> Any:
         shape = y.shape if sparse.issparse(y) else np.asarray(y).shape
-        form = form_of(self.estimator)
+        form = _form_of(self.estimator)
         if len(shape) == 2 and (
             form.needs_columns or (form.takes_columns and shape[1] > 1)
         ):
@@ -256,7 +287,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         y = y.toarray() if self._is_sparse else np.asarray(y)
         seen = y if call.rows is None else y[call.rows]
         self._output_classes = [np.unique(column) for column in seen.T]
-        flat = self._n_outputs == 1 and not form_of(call.model).needs_columns
+        flat = self._n_outputs == 1 and not _form_of(call.model).needs_columns
         return call.run(X, y.ravel() if flat else y)
 
     def __sklearn_tags__(self) -> Tags:
@@ -268,3 +299,29 @@ class GatedClassifier(ClassifierMixin, BaseGate):
 
 def _log(probabilities: Floats) -> Floats:
     return np.log(np.maximum(probabilities, np.finfo(np.float64).tiny))
+
+
+class _Form(NamedTuple):
+    """What a classifier takes as y, and how it answers, where no tag tells."""
+
+    scores_pairs: bool  # it scores every pair of classes, as an SVC can
+    lists_outputs: bool  # the probabilities of several outputs come as a list
+    is_chain: bool  # it lists its classes, and predicts floats
+    takes_columns: bool  # y may have several columns
+    needs_columns: bool  # y must be a table, even of one column
+
+
+def _form_of(model: Any) -> _Form:
+    """Read the form from the layer of `model` that decides it."""
+    for layer in layers(model):
+        if isinstance(layer, _RECOMBINE + _LIST_OUTPUTS):
+            break
+    tags = get_tags(layer)
+    multi_label = getattr(tags.classifier_tags, "multi_label", False)
+    return _Form(
+        scores_pairs=getattr(layer, "decision_function_shape", None) == "ovo",
+        lists_outputs=isinstance(layer, _LIST_OUTPUTS),
+        is_chain=isinstance(layer, ClassifierChain),
+        takes_columns=multi_label or tags.target_tags.multi_output,
+        needs_columns=not tags.target_tags.single_output,
+    )

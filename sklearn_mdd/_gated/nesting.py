@@ -1,10 +1,13 @@
 """Look inside pipelines and searches. A shut gate has no fitted model to ask."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from copy import deepcopy
 from inspect import signature
 from typing import Any
 
 from sklearn import get_config
+from sklearn.base import BaseEstimator, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
@@ -52,6 +55,14 @@ def layers(model: Any) -> Iterator[Any]:
             model = getattr(model, "final_estimator", getattr(model, "estimator", None))
 
 
+def nested(model: Any) -> list[Any]:
+    """Return `model`, and every estimator among its parameters at any depth."""
+    values = (
+        model.get_params(deep=True).values() if hasattr(model, "get_params") else ()
+    )
+    return [model, *(value for value in values if hasattr(value, "fit"))]
+
+
 def is_score_wrapper(model: Any) -> bool:
     """Tell whether `model` is one of scikit-survival's ``as_..._scorer`` wrappers."""
     return type(model).__module__ == "sksurv.metrics"
@@ -80,12 +91,48 @@ def accepts(model: Any, method: str, name: str) -> bool:
     return hasattr(model, "estimator") or hasattr(model, "regressor")  # its default
 
 
-def kept_no_column(model: Any, error: ValueError) -> bool:
-    """Tell whether the fit of `model` raised `error` for want of any column."""
-    # A search fits clones, and then only the message is left.
-    if "0 feature(s)" in str(error):
+def kept_no_column(model: Any, fit: Callable[[Any], object]) -> bool:
+    """Tell whether ``fit(model)`` has just failed for want of any column."""
+    if any(_selects_nothing(step) for _, step in leaves(model)):
         return True
-    return any(_selects_nothing(step) for _, step in leaves(model))
+    # Searches and ensembles fit clones, which are lost. So the fit is run again, with a
+    # check after each step of each pipeline. Cloning alone would share frozen ones.
+    probe = deepcopy(clone(model))
+    pipelines = [part for part in nested(probe) if isinstance(part, Pipeline)]
+    for pipeline in pipelines:
+        steps = list(pipeline.steps)
+        for j in range(len(steps) - 1, 0, -1):
+            steps.insert(j, (f"column check {j}", _ColumnCheck()))
+        pipeline.steps = steps
+    try:
+        with suppress(Exception):  # the caller raises the first error
+            if pipelines:
+                fit(probe)
+    except _NoColumn:
+        return True
+    return False
+
+
+class _NoColumn(BaseException):
+    """Not an `Exception`, which a search would catch and turn into a score."""
+
+
+class _ColumnCheck(BaseEstimator):
+    """A step that passes X on, unless it has no column."""
+
+    def fit(self, X: Any, y: Any = None) -> "_ColumnCheck":
+        if has_no_column(X):
+            raise _NoColumn
+        self.passed_ = True
+        return self
+
+    def transform(self, X: Any) -> Any:
+        return X
+
+
+def has_no_column(X: Any) -> bool:
+    """Tell whether X is a table of which a selector has left nothing."""
+    return getattr(X, "shape", ())[1:] == (0,)
 
 
 def _selects_nothing(step: Any) -> bool:

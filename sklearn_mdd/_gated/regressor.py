@@ -18,18 +18,12 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import column_or_1d
 
-from .._engine.arrays import Array, Matrix
+from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows, is_structured
 from .base import BaseGate, estimator_has
 from .boosters import booster_output, predicts_several, refusal
-from .nesting import children, is_score_wrapper
+from .nesting import children, is_score_wrapper, layers
 from .routing import Params
-from .survival import (
-    population_curves,
-    predicts_times,
-    repeat_curve,
-    scoring_layer,
-)
 from .weights import FitCall
 
 #: Given y as one column these predict a column, though no tag says so.
@@ -44,6 +38,8 @@ _KEEP_A_COLUMN = (
     RANSACRegressor,
     TransformedTargetRegressor,
 )
+#: The models of scikit-survival that predict times whatever their parameters.
+_PREDICT_TIMES = ("IPCRidge", "EnsembleSelectionRegressor")
 
 
 class GatedRegressor(RegressorMixin, BaseGate):
@@ -115,7 +111,7 @@ class GatedRegressor(RegressorMixin, BaseGate):
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
             The predictions, and then whatever else `params` ask for.
         """
-        taken, rest = self._options("predict", X, params)
+        X, taken, rest = self._prepare("predict", X, params)
         if self.passed_:
             return self.estimator_.predict(X, **taken)
 
@@ -163,11 +159,11 @@ class GatedRegressor(RegressorMixin, BaseGate):
         """
         if not self._is_survival:
             return super().score(X, y, sample_weight)
-        self._options("predict", X, {})
+        X, *_ = self._prepare("predict", X, {})
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         model = self.estimator_
         if not self.passed_:
-            if (layer := scoring_layer(self.estimator)) is not None:
+            if (layer := _scoring_layer(self.estimator)) is not None:
                 return self._score_as(layer, X, y, weights)
             if isinstance(model, DummyRegressor):
                 return 0.5  # one risk for everybody ties every pair
@@ -224,12 +220,12 @@ class GatedRegressor(RegressorMixin, BaseGate):
         return self._predict_curves("predict_cumulative_hazard_function", X, params)
 
     def _predict_curves(self, method: str, X: Matrix, params: Params) -> Array:
-        self._options("predict", X, {})
+        X, *_ = self._prepare("predict", X, {})
         if hasattr(self.estimator_, method):
             return getattr(self.estimator_, method)(X, **params)
         times, values = self._curves["times"], self._curves[method]
         as_array = params.get("return_array", False)
-        return repeat_curve(times, values, count_rows(X), as_array)
+        return _repeat_curve(times, values, count_rows(X), as_array)
 
     def _response(self, y: Any) -> str:
         return "auto" if is_structured(y) else "numeric"
@@ -246,13 +242,13 @@ class GatedRegressor(RegressorMixin, BaseGate):
     def _fit_fallback(self, call: FitCall, X: Matrix, y: Any) -> BaseEstimator:
         weights = call.weights(count_rows(X))
         if is_structured(y):
-            self._curves = population_curves(y, weights)
+            self._curves = _population_curves(y, weights)
         if self._is_survival:
-            if scoring_layer(self.estimator) is not None:
+            if _scoring_layer(self.estimator) is not None:
                 self._train_y = np.array(y)
             constant = isinstance(call.model, DummyRegressor)
             if constant and call.model.strategy != "constant":
-                self._lacks_times = predicts_times(self.estimator)
+                self._lacks_times = _predicts_times(self.estimator)
             return call.run(X, np.zeros(count_rows(y)) if constant else y)
         values = np.asarray(y, dtype=np.float64)
         if values.shape[1:] == (1,):
@@ -276,3 +272,52 @@ def _keeps_a_column(model: Any) -> bool:
     if inner := children(model):
         return _keeps_a_column(inner[-1][1])
     return not get_tags(model).target_tags.single_output
+
+
+def _predicts_times(model: Any) -> bool:
+    """Tell whether a scikit-survival model predicts times, and not risks."""
+    return any(
+        any(kind.__name__ in _PREDICT_TIMES for kind in type(layer).__mro__)
+        or getattr(layer, "rank_ratio", 1) < 1  # a survival SVM
+        or getattr(layer, "loss", None) in ("squared", "ipcwls")  # a booster
+        for layer in layers(model)
+    )
+
+
+def _scoring_layer(model: Any) -> Any:
+    """Return the outermost layer that scores by another rule than the concordance."""
+    for layer in layers(model):
+        if is_score_wrapper(layer) or (
+            children(layer) and getattr(layer, "scoring", None)
+        ):
+            return layer
+    return None
+
+
+def _population_curves(y: Any, weights: Floats | None) -> dict[str, Floats]:
+    """Return the Kaplan-Meier and Nelson-Aalen curves of an (event, time) array.
+
+    With d_k events among the r_k rows at risk at the k-th distinct time, survival is
+    the running product of 1 - d_k / r_k, and the hazard the running sum of d_k / r_k.
+    """
+    event, time = (y[field] for field in y.dtype.names)
+    weights = np.ones(len(y)) if weights is None else weights
+    times, places = np.unique(time, return_inverse=True)
+    events = np.bincount(places, weights * event)
+    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+    rates = np.divide(events, at_risk, out=np.zeros(len(times)), where=at_risk > 0)
+    return {
+        "times": times,
+        "predict_survival_function": np.cumprod(1 - rates),
+        "predict_cumulative_hazard_function": np.cumsum(rates),
+    }
+
+
+def _repeat_curve(times: Floats, values: Floats, n: int, return_array: bool) -> Any:
+    """Return one curve for each of `n` rows, in scikit-survival's forms."""
+    if return_array:
+        return np.tile(values, (n, 1))
+    # The gated model is from this package, so it is installed.
+    from sksurv.functions import StepFunction
+
+    return np.full(n, StepFunction(times, values), dtype=object)

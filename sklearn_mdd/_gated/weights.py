@@ -14,10 +14,11 @@ from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import has_fit_parameter
 
 from .._engine.arrays import Floats, Indices
-from .._input.containers import count_rows, take_rows
+from .._input.containers import Store, Wrapper, container, count_rows, load, take_rows
 from .._messages import warn
 from .nesting import accepts, last_step, routing_enabled
 from .routing import Params, requests_of, route
+from .sample import for_model
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,22 @@ class FitCall:
 
     def run(self, X: Any, y: Any) -> Any:
         """Fit the model, and return it."""
-        params, n = self.params, count_rows(X)
-        if self.rows is not None:
-            X, y = take_rows(X, self.rows), take_rows(y, self.rows)
-            params = {
-                name: take_rows(value, self.rows) if count_rows(value) == n else value
-                for name, value in params.items()
-            }
-        self.model.fit(X, y, **params)
+        params, rows = self.params, self.rows
+        if rows is not None:
+            n, X, y = count_rows(X), take_rows(X, rows), take_rows(y, rows)
+            y = load(y) if isinstance(y, Store) else y
+            params = {k: _take_if_rows(value, rows, n) for k, value in params.items()}
+        X = for_model(X, self.model)
+        try:
+            self.model.fit(X, y, **params)
+        except Exception as error:
+            if isinstance(container(X), Wrapper):
+                error.add_note(
+                    f"The gate's model was given X as it came, as {type(X).__name__}. "
+                    "If it cannot read that, pass the gate a data frame or an array, "
+                    "such as the X.X of an AnnData."
+                )
+            raise
         return self.model
 
     def weights(self, n: int) -> Floats | None:
@@ -82,12 +91,23 @@ class FitCall:
         return call.weighted(self.weights(n), n, may_repeat)
 
 
+def _take_if_rows(value: Any, rows: Indices, n: int) -> Any:
+    """Return some rows of a fit parameter, if it has a value for each of `n` rows."""
+    try:
+        given = container(value)
+    except ValueError:  # no container, but perhaps a dict or a callback
+        return value
+    return given.take(rows) if given.n_rows == n else value
+
+
 def check_weights(given: Any, n: int) -> Floats | None:
     """Return a weight for each of `n` rows, or None for none."""
     if given is None:
         return None
     weights = check_array(
-        np.full(n, given) if np.isscalar(given) else np.asarray(given),
+        np.full(n, given)
+        if np.isscalar(given)
+        else np.asarray(load(given, "sample_weight")),
         ensure_2d=False,
         dtype=np.float64,
         input_name="sample_weight",

@@ -17,7 +17,7 @@ from .._engine.arrays import Indices
 from .._engine.driver import make_problem
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets, Features, Source, Strips, make_features
-from .._engine.interactions import AUTO_FEATURES, MAX_FEATURES
+from .._engine.interactions import MAX_FEATURES
 from .._engine.parts.joining import ALTERNATIVES
 from .._engine.pvalues.laws import LAWS
 from .._engine.settings import MAX_EXACT_ROWS, RESAMPLING_METHODS, Settings
@@ -98,6 +98,8 @@ class Procedure:
         tested = ColumnSets.of(*sets.values()).union()
         features, is_scaled = self.features(data, null, n_threads, tested)
         settings = replace(self.settings, is_scaled=is_scaled)
+        if not self._ranks_fit(table):  # "auto" goes on; True has been refused
+            settings = replace(settings, interactions=False)
         problem = make_problem(features, null.response, settings, n_threads, members)
 
         scan = problem.scans.given
@@ -133,15 +135,18 @@ class Procedure:
                 f"rows, and take at most {MAX_EXACT_ROWS:,} rows in a cell; got "
                 f"{largest:,}. Use method='moments' with algorithm='linear' or 'auto'."
             )
-        most = MAX_FEATURES if self.settings.interactions is True else AUTO_FEATURES
-        has_pairs = self.settings.interactions and min(map(len, sets.values())) <= most
-        is_stored = isinstance(data.table.values, Stored)
-        if is_stored and has_pairs and 4 * n * p > self.settings.memory:
+        if self.settings.interactions is True and not self._ranks_fit(data.table):
             raise ValueError(
                 f"Pairs need the ranks of X in memory, and {n:,} x {p:,} would exceed "
-                "working_memory. Use a test with interactions=False, pass fewer "
-                "columns, or raise it with sklearn.set_config(working_memory=...)."
+                "working_memory. Use a test with interactions=False or 'auto', pass "
+                "fewer columns, or raise it with "
+                "sklearn.set_config(working_memory=...)."
             )
+
+    def _ranks_fit(self, table: Table) -> bool:
+        """Tell whether the ranks that pairs need, of 4 bytes each, may be held."""
+        n, p = table.shape
+        return not isinstance(table.values, Stored) or 4 * n * p <= self.settings.memory
 
 
 def features_of(

@@ -178,10 +178,10 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         luck = {shape: spread_luck(self.n_simulations, rng) for shape in curves}
         title = "Planting effects" if self.verbose else None
         # An open file cannot be sent to another process.
-        prefer = "threads" if isinstance(data.table.values, Stored) else None
+        require = "sharedmem" if isinstance(data.table.values, Stored) else None
         with (
             progress_bar(title, len(curves) * self.n_simulations) as advance,
-            Parallel(self.n_jobs, prefer=prefer) as parallel,
+            Parallel(self.n_jobs, require=require) as parallel,
             warnings.catch_warnings(),  # undoes what threads do to the filters
         ):
             warnings.simplefilter("ignore", UserWarning)

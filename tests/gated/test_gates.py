@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from release.records import MODELS, load
 from sklearn import config_context
 from sklearn.base import BaseEstimator
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import StackingRegressor
+from sklearn.ensemble import BaggingRegressor, StackingRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.feature_selection import SelectFpr, f_regression
@@ -25,7 +26,12 @@ from sklearn.linear_model import (
     SGDRegressor,
 )
 from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    TimeSeriesSplit,
+    cross_val_score,
+    cross_validate,
+)
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -35,6 +41,7 @@ from sklearn.svm import SVC
 from sklearn_mdd import (
     GatedClassifier,
     GatedRegressor,
+    MDDGrangerTest,
     MDDIndependenceTest,
     MDDQuantileTest,
 )
@@ -275,6 +282,37 @@ def test_other_errors_of_the_model_are_not_hidden():
         GatedRegressor(model).fit(X, SIGNAL)
 
 
+class Picky(Ridge):
+    """A model whose error, unlike scikit-learn's, does not say what is wrong."""
+
+    def fit(self, X, y):
+        if X.shape[1] == 0 or self.alpha == 0:
+            raise ValueError("0 feature(s)" if X.shape[1] else "No.")
+        return super().fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda model: GridSearchCV(model, {"picky__tol": [0.1, 0.01]}, cv=2),
+        lambda model: BaggingRegressor(model, 2, bootstrap=False),
+        lambda model: make_pipeline(
+            StandardScaler(), TransformedTargetRegressor(model)
+        ),
+    ],
+)
+def test_the_words_of_an_error_do_not_decide_whether_a_column_was_kept(wrap):
+    empty = wrap(make_pipeline(SelectFpr(f_regression, alpha=0), Picky()))
+    before = repr(empty)
+    with pytest.warns(UserWarning, match="kept no column"):
+        assert not GatedRegressor(empty).fit(X, SIGNAL).passed_
+    assert repr(empty) == before
+    broken = wrap(make_pipeline(SelectFpr(f_regression), Picky(alpha=0)))
+    with pytest.raises(ValueError, match="0 feature"):
+        GatedRegressor(broken).fit(X, SIGNAL)
+
+
 def test_too_few_rows_shut_the_gate():
     with pytest.warns(UserWarning, match="at least 4 rows, but n_samples = 3"):
         few = GatedRegressor(Ridge()).fit(X[:3], SIGNAL[:3])
@@ -506,3 +544,50 @@ def test_a_survival_model(verdict, monkeypatch):
         assert_allclose(curves, [[0.8, 0.6, 0.3, 0.3]] * 2)
         hazards = gate.predict_cumulative_hazard_function(X[:2], return_array=True)
         assert_allclose(hazards, [[0.2, 0.45, 0.95, 0.95]] * 2)
+
+
+@pytest.mark.parametrize(("y", "count"), [(SIGNAL, 0), (NOISE, 1)])
+def test_the_summary_shows_in_a_notebook_and_points_once_to_the_power(y, count):
+    summary = GatedRegressor(Ridge()).fit(X, y).summary()
+    assert hasattr(summary, "_repr_pretty_")
+    assert summary.count("MDDPowerAnalysis") == count
+
+
+@pytest.mark.parametrize("y", [SIGNAL, NOISE])
+def test_the_summary_tells_of_unequal_weights(y):
+    gate, rows = GatedRegressor(Ridge()), np.arange(120)
+    *_, weights, verdict = gate.fit(X, y, sample_weight=1 + rows).summary().splitlines()
+    assert weights.startswith("Weights: the test ignored their sizes")
+    assert verdict.startswith("Gate:")
+    for equal in (None, 2.0, 3.0 * (rows > 4)):
+        assert "Weights" not in gate.fit(X, y, sample_weight=equal).summary()
+
+
+def test_a_model_gets_nan_for_masked_values():
+    masked = np.ma.masked_greater(np.where(X > 2, 1e6, X), 2)
+    with pytest.raises(ValueError, match="NaN"):
+        GatedRegressor(Ridge()).fit(masked, SIGNAL)
+    own_way = make_pipeline(FunctionTransformer(lambda X: X.filled(0)), Ridge())
+    assert GatedRegressor(own_way).fit(masked, SIGNAL).score(masked, SIGNAL) > 0.5
+    with pytest.raises(ValueError, match="sample_weight contains NaN"):
+        GatedRegressor(Ridge()).fit(X, SIGNAL, sample_weight=masked[:, 0] ** 2)
+
+
+@pytest.mark.parametrize(
+    ("gate", "convert"),
+    [
+        (GatedRegressor(Ridge()), np.asarray),
+        (GatedClassifier(GaussianNB()), np.signbit),
+    ],
+)
+def test_a_gate_for_time_series(gate, convert):
+    gate.set_params(test=MDDGrangerTest(lags=[0]))
+    folds = TimeSeriesSplit(2, test_size=15)
+    for y, opens in [(SIGNAL, True), (NOISE, False)]:
+        fits = cross_validate(gate, X, convert(y), cv=folds, return_estimator=True)
+        assert [fit.passed_ for fit in fits["estimator"]] == [opens] * 2
+        assert "forecast" in fits["estimator"][0].summary()
+    with pytest.raises(ValueError, match="shift the lags"):
+        gate.fit(X, convert(SIGNAL), sample_weight=np.arange(120) != 50)
+    with pytest.raises(ValueError, match="without strata or clusters"):
+        gate.fit(X, convert(SIGNAL), strata=np.arange(120) % 2)

@@ -27,10 +27,37 @@ def read(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding",
-    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"],
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"],
 )
 def test_encodings_line_endings_and_gzip(read, pack, newline, encoding):
     assert read(pack(TEXT.replace("\n", newline).encode(encoding))) == SETS
+
+
+def test_windows_1252_is_read_with_a_warning_that_shows_the_guess(read):
+    with pytest.warns(UserWarning, match="Windows-1252, which gives 'Sjögren™ set'"):
+        assert read(TEXT.encode("cp1252")) == SETS
+    assert read("#é\nset\tSjögren\tTP53\n".encode("cp1252")) == {"set": ["TP53"]}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("cp1251", "Апоптоз"),
+        ("koi8-r", "Апоптоз"),
+        ("cp949", "세포 사멸"),
+        ("cp949", "똠"),
+        ("shift_jis", "アポトーシス"),
+        ("gbk", "细胞凋亡"),
+        ("cp1250", "śmierć"),
+        ("cp1253", "TNF-β"),
+        ("mac_roman", "Sjögren"),
+    ],
+)
+def test_no_code_page_is_garbled_in_silence(read, encoding, name):
+    content = f"{name}\tabout\tTP53\n"
+    with pytest.raises((UserWarning, ValueError), match=r"encoding.*as UTF-8"):
+        read(content.encode(encoding))
+    assert read(content.encode()) == {name: ["TP53"]}
 
 
 @pytest.mark.parametrize(

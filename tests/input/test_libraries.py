@@ -9,7 +9,12 @@ from cases import assert_same_fit
 from numpy.testing import assert_array_equal
 from sklearn.dummy import DummyRegressor
 
-from sklearn_mdd import GatedRegressor, MDDFeatureSetTest, MDDIndependenceTest
+from sklearn_mdd import (
+    GatedRegressor,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDSelector,
+)
 from sklearn_mdd._input.table.reader import read_table
 
 N = 48
@@ -84,3 +89,28 @@ def test_two_classes_follow_their_categories_or_else_sorting(column, expected):
     table = read_table(pd.DataFrame({"a": column}))
     assert_array_equal(table.values[:, 0], expected)
     assert (table.kinds, table.classes.tolist()) == (["classes"], [False])
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_inverse_transform_puts_back_gaps_text_and_dates(convert):
+    y = np.random.default_rng(1).permutation(N)
+    frame = pd.DataFrame(
+        {
+            "day": pd.Timestamp("2024-01-01") + pd.to_timedelta(y, "D"),
+            "constant": 1.0,
+            "dose": np.where(y == 3, np.nan, y),
+            "half": np.where(y < N / 2, "low", "high"),
+        }
+    )
+    selector = MDDSelector().fit(X := convert(frame), y)
+    restored = pd.DataFrame(selector.inverse_transform(selector.transform(X)))
+    restored = restored.set_axis(frame.columns, axis=1).astype(frame.dtypes)
+    pd.testing.assert_frame_equal(restored, frame.assign(constant=0.0))
+
+
+@pytest.mark.parametrize("role", ["X", "y", "covariates", "strata", "clusters"])
+@pytest.mark.parametrize("odd", [iter(range(N)), set(range(N)), object()])
+def test_what_is_no_array_is_named(role, odd):
+    given = {"X": PANDAS[["count"]], "y": PANDAS["dose"], role: odd}
+    with pytest.raises(ValueError, match=f"^{role} is a {type(odd).__name__}, not an"):
+        MDDIndependenceTest().fit(**given)

@@ -1,10 +1,10 @@
 """An X on disk or in Dask gives the results of the same X in memory."""
 
 import os
-import sys
+import threading
 import tracemalloc
+from contextlib import ExitStack
 
-import cloudpickle
 import dask
 import dask.array as da
 import h5py
@@ -13,12 +13,15 @@ import numpy as np
 import pytest
 import zarr
 from cases import assert_same_fit
+from containers import KINDS, Files, Watched
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import clone, config_context
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_mdd import (
     GatedRegressor,
@@ -31,6 +34,7 @@ from sklearn_mdd import (
     mdd_regression,
     plotting,
 )
+from sklearn_mdd._input.table.stores import Stored
 
 N = 60
 RNG = np.random.default_rng(0)
@@ -64,29 +68,6 @@ def in_zarr(data, chunks):
     store = zarr.zeros(data.shape, chunks=chunks, dtype=data.dtype)
     store[:] = data
     return store
-
-
-class Watched:
-    """A source for Dask that notes its reads, or fails or dies at one."""
-
-    def __init__(self, data, fails=False, log=None):
-        self.data, self.fails, self.log, self.reads = data, fails, log, []
-        self.shape, self.dtype, self.ndim = data.shape, data.dtype, 2
-
-    def __getitem__(self, key):
-        columns = np.arange(self.shape[1])[key[1]]
-        self.reads.extend(columns)
-        if self.fails and 20 in columns:
-            raise OSError("bad sector")
-        if self.log is not None:
-            (self.log / str(os.getpid())).touch()
-            if 20 in columns and not (self.log / "died").exists():
-                (self.log / "died").touch()
-                os._exit(1)
-        return self.data[key]
-
-    def lazily(self, chunks=(N, 4)):
-        return da.from_array(self, chunks, name=False, meta=np.empty((0, 0)))
 
 
 def assert_same_results(first, second):
@@ -228,7 +209,6 @@ def test_workers_read_and_scan_and_one_may_die(tmp_path):
     test = MDDIndependenceTest(alternative="adaptive")
     ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}  # any free ones
     source = Watched(GAPS, log=tmp_path)
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # for `Watched`
     with (
         dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, **ports) as cluster,
@@ -270,3 +250,94 @@ def test_sets_in_an_open_file_under_a_backend_of_processes(in_hdf5):
     with joblib.parallel_config(backend="loky"):
         stored = clone(screen).fit(in_hdf5(GAPS), Y)
     assert_same_results(stored, screen.fit(GAPS, Y))
+
+
+def test_sets_in_dask_over_an_open_file_under_a_backend_of_processes(in_hdf5):
+    screen = MDDFeatureSetTest({"a": [0, 1], "b": [17]}, n_jobs=2)
+    with joblib.parallel_config(backend="loky"):
+        stored = clone(screen).fit(da.from_array(in_hdf5(GAPS), (N, 4)), Y)
+    assert_same_results(stored, screen.fit(GAPS, Y))
+
+
+def test_working_memory_reaches_the_threads_of_the_set_test(in_hdf5, monkeypatch):
+    widths, read = [], Stored.read
+
+    def watched(self, columns, *rest):
+        if threading.current_thread() is not threading.main_thread():
+            widths.append(len(columns))
+        return read(self, columns, *rest)
+
+    monkeypatch.setattr(Stored, "read", watched)
+    monkeypatch.setattr("sklearn_mdd._selection.set_runner.sets_per_batch", lambda _: 1)
+    screen = MDDFeatureSetTest({"a": range(12), "b": range(12, 23)}, n_jobs=2)
+    with config_context(working_memory=0.01):  # a sixteenth of it holds two columns
+        screen.fit(in_hdf5(GAPS), Y)
+    assert max(widths) <= 4
+
+
+def test_the_default_gate_goes_on_without_pairs_on_a_tall_store(in_hdf5):
+    with config_context(working_memory=0.005):
+        gate = GatedRegressor(Ridge()).fit(in_hdf5(X), Y)
+    assert gate.test_.top_pairs_ is None
+    assert gate.summary().startswith("Null hypothesis: no single feature")
+    assert_same_fit(
+        gate.test_, clone(gate.test_).set_params(interactions=False).fit(X, Y), 1e-7
+    )
+    assert GatedRegressor(Ridge()).fit(in_hdf5(X), Y).test_.top_pairs_ is not None
+
+
+@pytest.mark.parametrize(
+    ("dtype", "stored", "attribute"),
+    [
+        ("i2", -32768, np.array([-32768], "i2")),
+        ("f4", 1e20, 1e20),  # which float32 rounds
+        ("f4", -999, b"-999"),
+        ("f8", -999, [-888, -999]),
+    ],
+)
+def test_fill_values_as_files_have_them(dtype, stored, attribute, in_hdf5):
+    whole = np.round(10 * GAPS)
+    store = in_hdf5(np.nan_to_num(whole, nan=stored).astype(dtype))
+    store.attrs["missing_value"] = attribute
+    assert_allclose(mdd(store, Y), mdd(whole, Y), 1e-9)
+    store.attrs["missing_value"] = "none"
+    with pytest.raises(ValueError, match="missing_value attribute of X is 'none'"):
+        mdd(store, Y)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_fill_values_as_xarray_writes_them_in_zarr(zarr_format, tmp_path):
+    data = pytest.importorskip("xarray").Dataset({"X": (("row", "column"), GAPS)})
+    data.to_zarr(
+        tmp_path, encoding={"X": {"_FillValue": -9.0}}, zarr_format=zarr_format
+    )
+    store = zarr.open(tmp_path)["X"]
+    assert (store[:] == -9).any()
+    assert_allclose(mdd(store, Y), mdd(GAPS, Y), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+@pytest.mark.parametrize("kind", ["HDF5", "netCDF"])
+@pytest.mark.parametrize("role", ["X", "y"])
+def test_a_closed_file_is_named(kind, role, tmp_path):
+    with ExitStack() as stack:
+        store = KINDS[kind].put({"X": X, "y": Y}[role], Files(tmp_path, stack))
+    with pytest.raises(
+        ValueError, match=f"{role} belongs to .*{kind} file that is closed"
+    ):
+        MDDSelector().fit(**{"X": X, "y": Y, role: store})
+
+
+def test_sparse_chunks_too_large_for_a_model_get_a_cure_that_works():
+    lazy = da.from_array(X, (N, 4)).map_blocks(sparse.csr_matrix)
+    expected = make_pipeline(MDDSelector(), Ridge()).fit(X, Y).predict(X)
+    with config_context(working_memory=1e-4):
+        kept = MDDSelector().fit(X, Y).transform(lazy)
+        with pytest.raises(ValueError, match="Dask array of sparse chunks") as caught:
+            Ridge().fit(kept, Y)
+    code = str(caught.value).partition("such as ")[2].removesuffix(".")
+    model = make_pipeline(
+        eval(code, {"FunctionTransformer": FunctionTransformer}), Ridge()
+    )
+    assert_allclose(model.fit(kept, Y).predict(kept), expected, atol=1e-3)

@@ -5,8 +5,17 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, mdd_classif
+from sklearn_mdd import (
+    GatedClassifier,
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    mdd_classif,
+)
 
 anndata = pytest.importorskip("anndata")
 
@@ -57,3 +66,38 @@ def test_the_test_and_the_scores(adata):
     assert_allclose(test.mdd_, MDDIndependenceTest().fit(COUNTS, ILL == 1).mdd_)
     assert "Leading features: gene" in test.summary()
     assert_allclose(mdd_classif(adata, adata.obs["disease"]), mdd_classif(COUNTS, ILL))
+
+
+@pytest.mark.parametrize(
+    "weights", [None, np.tile([2, 0, 1], 40)], ids=["once", "drawn"]
+)
+def test_a_gate_hands_a_plain_model_the_matrix(adata, container, weights):
+    gate = GatedClassifier(KNeighborsClassifier())  # for which rows are repeated
+    found = gate.fit(adata, ILL, sample_weight=weights).predict_proba(adata)
+    gate.fit(matrix := container(COUNTS), ILL, sample_weight=weights)
+    assert_allclose(found, gate.predict_proba(matrix))
+
+
+class ByDonor(ClassifierMixin, BaseEstimator):
+    """A user's model, which takes AnnData or else only arrays."""
+
+    def __init__(self, takes_anndata=True):
+        self.takes_anndata = takes_anndata
+
+    def fit(self, X, y):
+        self.donors_ = X.obs["donor"].nunique() if self.takes_anndata else X.ravel()
+        return self
+
+
+def test_a_model_that_may_know_anndata_gets_it_whole():
+    cells = anndata.AnnData(COUNTS, CELLS.copy(), pd.DataFrame(index=GENES))
+    assert GatedClassifier(ByDonor()).fit(cells, ILL).estimator_.donors_ == 30
+    for step in (
+        FunctionTransformer(lambda X: X.X),
+        MDDFeatureSetTest({"up": GENES[:3]}),
+    ):
+        gate = GatedClassifier(make_pipeline(step, KNeighborsClassifier()))
+        assert gate.fit(cells, ILL).score(cells, ILL) > 0.9
+    with pytest.raises(AttributeError, match=r"as AnnData\. .* X\.X of an AnnData"):
+        GatedClassifier(ByDonor(False)).fit(cells, ILL)
+    assert GatedClassifier(ByDonor(False)).fit(cells.X, ILL).passed_

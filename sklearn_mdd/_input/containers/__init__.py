@@ -14,11 +14,12 @@ frames    the columns and dtypes of frames and series in memory
 
 from .base import Container, Store, as_array, is_missing, is_structured
 from .frames import as_series, is_frame
-from .libraries import column_labels, container, count_rows, load, take_rows
+from .libraries import Wrapper, column_labels, container, count_rows, load, take_rows
 
 __all__ = [
     "Container",
     "Store",
+    "Wrapper",
     "as_array",
     "as_series",
     "column_labels",

@@ -85,6 +85,8 @@ class Store(Container):
     is_open_file = True
     #: Whether ``numpy.asarray`` reads it right, unless it has fill values.
     suits_numpy = False
+    #: The labels of the columns, which only a wrapper around it can know.
+    columns: Any = None
 
     def __init__(self, data: Any, name: str, attributes: Any = None) -> None:
         super().__init__(data, name)
@@ -226,7 +228,7 @@ def as_array(data: Any) -> Array:
         return _fill_masked(data)
     if not isinstance(data, list | tuple):
         return np.asarray(data)
-    if any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, data))):
+    if holds_masks(data):
         data = [_fill_masked(x)[()] if np.ma.isMaskedArray(x) else x for x in data]
     # Left to itself, NumPy would turn the NaN in ["a", nan] into the text "nan".
     try:
@@ -234,6 +236,11 @@ def as_array(data: Any) -> Array:
     except ValueError:  # rows of several lengths, or lists in cells
         return np.asarray(data, dtype=object)
     return array if array.dtype.kind in "biufc" else np.asarray(data, dtype=object)
+
+
+def holds_masks(items: Sequence[Any]) -> bool:
+    """Tell whether any item of a list is a masked array or value."""
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items)))
 
 
 def _fill_masked(data: Any) -> Array:

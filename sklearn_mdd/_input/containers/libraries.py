@@ -11,7 +11,7 @@ from narwhals import dependencies
 from sklearn import get_config
 
 from ..._engine.arrays import Indices
-from .base import FILL_ATTRIBUTES, Container, Store, as_matrix, fill_values
+from .base import FILL_ATTRIBUTES, Container, Store, as_matrix, fill_values, holds_masks
 from .frames import as_series, frame_labels, is_frame, is_series, wrap_frame
 from .stores import HDF5, BackedSparse, DaskArray, LazyXarray, MemoryMap, NetCDF, Zarr
 
@@ -44,7 +44,13 @@ class NumPy(Container):
 class Listed(Container):
     """A list or a tuple: of values, of rows, or of anything that a model takes."""
 
-    transposed = "numpy.array(X).T"
+    @property
+    def transposed(self) -> str:  # type: ignore[override]
+        return "numpy.array(X).T" if self.is_plain else "numpy.ma.array(X).T"
+
+    @property
+    def is_plain(self) -> bool:  # type: ignore[override]
+        return not holds_masks(self.data)
 
     @property
     def n_rows(self) -> int:
@@ -136,6 +142,8 @@ class PydataSparse(Wrapper):
 class Narwhals(Wrapper):
     """A frame or a series in narwhals' wrapping."""
 
+    transposed = "X.to_numpy().T"
+
     def unwrap(self) -> Any:
         return self.data.to_native()
 
@@ -206,7 +214,11 @@ class Xarray(Wrapper):
         return self._axis(0) if self.data.ndim else None
 
     def take(self, rows: Indices) -> Any:
-        return self.data[rows]
+        if not isinstance(self.values, LazyXarray):
+            return self.data[rows]
+        part = self.values.take(rows)  # xarray would read those rows one by one
+        part.columns = self.columns
+        return part
 
     def _axis(self, axis: int) -> Any:
         return self.data.indexes.get(self.data.dims[axis])
@@ -242,7 +254,9 @@ class Annotated(Wrapper):
 
     @property
     def transposed(self) -> str:  # type: ignore[override]
-        return "X.to_memory().T" if getattr(self.data, "isbacked", False) else "X.T"
+        if getattr(self.data, "isbacked", False):
+            return "X.to_memory().T"
+        return "X.T" if self._view() is None else "X.copy().T"
 
     def take(self, rows: Indices) -> Any:
         if view := self._view():  # on disk, a view cannot be indexed again

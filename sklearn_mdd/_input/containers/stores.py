@@ -34,6 +34,9 @@ class MemoryMap(Store):
 
     transposed = "X.T"
 
+    def fetch(self, *key: Any) -> Any:
+        return self.data[key].copy()  # a view would be taken for a store again
+
 
 class Zarr(Store):
     """An array of zarr."""
@@ -150,16 +153,14 @@ class DaskArray(Store):
 
     @property
     def chunk_shape(self) -> tuple[int, int]:
-        return self.shape[0], max(self.data.chunks[1])  # Dask joins the rows itself
+        return self.whole_shape[0], max(self.data.chunks[1])  # Dask joins the rows
 
     def fetch(self, *key: Any) -> Any:
         return self.data[key].compute()
 
-    def take(self, rows: Indices) -> Any:
-        return DaskArray(self.data[rows], self.name, {"_FillValue": self.fills})
-
     def pass_on(self, columns: Indices | None = None) -> Any:
         array = self.data if columns is None else self.data[:, columns]
+        array = array if self.kept is None else array[self.kept[0]]
         example = import_module("dask.array.utils").meta_from_array(array)
         if not isinstance(example, np.ndarray):
             kind = _with_sparse_chunks(sys.modules["dask.array"].Array)
@@ -177,8 +178,9 @@ class DaskArray(Store):
         scheduler = dask.base.get_scheduler(collections=[self.data])
         client = getattr(scheduler, "__self__", None)
         count = sum(client.nthreads().values()) if client is not None else cpu_count()
+        rows = None if self.kept is None else self.kept[0]  # the columns are all kept
         for wave in chunks(len(parts), depth * count):
-            calls = (partial(_call, tasks(part), self.fills) for part in parts[wave])
+            calls = (partial(_call, tasks(at), self.fills, rows) for at in parts[wave])
             yield from dask.compute(
                 *(
                     dask.delayed(call, "scan", pure=False, traverse=False)(
@@ -189,8 +191,11 @@ class DaskArray(Store):
             )
 
 
-def _call(task: Callable[[Matrix], Any], fills: list[Any], strip: Any) -> Any:
-    return task(as_matrix(strip, fills))
+def _call(
+    task: Callable[[Matrix], Any], fills: list[Any], rows: Indices | None, strip: Any
+) -> Any:
+    matrix = as_matrix(strip, fills)
+    return task(matrix if rows is None else matrix[rows])
 
 
 @cache
@@ -213,5 +218,10 @@ def _with_sparse_chunks(dask_array: Any) -> type:
             matrix = as_matrix(self.compute())
             is_dense = isinstance(matrix, np.ndarray)
             return np.asarray(matrix if is_dense else matrix.toarray(), dtype)
+
+        def __array_function__(self, function: Any, *rest: Any) -> Any:
+            if function is np.may_share_memory:  # which scikit-learn asks of its copy
+                return False
+            return super().__array_function__(function, *rest)
 
     return SparseChunks

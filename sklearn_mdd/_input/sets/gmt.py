@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from ..._messages import listing, warn
-from .text import LineError, read_rows
+from .text import IS_COMMENT, LineError, read_rows
 
 _LAYOUT = "A GMT line is a name, a description and the members, separated by tabs."
 _PAIRS = "Read a table of (set, member) pairs with pandas, and pass the data frame."
@@ -19,7 +19,6 @@ _IS_NUMBER = re.compile(_NUMBER).fullmatch
 _IS_FRACTION = re.compile(r"[-+]?\d*\.\d*[1-9]\d*(?:[eE][-+]?\d+)?").fullmatch
 # 7,157 is an identifier with its thousands marked, not 7 with a weight.
 _WEIGHTED = re.compile(rf"(?!\d{{1,3}}(?:,\d{{3}})+$)(.*?)\s*,\s*({_NUMBER})").fullmatch
-_IS_COMMENT = re.compile(r"#(?!\d)").match
 _IS_DESCRIPTION = re.compile(r"|n/?a|http.*|.* .*", re.I).fullmatch
 _IS_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|count):?", re.I).fullmatch
 _IS_HEADING = re.compile(
@@ -41,10 +40,11 @@ def read_gmt(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     r"""Read feature sets from a GMT file.
 
     Each line holds a set's name, a description and its members, separated by
-    tabs. The file may be gzipped, and in UTF-8, UTF-16 or Windows-1252, whatever
-    its extension. Blank lines, ``#`` comments, padding and spreadsheet quotes are
-    dropped, and so are the weights of a file whose members are all like
-    ``SSPN,0.87``. Title, header and total lines are left out, with a warning.
+    tabs. The file may be gzipped, and in UTF-8 or UTF-16, whatever its extension.
+    Any other is read as Windows-1252, with a warning if a name could be garbled.
+    Blank lines, ``#`` comments, padding and spreadsheet quotes are dropped, and so
+    are the weights of a file whose members are all like ``SSPN,0.87``.
+    Title, header and total lines are left out, with a warning.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def load_gmt(
     """Read a GMT file. The labels of X's `columns` expose more wrong layouts."""
     try:
         rows = read_rows(Path(path).expanduser())
-        numbered = [(i, r) for i, r in enumerate(rows, 1) if not _IS_COMMENT(r[0])]
+        numbered = [(i, r) for i, r in enumerate(rows, 1) if not IS_COMMENT(r[0])]
         _refuse_gmx(numbered, columns)
         lines, margins = _split_margins(list(_parse(numbered)))
         lines = _drop_weights(lines, path)

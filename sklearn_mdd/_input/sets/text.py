@@ -7,7 +7,10 @@ import re
 import zlib
 from pathlib import Path
 
+from ..._messages import listing, warn
+
 MAX_BYTES = 256 * 2**20
+IS_COMMENT = re.compile(r"#(?!\d)").match
 
 _FIELD = re.compile(r'(?:^|\t)(?: *"((?:[^"]|"")*)" *(?=\t|$)|([^\t]*))')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
@@ -26,13 +29,27 @@ class LineError(Exception):
 
 def read_rows(path: Path) -> list[list[str]]:
     """Return the fields of every line, without their padding and quotes."""
-    text = _decode(_read_bytes(path)).rstrip("\x1a")
+    text, encoding = _decode(_read_bytes(path))
     rows = []
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
+    for number, line in enumerate(io.StringIO(text.rstrip("\x1a"), newline=None), 1):
         if _CONTROL.search(line):
             raise LineError(number, "holds binary data or control codes, not text.")
         rows.append(_split(line.rstrip("\n")))
+    if encoding == "cp1252":
+        _warn_of_guess(rows, path)
     return rows
+
+
+def _warn_of_guess(rows: list[list[str]], path: Path) -> None:
+    """Show what Windows-1252 gave: it decodes most other code pages too, wrongly."""
+    # Comments and descriptions are dropped, so they do no harm.
+    used = (row[:1] + row[2:] for row in rows if not IS_COMMENT(row[0]))
+    if odd := dict.fromkeys(f for fields in used for f in fields if not f.isascii()):
+        warn(
+            f"{path} is not in UTF-8, so its encoding was taken to be Windows-1252, "
+            f"which gives {listing(odd, 3)}. If that is garbled, it has another "
+            "encoding, such as cp1251 (Cyrillic) or cp949 (Korean). Save it as UTF-8."
+        )
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -57,7 +74,8 @@ def _read_bytes(path: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, str]:
+    """Return the text and its encoding."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise LineError(
             1,
@@ -73,14 +91,15 @@ def _decode(content: bytes) -> str:
     for encoding in encodings[:1] or ["utf-8", "cp1252"]:
         try:
             # Files that were joined end to end have marks in the middle too.
-            return content.decode(encoding).replace("\ufeff", "")
+            return content.decode(encoding).replace("\ufeff", ""), encoding
         except UnicodeDecodeError as error:
             number = content.count(b"\n", 0, error.start) + 1
         if not content.decode("utf-8", "ignore").isascii():
             break  # UTF-8 with a stray byte, which Windows-1252 would garble
     raise LineError(
         number,
-        "is not text in one of UTF-8, UTF-16 and Windows-1252. Save it as UTF-8.",
+        "is not text in one of UTF-8, UTF-16 and Windows-1252. It may have another "
+        "encoding, such as cp1251 (Cyrillic) or cp949 (Korean). Save it as UTF-8.",
     )
 
 
