@@ -6,13 +6,15 @@ scikit-learn's, see real_tables.py.
 
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from calibration import Simulation
 from common import generator_for, print_table, rates_over_levels, run_sections, simulate
 from designs import Study
 from hyppo.independence import Dcorr
-from real_tables import load_tables
+from real_tables import load_tables, wide_problems
+from scipy import linalg, special, stats
 from sklearn.feature_selection import f_classif, f_regression
 from sklearn.preprocessing import scale
 
@@ -53,6 +55,7 @@ SIGNALS = {  # the number of features, their correlation, and the mean of y
     "`0.2 x`, 50 of 100": (100, 0, lambda X: 0.2 * X[:, :50].sum(axis=1)),
     "`0.35 mean(x)`, 100 correlated 0.5": (100, 0.5, lambda X: 0.35 * X.mean(axis=1)),
     "`0.6 x0 x1`, of 20": (20, 0, lambda X: 0.6 * X[:, 0] * X[:, 1]),
+    "`x0 - x1`, of 20 correlated 0.9": (20, 0.9, lambda X: X[:, 0] - X[:, 1]),
 }
 
 
@@ -67,6 +70,133 @@ def signal_row(name, n_runs=500):
 def simulated():
     rows = simulate(signal_row, [(name,) for name in SIGNALS], "simulated")
     print_table(["mean of y (500 runs)", *TESTS], rows)
+
+
+def skewed_row(name, n_runs=300):
+    rng, (p, correlation, mean), found = generator_for(name, "exp"), SIGNALS[name], []
+    for _ in range(n_runs):
+        X = make_features(N_ROWS, p, correlation=correlation, random_state=rng)
+        logs = 1.5 * scale(mean(X) + rng.normal(size=N_ROWS))
+        y = np.exp(logs)
+        fits = gate_test().fit(X, logs), gate_test(quantile=0.5).fit(X, y)
+        found.append([*rejections(X, y)[[0, 2]], *(fit.significant_ for fit in fits)])
+    return name, *percents(found)
+
+
+def skewed():
+    names = [name for name in SIGNALS if name.startswith(("`0.45 x`", "`0.2", "`0.35"))]
+    rows = simulate(skewed_row, [(name,) for name in names], "skewed")
+    header = ["log y, before scaling (300 runs)", TESTS[0], "Dcorr"]
+    print_table([*header, "on log y", "the median"], rows)
+
+
+def wide_row(name, table, n_runs):
+    rng = generator_for("wide", name)
+    return [
+        [rejections(X, y), rejections(X, rng.permutation(y))]
+        for X, y in wide_problems(name, table, rng, n_runs)
+    ]
+
+
+def wide(n_runs=150):
+    tables = {k: t for k, t in load_tables(spectra=True).items() if t.shape[1] > 60}
+    tasks = [(name, table, n_runs) for name, table in tables.items()]
+    found, fooled = np.moveaxis(simulate(wide_row, tasks, "wide tables"), 2, 0)
+    rows = [(name, *percents(own)) for name, own in zip(tables, found, strict=True)]
+    rows += [
+        ("all of these", *percents(np.vstack(found), 1)),
+        ("y shuffled", *percents(np.vstack(fooled), 1)),
+    ]
+    print_table([f"ridge learns ({n_runs} runs)", *TESTS], rows)
+
+
+def scarce_y(kind, n, rng):
+    """Return y; the numbers along which a feature with an effect moves; covariates."""
+    if kind in ("normal", "log-normal"):
+        y = rng.normal(size=n)
+        return (y if kind == "normal" else np.exp(y)), y, None
+    if kind == "two even classes":
+        return (y := np.arange(n) < n // 2), y, None
+    z, (count, what) = rng.normal(size=(n, 2)), kind.split(maxsplit=1)
+    risk = z.sum(axis=1) / 2
+    if what == "quantile":
+        return (y := risk + np.exp(z[:, 0] / 2) * rng.normal(size=n)), y, z
+    if what == "cases, after a threshold":  # which no logistic curve follows
+        risk = 2.5 * (z[:, 0] > 0.5)
+    if what == "classes, one rare":
+        logits = np.outer(risk, np.linspace(0, 2, int(count)))
+        logits[:, 0] -= 3
+        y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
+        return y.astype(str), y == 0, z
+    if what.startswith("cases"):
+        y = stats.rankdata(-risk - rng.logistic(size=n)) <= int(count)
+        return y, y, z
+    time, end = rng.exponential(size=(2, n))
+    if what == "events, crossing hazards":
+        time **= np.exp(risk / 2)
+    time /= np.exp(risk)
+    end *= np.sort(time / end)[int(count) - 1 : int(count) + 1].mean()
+    return np.rec.fromarrays([time < end, np.minimum(time, end)]), time < end, z
+
+
+def t_test(X, along, z):
+    known = np.column_stack([np.ones(len(X)), *([] if z is None else z.T)])
+    left = linalg.null_space(known.T).T
+    X, e = left @ X, left @ along
+    squares = (e @ X) ** 2 / (e @ e) / np.square(X).sum(axis=0)
+    return special.betaincc(0.5, (len(e) - 1) / 2, squares)
+
+
+SCARCE = {  # the kind of y, the rows, a feature's slope on y, and the level
+    "20 rows, a correlation of 0.8": ("normal", 20, 0.8 / 0.6, 0.0001),
+    "6 against 6, 3.9 deviations apart": ("two even classes", 12, 3.9, 0.0001),
+    "10 cases of 300, 1.3 deviations apart": ("10 cases", 300, 1.3, 0.001),
+    "12 events in 300, 1.2 deviations apart": ("12 events", 300, 1.2, 0.001),
+}
+
+
+def scarce_row(name, n_runs, p=20):
+    (kind, n, slope, level), rng, found = SCARCE[name], generator_for(name), []
+    for _ in range(n_runs):
+        y, along, z = scarce_y(kind, n, rng)
+        X = slope * along[:, np.newaxis] + rng.normal(size=(n, p))
+        X += 0 if z is None else 0.4 * z[:, :1]
+        ours = gate_test().set_params(interactions=False).fit(X, y, covariates=z)
+        found.append([ours.feature_pvalues_, t_test(X, along, z)])
+    return name, level, *percents(np.hstack(found).T <= level)
+
+
+def scarce(n_runs=300):
+    rows = simulate(scarce_row, [(name, n_runs) for name in SCARCE], "scarce data")
+    print_table([f"one feature ({n_runs} runs)", "level", TESTS[0], "t-test"], rows)
+
+
+def scarce_level_row(kind, n, table, n_runs):
+    """Return the level for Gaussian, log-normal, 0/1 and real features."""
+    rng, found, p = generator_for("scarce", kind, n), [], 500 if n < 100 else 75
+    quantile = float(kind.split()[0]) if "quantile" in kind else None
+    test = gate_test(quantile=quantile).set_params(interactions=False)
+    for _ in range(n_runs):
+        y, _, z = scarce_y(kind, n, rng)
+        Z = rng.normal(size=(3, n, p)) + (0 if z is None else 0.4 * z[:, :1])
+        rows = rng.choice(len(table), n, replace=len(table) < n)
+        real = table[rows][:, rng.integers(table.shape[1], size=p)]
+        X = np.hstack([Z[0], np.exp(Z[1]), Z[2] > (0.84 if z is None else 1.9), real])
+        found.append(np.split(test.fit(X, y, covariates=z).feature_pvalues_, 4))
+    rates = (rates_over_levels(own, (0.05, 0.001)) for own in np.hstack(found))
+    return f"{n} rows, {kind}", *rates
+
+
+def scarce_levels(n_runs=200):
+    few = ["normal", "log-normal", "two even classes"]
+    modelled = ["10 cases", "150 cases", "30 cases, after a threshold"]
+    modelled += ["4 classes, one rare", "12 events", "200 events"]
+    modelled += ["60 events, crossing hazards", "0.95 quantile"]
+    table = max(load_tables().values(), key=lambda table: table.shape[1])
+    studies = [*product(few, (12, 30)), *product(modelled, [300])]
+    rows = simulate(scarce_level_row, [(*s, table, n_runs) for s in studies], "scarce")
+    header = [f"y ({n_runs} runs)", "Gaussian", "log-normal", "0/1", "real"]
+    print_table(header, rows)
 
 
 def real_problems(least_rows, n_random):
@@ -200,5 +330,5 @@ def spreads():
 
 
 if __name__ == "__main__":
-    sections = [simulated, real, spreads, levels, design_levels]
-    run_sections(sections, "hyppo")
+    sections = [simulated, wide, real, skewed, scarce]
+    run_sections([*sections, spreads, levels, design_levels, scarce_levels], "hyppo")
