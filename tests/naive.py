@@ -47,13 +47,13 @@ def indicators(y, quantile):
     return np.column_stack(columns)
 
 
-def cells(X, Y, strata=None, quantile=None):
+def cells(X, Y, strata=None, quantile=None, matrices=a_matrices):
     """Yield each cell's size, its matrices A(j) and its B."""
     strata = np.zeros(len(X)) if strata is None else strata
     for label in np.unique(strata):
         rows = strata == label
         response = Y[rows] if quantile is None else indicators(Y[rows], quantile)
-        yield int(rows.sum()), a_matrices(X[rows]), b_matrix(response)
+        yield int(rows.sum()), matrices(X[rows]), b_matrix(response)
 
 
 def mdd(X, Y, strata=None, quantile=None):
@@ -137,12 +137,12 @@ def permutation_moments(A, B):
     return 2 * a2 * b2 / (n * (n - 3)), third
 
 
-def moment_pvalue(X, Y, strata=None, quantile=None, discrete=False):
+def moment_pvalue(X, Y, strata=None, quantile=None, discrete=False, **kernel):
     """With the quantile guard; the skew guard has tests of its own."""
     s = v = k3 = 0
     labels = np.zeros(len(X)) if strata is None else strata
     for label, (n, A, B) in zip(
-        np.unique(labels), cells(X, Y, strata, quantile), strict=True
+        np.unique(labels), cells(X, Y, strata, quantile, **kernel), strict=True
     ):
         A = A.sum(axis=0)
         M = A * B

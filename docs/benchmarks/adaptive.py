@@ -5,7 +5,7 @@ scikit-learn's, see real_tables.py.
 """
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -55,7 +55,11 @@ SIGNALS = {  # the number of features, their correlation, and the mean of y
     "`0.2 x`, 50 of 100": (100, 0, lambda X: 0.2 * X[:, :50].sum(axis=1)),
     "`0.35 mean(x)`, 100 correlated 0.5": (100, 0.5, lambda X: 0.35 * X.mean(axis=1)),
     "`0.6 x0 x1`, of 20": (20, 0, lambda X: 0.6 * X[:, 0] * X[:, 1]),
-    "`x0 - x1`, of 20 correlated 0.9": (20, 0.9, lambda X: X[:, 0] - X[:, 1]),
+    "`1.3 (x0 - x1)`, of 20 correlated 0.8": (
+        20,
+        0.8,
+        lambda X: X[:, :2] @ [1.3, -1.3],
+    ),
 }
 
 
@@ -72,7 +76,7 @@ def simulated():
     print_table(["mean of y (500 runs)", *TESTS], rows)
 
 
-def skewed_row(name, n_runs=300):
+def skewed_row(name, n_runs=200):
     rng, (p, correlation, mean), found = generator_for(name, "exp"), SIGNALS[name], []
     for _ in range(n_runs):
         X = make_features(N_ROWS, p, correlation=correlation, random_state=rng)
@@ -86,7 +90,7 @@ def skewed_row(name, n_runs=300):
 def skewed():
     names = [name for name in SIGNALS if name.startswith(("`0.45 x`", "`0.2", "`0.35"))]
     rows = simulate(skewed_row, [(name,) for name in names], "skewed")
-    header = ["log y, before scaling (300 runs)", TESTS[0], "Dcorr"]
+    header = ["log y, before scaling (200 runs)", TESTS[0], "Dcorr"]
     print_table([*header, "on log y", "the median"], rows)
 
 
@@ -98,7 +102,7 @@ def wide_row(name, table, n_runs):
     ]
 
 
-def wide(n_runs=150):
+def wide(n_runs=100):
     tables = {k: t for k, t in load_tables(spectra=True).items() if t.shape[1] > 60}
     tasks = [(name, table, n_runs) for name, table in tables.items()]
     found, fooled = np.moveaxis(simulate(wide_row, tasks, "wide tables"), 2, 0)
@@ -150,8 +154,8 @@ def t_test(X, along, z):
 SCARCE = {  # the kind of y, the rows, a feature's slope on y, and the level
     "20 rows, a correlation of 0.8": ("normal", 20, 0.8 / 0.6, 0.0001),
     "6 against 6, 3.9 deviations apart": ("two even classes", 12, 3.9, 0.0001),
-    "10 cases of 300, 1.3 deviations apart": ("10 cases", 300, 1.3, 0.001),
-    "12 events in 300, 1.2 deviations apart": ("12 events", 300, 1.2, 0.001),
+    "10 cases of 300, 1.2 deviations apart": ("10 cases", 300, 1.2, 0.001),
+    "12 events in 300, 1.3 deviations apart": ("12 events", 300, 1.3, 0.001),
 }
 
 
@@ -166,7 +170,7 @@ def scarce_row(name, n_runs, p=20):
     return name, level, *percents(np.hstack(found).T <= level)
 
 
-def scarce(n_runs=300):
+def scarce(n_runs=200):
     rows = simulate(scarce_row, [(name, n_runs) for name in SCARCE], "scarce data")
     print_table([f"one feature ({n_runs} runs)", "level", TESTS[0], "t-test"], rows)
 
@@ -187,7 +191,7 @@ def scarce_level_row(kind, n, table, n_runs):
     return f"{n} rows, {kind}", *rates
 
 
-def scarce_levels(n_runs=200):
+def scarce_levels(n_runs=100):
     few = ["normal", "log-normal", "two even classes"]
     modelled = ["10 cases", "150 cases", "30 cases, after a threshold"]
     modelled += ["4 classes, one rare", "12 events", "200 events"]
@@ -213,7 +217,7 @@ def real_problems(least_rows, n_random):
                 yield name, np.delete(table, j, axis=1), table[:, j], is_classes[j]
 
 
-def weakened(name, X, y, is_classes, n_runs=100, n_pilots=15):
+def weakened(name, X, y, is_classes, n_runs=60, n_pilots=15):
     """Return the rejections with a share of y shuffled, and with all of it.
 
     The share goes up after a run in which most tests reject, and down otherwise. That
@@ -227,14 +231,15 @@ def weakened(name, X, y, is_classes, n_runs=100, n_pilots=15):
         found.append(rejections(X[rows], y[mixed], is_classes))
         step = 0.2 if run < n_pilots else 0.04
         share = np.clip(share + step * (found[-1].mean() - 0.5), 0, 1)
-        if run < n_runs:
+        if run < n_runs // 2:
             fooled.append(rejections(X[rows], y[rng.permutation(rows)], is_classes))
     return found[n_pilots:], fooled
 
 
 def real():
     problems = list(real_problems(N_ROWS, n_random=4))
-    found, fooled = np.swapaxes(simulate(weakened, problems, "real tables"), 0, 1)
+    outcomes = simulate(weakened, problems, "real tables")
+    found, fooled = map(np.array, zip(*outcomes, strict=True))
     names = np.array([name for name, *_ in problems])
     rows = [
         (name, *percents(np.vstack(found[names == name])))
@@ -277,6 +282,27 @@ def print_levels(title, nulls, n_runs, alternatives=("adaptive",)):
     print_table([f"{title} ({n_runs:,} runs)", *header], rows)
 
 
+@dataclass(frozen=True)
+class RealFeatures:
+    """20 columns of a real table. y is another of its columns, shuffled.
+
+    Two more columns can serve as covariates, which then act on y linearly.
+    """
+
+    has_covariates: bool = False
+    quantile = None
+    tables: tuple = field(default_factory=lambda: tuple(load_tables().values()))
+
+    def draw(self, rng):
+        table = self.tables[rng.integers(len(self.tables))]
+        columns = table[:, rng.permutation(table.shape[1])[:23]]
+        y, *X = scale(rng.permutation(columns)[:N_ROWS]).T
+        y, z = rng.permutation(y), np.transpose(X[:2])
+        if self.has_covariates:
+            return np.transpose(X[2:]), y + z.mean(axis=1), {"covariates": z}
+        return np.transpose(X[2:]), y, {}
+
+
 def levels():
     null = Simulation(p=20)
     nulls = {
@@ -287,11 +313,12 @@ def levels():
             null, features="log-normal", noise="chi2"
         ),
         "features of 0, 1 and 2": replace(null, features="0/1/2"),
+        "real features": RealFeatures(),
         "a class of 30 rows": replace(null, positives=30),
         "the median": replace(null, quantile=0.5),
         "survival": Study(y="survival"),
     }
-    print_levels("No design", nulls, 2_000)
+    print_levels("No design", nulls, 1_500)
 
 
 def design_levels():
@@ -299,6 +326,7 @@ def design_levels():
     pairs = Study(clusters=50, within=True, covariates=1)
     nulls = {
         "2 covariates": two,
+        "2 covariates, real features": RealFeatures(has_covariates=True),
         "2 covariates, 2 classes": replace(two, y="classes"),
         "2 covariates, the median": replace(two, quantile=0.5),
         "2 covariates, survival": replace(two, y="survival"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import every_case
+from cases import every_case, only
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn.linear_model import Ridge
@@ -16,7 +16,6 @@ from sklearn_mdd import (
     datasets,
     plotting,
 )
-from sklearn_mdd._engine.parts.joining import calibrated
 from sklearn_mdd._engine.pvalues.combination import log_cauchy
 
 RNG = np.random.default_rng(0)
@@ -45,14 +44,25 @@ def parts(fit):
     return [fit(alternative="dense").pvalue_, each.pvalue_], each.feature_pvalues_
 
 
+def linear_parts(fit, line="given line"):
+    """Return the p-values of the line and the ridge parts, and each feature's line."""
+    with only(line):
+        lines = fit(alternative="adaptive")
+    with only("ridge"):
+        ridge = fit(alternative="adaptive")
+    return [lines.pvalue_, ridge.pvalue_], lines.feature_pvalues_
+
+
 @every_case
-def test_it_joins_the_given_and_the_folded_view(case):
+def test_it_joins_the_parts_with_the_weights_in_the_manual(case):
     given, own = parts(case.fit)
     folded, own_folded = parts(lambda **params: case.fit(fold(case.X), **params))
+    linear, lines = linear_parts(case.fit)
     test, plain = case.fit(alternative="adaptive"), case.fit()
-    joined = cauchy(given + folded, [0.5, 0.2, 0.1, 0.1])
-    assert_allclose(test.pvalue_, calibrated(joined), 1e-6)
-    assert_allclose(test.feature_pvalues_, cauchy([own, own_folded], [0.8, 0.2]), 1e-6)
+    joined = cauchy(given + folded + linear, [0.2, 0.03, 0.09, 0.09, 0.15, 0.38])
+    assert_allclose(test.pvalue_, joined, 1e-6)
+    each = cauchy([own, own_folded, lines], [0.4, 0.2, 0.4])
+    assert_allclose(test.feature_pvalues_, each, 1e-6)
     assert_allclose([test.statistic_, *test.mdd_], [plain.statistic_, *plain.mdd_])
     assert plain.feature_pvalues_ is None
 
@@ -61,27 +71,29 @@ def test_covariates_add_the_residual_view():
     y, known = X[:, 0] / 3 + Z[:, 0] + NOISE, np.column_stack([np.ones(120), Z])
     features = X[:, :6] + Z[:, :1]
 
-    def of(view):
-        return parts(
-            lambda **params: MDDIndependenceTest(adjust="linear", **params).fit(
-                view, y, covariates=Z
-            )
+    def on(view):
+        return lambda **params: MDDIndependenceTest(adjust="linear", **params).fit(
+            view, y, covariates=Z
         )
 
     left = features - known @ np.linalg.lstsq(known, features, rcond=None)[0]
-    sums, own = zip(*map(of, (features, fold(features), left)), strict=True)
-    test = adaptive(adjust="linear").fit(features, y, covariates=Z)
-    joined = cauchy(np.ravel(sums), [0.25, 0.1, 0.1, 0.1, 0.25, 0.1])
-    assert_allclose(test.pvalue_, calibrated(joined), 1e-6)
-    assert_allclose(test.feature_pvalues_, cauchy(own, [0.4, 0.2, 0.4]), 1e-6)
+    (given, own), (folded, own_folded), (residual, _) = (
+        parts(on(view)) for view in (features, fold(features), left)
+    )
+    linear, lines = linear_parts(on(features), "residual line")
+    test = on(features)(alternative="adaptive")
+    weights = [0.08, 0.04, 0.15, 0.1, 0.08, 0, 0.1, 0.38]
+    joined = cauchy(given + folded + residual + linear, weights)
+    assert_allclose(test.pvalue_, joined, 1e-6)
+    each = cauchy([own, own_folded, lines], [0.4, 0.2, 0.4])
+    assert_allclose(test.feature_pvalues_, each, 1e-6)
 
 
-def test_columns_without_a_fold_keep_their_own_pvalues():
+def test_columns_without_a_fold_or_a_line_keep_their_own_pvalues():
     table = pd.DataFrame({"flag": X[:, 0] > 0, "word": RNG.choice(list("abc"), 120)})
-    sums, own = parts(lambda **params: MDDIndependenceTest(**params).fit(table, NOISE))
-    test = adaptive().fit(table, NOISE)
-    assert_allclose(test.feature_pvalues_, own)
-    assert_allclose(test.pvalue_, calibrated(cauchy(sums, [0.5, 0.2])))
+    own = MDDIndependenceTest(alternative="sparse").fit(table, NOISE > 0)
+    test = adaptive().fit(table, NOISE > 0)
+    assert_allclose(test.feature_pvalues_, np.minimum(own.feature_pvalues_, 0.9))
 
 
 def test_the_cauchy_rule_holds_where_pvalues_underflow():
