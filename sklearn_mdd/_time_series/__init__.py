@@ -65,9 +65,9 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
     sees nonlinear effects, takes hundreds of series at once, and is seldom misled by
     trends, seasons or changing volatility. It shows help in forecasting, not cause.
 
-    It adjusts y for a trend and its own lags. A persistent series of X is replaced by
-    its innovations, which are what its own past did not foretell. So a slow pull of y
-    towards the level of such a series is mostly missed.
+    It adjusts y for a trend, any season that it finds, and y's own lags. A persistent
+    series of X is replaced by its innovations, which are what its own past did not
+    foretell. So a slow pull of y towards the level of such a series is mostly missed.
 
     Parameters
     ----------
@@ -354,7 +354,9 @@ def _describe_lags(lags: Sequence[int]) -> str:
 
 def _describe_past(data: Data, lagged: Lagged) -> str:
     """Say what y was adjusted for, and which series were changed."""
-    text = f"Adjusted for: a trend; y at {_describe_lags(lagged.own_lags.tolist())}"
+    season = f"a season of {lagged.period} steps; " * (lagged.period > 1)
+    own = _describe_lags(lagged.own_lags.tolist())
+    text = f"Adjusted for: a trend; {season}y at {own}"
     if data.study.known:
         lags = _describe_lags(range(max(lagged.lags.max(), 1) + 1))
         text += f"; {counted(len(data.study.known), 'covariate')} at {lags}"

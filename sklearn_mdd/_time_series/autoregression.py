@@ -12,6 +12,8 @@ from .._engine.arrays import TILE, Array, Floats, chunks, ratio
 PERSISTENT = 0.4
 #: A share of the variance below this is round-off.
 ROUND_OFF = 1e-11
+#: A season may be as long as a year of weeks, if the series has this many of them.
+LONGEST_PERIOD, LEAST_CYCLES = 52, 5
 
 
 def longest_order(n: int) -> int:
@@ -117,3 +119,18 @@ def shifted(series: Floats, lag: int) -> Floats:
     """Return the `series` as they were `lag` steps before; NaN at the start."""
     padded = np.pad(series, [(0, 0), (lag, 0)], constant_values=np.nan)
     return padded[:, : series.shape[1]]
+
+
+def choose_period(series: Floats) -> int:
+    """Return the length of the season that BIC finds in (k, n) `series`; 1 for none.
+
+    It is judged on their changes, in which a trend or a slow drift is small.
+    """
+    changes = standardised(np.diff(series))
+    (k, n), best = changes.shape, (0.0, 1)
+    for period in range(2, min(LONGEST_PERIOD, n // LEAST_CYCLES) + 1):
+        cycles = changes[:, : n - n % period].reshape(k, -1, period)
+        left = ratio(cycles.var(axis=1).mean(), cycles.var())
+        bic = n * np.log(left or ROUND_OFF) + (period - 1) * np.log(n)
+        best = min(best, (bic, period))
+    return best[1] if changes.any() else 1

@@ -22,8 +22,14 @@ from .._messages import counted, plain, warn
 from .._null_model.basis import Budget, covariate_basis, curve
 from .._null_model.fit import NullModel, fit_null_model
 from .._null_model.residuals import output_matrix
-from .._null_model.terms import NoRoomError
-from .autoregression import choose_order, prewhiten, shifted, standardised
+from .._null_model.terms import MAX_BASIS_COLUMNS, MAX_BASIS_VALUES, NoRoomError
+from .autoregression import (
+    choose_order,
+    choose_period,
+    prewhiten,
+    shifted,
+    standardised,
+)
 
 #: A category is tested by the indicators of its commonest levels, up to this many.
 MOST_LEVELS = 32
@@ -53,6 +59,7 @@ class Lagged:
     lags: Indices  # of each column
     levels: list[str]  # of each column: the level that it indicates, if any, in words
     own_lags: Indices
+    period: int  # of the season that y has; 1 for none
     persistent: Indices  # the series that were replaced by their innovations
     untested: Indices  # those of which nothing is left
     n_steps: int  # that are forecast
@@ -61,14 +68,8 @@ class Lagged:
 def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
     """Prepare to test X at `lags`, except for the columns that are the `clock`."""
     _check_series(data, lags)
-    terms, own_lags = _own_past(data, lags)
+    terms, own_lags, period = _own_past(data, lags)
     rows = np.flatnonzero(~np.isnan(terms).any(axis=0))
-    if len(rows) < MIN_ROWS:
-        raise ValueError(
-            f"Only {counted(len(rows), 'step')} can be tested: each needs the "
-            f"covariates of the {max(lags[-1], 1)} before it too. Fill in their gaps, "
-            "or drop a covariate."
-        )
     output = data.outputs[0].take(rows)
     basis = _forecast_basis(data, terms[:, rows], rows)
 
@@ -91,6 +92,7 @@ def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
         np.tile(lags, len(series)),
         [level for level in levels for _ in lags],
         own_lags,
+        period,
         np.unique(series[is_persistent & is_left & (np.array(levels) != "missing")]),
         np.setdiff1d(series, series[is_left]),
         len(rows),
@@ -129,18 +131,28 @@ def _check_series(data: Data, lags: Indices) -> None:
         )
 
 
-def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices]:
-    """Return the (k, n) terms that forecast y without X, and the lags of y in them.
+def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices, int]:
+    """Return the (k, n) terms that forecast y without X, y's lags, and its period.
 
     A term is NaN where it reaches before the first step, or to a missing covariate.
     """
     y = output_matrix(data.outputs[0]).astype(np.float64)
     y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
-    time = np.linspace(-1, 1, y.shape[1])
-    known = np.vstack([time, *_covariate_terms(data, max(lags[-1], 1))])
+    time, period = np.arange(y.shape[1]), choose_period(y)
+    season = time % period == np.arange(1, period)[:, np.newaxis]
+    known = np.vstack([time, season, *_covariate_terms(data, max(lags[-1], 1))])
+    is_complete = np.all(~np.isnan(known), axis=0)
+    if (count := int(is_complete.sum())) < MIN_ROWS:
+        raise ValueError(
+            f"Only {counted(count, 'step')} can be tested, since each needs the "
+            "covariates of the steps before it too. Fill in their gaps, or drop one."
+        )
+    basis = orthogonal_basis(known[:, is_complete].T, None)  # a season's lags repeat it
+    known = np.full((basis.shape[1] - 1, len(time)), np.nan)
+    known[:, is_complete] = basis[:, 1:].T
     order = max(choose_order(y, known), 1)
     own_lags = np.union1d(np.arange(1, order + 1), lags[lags > 0])
-    return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags
+    return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags, period
 
 
 def _covariate_terms(data: Data, longest: int) -> list[Floats]:
@@ -160,6 +172,12 @@ def _covariate_terms(data: Data, longest: int) -> list[Floats]:
             numbers.append(z)
     budget = Budget.of(numbers * (longest + 1), factors, n)
     freedom = 1 if adjust == "linear" else budget.first_freedom(n)
+    width = (freedom * len(numbers) + sum(f.max() for f in factors)) * (longest + 1)
+    if width > min(MAX_BASIS_COLUMNS, MAX_BASIS_VALUES / n):
+        raise ValueError(
+            f"The covariates and their lags take {width:,} columns of {n:,} rows, which "
+            "is too large. Use fewer covariates, levels or lags."
+        )
     basis = covariate_basis(numbers, factors, len(study.rows), freedom)
     terms = np.full((basis.shape[1], n), np.nan)
     terms[:, study.rows] = basis.T
@@ -249,6 +267,8 @@ def _fit_null_model(data: Data, n_free: int) -> tuple[Data, NullModel]:
         try:
             null = fit_null_model(data)
         except NoRoomError:
+            if n_free >= FEW_STEPS:  # it is memory that is lacking
+                raise
             n = data.table.shape[0]
             void = [replace(data.outputs[0], values=np.zeros(n, np.intp))]
             data = replace(data, outputs=void, study=read_study(Given(), n))
