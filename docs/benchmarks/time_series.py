@@ -135,7 +135,7 @@ def as_raw_table(X, rng):
     """Make categories of two series, and leave gaps in the others."""
     table = pd.DataFrame(X).add_prefix("x").mask(rng.random(X.shape) < 0.1)
     table.iloc[: rng.integers(N // 2), 2] = np.nan
-    table["x0"] = pd.qcut(X[:, 0], 4, labels=list("abcd")).astype(str)
+    table["x0"] = pd.cut(X[:, 0], 4, labels=list("abcd")).astype(str)
     table["x1"] = np.where(X[:, 1] > np.median(X[:, 1]), "high", "low")
     return table
 

@@ -39,6 +39,9 @@ from .._storage.state import StorageMixin
 from .clock import check_clock
 from .lagging import Lagged, lag_data
 
+_SLOW_PULL = (
+    "A slow pull of y towards the level of a persistent series would be missed."
+)
 _SHAPES = {
     "rise": "{} rises with it",
     "fall": "{} falls with it",
@@ -53,6 +56,7 @@ class GrangerRecord(Record):
 
     correction: str | None
     lags: list[int]
+    has_persistent: bool
     shapes: dict[int, str]  # of the leading series, at their best lag
     levels: dict[int, str]  # the level of a series that has the most evidence, if any
     pair: str | None  # the leading pair, if pairs decided
@@ -202,6 +206,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             **facts,
             correction=self.correction,
             lags=np.unique(lagged.lags).tolist(),
+            has_persistent=bool(len(lagged.persistent)),
             shapes={int(lagged.series[c]): shape for c, shape in shapes.items()},
             levels=levels,
             pair=_describe_pair(facts, lagged, outcome),
@@ -363,7 +368,7 @@ def _describe_past(data: Data, lagged: Lagged) -> str:
     text += "."
     for what, series in [
         ("Persistent, so only what is new in each step was tested", lagged.persistent),
-        ("Not tested, being constant, the time, or set by their past", lagged.untested),
+        ("Not tested, since their own past all but determines them", lagged.untested),
     ]:
         if len(series):
             text += f"\n{what}: {listing(name_columns(data.table.labels, series))}."
@@ -393,6 +398,7 @@ def _summarize(
     ]
     if pvalue > alpha:
         lines += [f"Verdict: no help found at level {alpha:g}.", NO_PROOF]
+        lines += [_SLOW_PULL] * report["has_persistent"]
     else:
         lines.append(f"Verdict: X helps to forecast y at level {alpha:g}.")
         if report["pair"]:

@@ -82,6 +82,10 @@ def _prewhiten(series: Floats, most: int) -> tuple[Floats, Array]:
     slopes = np.linalg.solve(normal + ROUND_OFF * n * np.eye(most + 2), right)
     news = terms[:, -1] - (slopes.swapaxes(1, 2) @ terms[:, :-1])[:, 0]
     news *= np.arange(n) >= order[:, np.newaxis]
+    # Of two values, what is new is the one that was not forecast: -1, 0 or 1.
+    low, high = series.min(axis=1, keepdims=True), series.max(axis=1, keepdims=True)
+    is_binary = np.all((series == low) | (series == high), axis=1)
+    news[is_binary] = np.round(ratio(news[is_binary], (high - low)[is_binary]))
     news[left < 100 * ROUND_OFF] = 0  # its past determines it
     return np.where(is_persistent[:, np.newaxis], news, terms[:, -1]), is_persistent
 

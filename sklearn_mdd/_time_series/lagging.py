@@ -37,6 +37,8 @@ MOST_LEVELS = 32
 MOST_CLASSES = 12
 #: A numeric covariate with at most this many values, such as the month, is a season.
 LONGEST_SEASON = 31
+#: From this many steps on, time and the last value of y enter as cubics, not lines.
+CURVE_STEPS = 60
 #: With fewer steps than this beyond the terms, the test can find next to nothing.
 FEW_STEPS = 15
 #: The weight of the past in the running mean of the sizes of y's errors.
@@ -76,7 +78,7 @@ def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
     signals, series, levels = _signals(data.table)
     signals[np.isin(series, clock)] = 0
     signals, is_persistent = prewhiten(signals)
-    is_left = signals.any(axis=1)
+    is_left = np.count_nonzero(signals, axis=1) > 1
     columns = signals[:, rows - lags[:, np.newaxis]].reshape(-1, len(rows))
     is_large = columns.size >= LARGE_TABLE and len(rows) >= ROWS_PER_TERM * len(basis.T)
     if is_large and output.is_continuous() and not data.target.quantiles:
@@ -140,7 +142,8 @@ def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices, int]:
     y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
     time, period = np.arange(y.shape[1]), choose_period(y)
     season = time % period == np.arange(1, period)[:, np.newaxis]
-    known = np.vstack([time, season, *_covariate_terms(data, max(lags[-1], 1))])
+    trend = curve(time, 3 if len(time) >= CURVE_STEPS else 1)
+    known = np.vstack([trend, season, *_covariate_terms(data, max(lags[-1], 1))])
     is_complete = np.all(~np.isnan(known), axis=0)
     if (count := int(is_complete.sum())) < MIN_ROWS:
         raise ValueError(
@@ -190,7 +193,7 @@ def _forecast_basis(data: Data, terms: Floats, rows: Indices) -> Floats:
     Numbers also get a curve in their last value, and quantiles their recent volatility.
     """
     output = data.outputs[0]
-    if output.is_continuous() and len(rows) >= 4 * len(terms):
+    if output.is_continuous() and len(output.values) >= CURVE_STEPS:
         terms = np.vstack([terms, curve(output.values[rows - 1], 3)])
     basis = orthogonal_basis(terms.T, None)
     if not data.target.quantiles:
