@@ -1,4 +1,4 @@
-"""Tell rows that follow their neighbours from rows that are merely sorted.
+"""Tell rows that follow their neighbours, or a trend, from rows that are sorted.
 
 Sorting by y or by a feature gives the other columns a slow trend, or a step where
 the sorted value changes. Once those are taken out, independent rows are no more
@@ -6,7 +6,7 @@ like their neighbours than like any other row; a series or a panel still is.
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.stats import rankdata
 
 from .._engine.arrays import Array, Floats, Indices, Matrix, ratio
@@ -22,6 +22,12 @@ MOST_STEPS = 12
 #: Correlations between neighbours that matter: on average, and in a single column.
 ALIKE = 0.25
 VERY_ALIKE = 0.7
+#: A trend is a cubic. It is looked for in this many blocks of rows, at this level.
+BLOCKS, TREND_LEVEL = 12, 0.001
+#: X and y share only a trend if it makes up this much of their correlation.
+TREND_SHARE = 0.7
+#: A trend is steady if a line makes up this much, and smooth at this autocorrelation.
+STEADY, SMOOTH = 0.75, 0.8
 
 
 def neighbours_are_alike(X: Matrix, residuals: Floats, rows: Indices) -> bool:
@@ -51,6 +57,63 @@ def neighbours_are_alike(X: Matrix, residuals: Floats, rows: Indices) -> bool:
     return _exceeds(average, ALIKE, errors=3) or _exceeds(
         products, VERY_ALIKE, errors=5
     )
+
+
+def has_trend(y: Floats) -> bool:
+    """Tell whether the mean of y drifts down the rows, by an F-test of a cubic.
+
+    Classes that lie in blocks give it one too, but seldom a steady or a smooth one.
+    """
+    size = len(y) // BLOCKS
+    if not size:
+        return False
+    y = y[: size * BLOCKS] - y.mean()
+    squares = np.square(y.reshape(BLOCKS, size).sum(axis=1) @ _CUBIC) / size
+    left, freedom = y @ y - squares.sum(), len(y) - 4
+    if (
+        left <= 0
+        or special.fdtrc(3, freedom, squares.mean() * freedom / left) > TREND_LEVEL
+    ):
+        return False
+    return bool(squares[0] > STEADY * squares.sum() or y[1:] @ y[:-1] > SMOOTH * y @ y)
+
+
+def is_sorted(values: Array, n_runs: int = 1) -> Array:
+    """Tell which columns of (n, k) `values` vary, and are sorted in `n_runs` runs.
+
+    So is one that visits each of a few values once, as sorted categories do.
+    """
+    rises, falls = values[1:] > values[:-1], values[1:] < values[:-1]
+    rises, falls = rises.sum(axis=0), falls.sum(axis=0)
+    steps = rises + falls
+    found = np.minimum(rises, falls) < n_runs
+    for j in np.flatnonzero(~found & (steps < 3 * MOST_STEPS)):
+        found[j] = steps[j] < len(np.unique(values[:, j])) <= len(values) / 3
+    return found & (steps > 0)
+
+
+def share_only_a_trend(columns: Floats, y: Floats) -> bool:
+    """Tell whether a trend is all that links y to some (n, k) `columns`.
+
+    Between independent rows, the changes from one row to the next are as correlated as
+    the values. A trend is in the values alone.
+    """
+    (n, k), ranks = columns.shape, _standard_ranks(np.c_[columns, y])
+    y, correlations = ranks[:, -1], ranks[:, -1] @ ranks[:, :-1] / n
+    is_linked = np.abs(correlations) * np.sqrt(n) > -special.ndtri(0.025 / k)
+    x, cubic = ranks[:, :-1] @ (correlations * is_linked), _cubic(n)
+    changes = np.diff(x) * np.diff(y)
+    # Neighbouring changes share a row, which makes the variance 1.5 times as large.
+    is_direct = changes.sum() > 2.5 * np.sqrt(1.5 * changes @ changes)
+    return bool((x @ cubic) @ (y @ cubic) > TREND_SHARE * x @ y and not is_direct)
+
+
+def _cubic(n: int) -> Floats:
+    """Return three orthonormal columns: a cubic in the row's place, less its mean."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, n), 4, increasing=True)).Q[:, 1:]
+
+
+_CUBIC = _cubic(BLOCKS)
 
 
 def _exceeds(products: Floats, least: float, errors: float) -> bool:

@@ -3,46 +3,68 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
-from .._engine.arrays import Array, Indices
+from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._engine.design import Design, Noise, Response, make_response
-from .._engine.each_feature import scan_features
+from .._engine.each_feature import Scan, scan_features
 from .._engine.features import ColumnSets, Source
 from .._input.data import Data
 from .._messages import warn
 from .._null_model.fit import NullModel
-from .neighbours import neighbours_are_alike
-from .repeats import count_copies
+from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
+from .reading import warn_of_class_codes, warn_of_missing_codes
+from .repeats import count_copies, response_key
 from .untested import warn_of_untested
 
 #: A surface takes nearly all of a sum that is confounding, and little of a real one.
 MOST_TAKEN = 0.8
+#: For a test of the sum alone, class codes are judged by this many features.
+MOST_SUMMED = 2_000
+#: A shared trend is judged by this many rows at most, and this many leading features.
+TREND_ROWS, MOST_LEADING = 10_000, 10
 
 
 def warn_of_doubts(
-    data: Data, null: NullModel, features: Source, found: Sequence[Indices]
+    data: Data, null: NullModel, scan: Scan, found: Sequence[Indices]
 ) -> None:
-    """Issue the warnings that depend on what was `found`.
+    """Issue the warnings that need the `scan` of X, or depend on what was `found`.
 
     These are the significant sets of features: all of X, or single ones, or any.
     """
+    warn_of_codes_in(data, scan)
+    is_missed = scan.span[: data.table.shape[1]] > 0
     if found:
-        warn_of_dependent_rows(data, null.response)
-        warn_of_confounding(null, features, found)
+        is_missed[np.concatenate(found)] = False
+        warn_of_dependent_rows(data, null.response, scan)
+        warn_of_confounding(null, scan.features, found)
     else:
         warn_of_untested(data.table)
+    if len(missed := np.flatnonzero(is_missed)):
+        # The sum alone finds only what many features share, and some of them show it.
+        warn_of_class_codes(
+            data, missed[: MOST_SUMMED if scan.log_pvalues is None else None]
+        )
 
 
-def warn_of_dependent_rows(data: Data, response: Response) -> None:
-    """Warn if rows are copies of each other, or else if they follow their neighbours.
+def warn_of_codes_in(data: Data, scan: Scan) -> None:
+    """Warn of codes for missing, by the extremes that the `scan` found in each cell."""
+    if scan.cells:
+        warn_of_missing_codes(data, np.concatenate([c.bounds for c in scan.cells]))
 
-    A user who has named clusters knows already.
+
+def warn_of_dependent_rows(
+    data: Data, response: Response, scan: Scan | None = None
+) -> None:
+    """Warn if rows are copies, follow their neighbours, or else share a trend.
+
+    A user who has named clusters knows already. A `scan` says which features lead.
     """
     if "clusters" in data.study.used:
         return
     table, rows = data.table, data.study.rows
     residuals = _by_row(response, table.shape[0]).take(rows, axis=1)
-    values = table.sample()
+    values, features = table.sample()
     doubt = "The test takes rows to be independent, so this result may be false."
     if copies := count_copies(values, residuals, rows):
         warn(
@@ -53,9 +75,56 @@ def warn_of_dependent_rows(data: Data, response: Response) -> None:
     elif neighbours_are_alike(values, residuals, rows):
         warn(
             "Neighbouring rows are alike in both X and y, as in a time series or in "
-            f"repeated measurements. {doubt} Pass clusters, with one label for each "
-            "subject or for each long block of time."
+            f"repeated measurements. {doubt} For a time series, use MDDGrangerTest. "
+            "For repeated measurements, pass clusters, with a label for each subject."
         )
+    elif _rests_on_a_trend(data, values, features, residuals, scan):
+        warn(
+            "X and y share a trend down the rows, and nothing else seems to link them. "
+            f"{doubt} For a time series, use MDDGrangerTest. If the rows are sorted by "
+            "something else, such as a batch or a dose, pass that as covariates."
+        )
+
+
+def _rests_on_a_trend(
+    data: Data, X: Matrix, features: Indices, residuals: Floats, scan: Scan | None
+) -> bool:
+    """Tell whether the leading `features`, X's first columns, share only y's trend.
+
+    Sorting by y or by a feature gives trends too, but then the dependence is real.
+    """
+    rows, n_cells = data.study.rows, len(data.study.cells)
+    step = len(rows) // TREND_ROWS + 1
+    rows, residuals = rows[::step], residuals[:, ::step]
+    y = residuals[0] if len(residuals) == 1 else response_key(residuals)
+    if not has_trend(y):
+        return False
+
+    def dense(rows: Indices, columns: Indices) -> Array:
+        block = X[rows][:, columns] if sparse.issparse(X) else X[np.ix_(rows, columns)]
+        return block.toarray() if sparse.issparse(block) else block
+
+    leading = np.arange(len(features))
+    if scan is not None:
+        sizes = scan.terms() if scan.log_pvalues is None else -scan.log_pvalues
+        leading = np.argsort(-sizes[features])
+    leading = leading[:MOST_LEADING]
+    columns = dense(rows, leading)
+    is_dated = "date" in data.table.kinds or any(
+        index.dtype.kind == "M" or hasattr(index, "freqstr")
+        for index in data.indexes.values()
+    )
+    categories = np.flatnonzero(np.isin(features, list(data.table.levels)))
+    keys = np.column_stack(
+        [
+            *(y.values[rows] for y in data.outputs),
+            columns,
+            dense(rows, categories[:100]),
+        ]
+    )
+    return (is_dated or not is_sorted(keys, n_cells).any()) and share_only_a_trend(
+        columns, y
+    )
 
 
 def _by_row(response: Response, n: int) -> Array:

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._diagnostics.reading import warn_of_misreading
-from .._diagnostics.verdict import warn_of_confounding
+from .._diagnostics.verdict import warn_of_codes_in, warn_of_confounding
 from .._engine.arrays import Floats, Matrix
 from .._engine.each_feature import scan_features
 from .._engine.features import Source
 from .._engine.measures import squared_mdc
 from .._engine.pvalues.laws import moment_laws
 from .._independence.procedure import features_of
-from .._input.data import read_data
+from .._input.data import Data, read_data
 from .._input.parameters import check_adjust, check_choice, count_threads
 from .._input.study.design import Given
 from .._input.study.outputs import Target, check_quantiles
@@ -49,7 +49,7 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
     >>> mdd(X[:, :3], y).round(2)
     array([ 6.02, -0.12, 57.69])
     """
-    features, null = _prepare(X, y, Given(), Target("auto"))
+    _, features, null = _prepare(X, y, Given(), Target("auto"))
     return scan_features(features, null.response).divergences(null.response)
 
 
@@ -79,7 +79,7 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     >>> int(mdc(X, y).argmax())
     8
     """
-    features, null = _prepare(X, y, Given(), Target("auto"))
+    _, features, null = _prepare(X, y, Given(), Target("auto"))
     return squared_mdc(features, null.response)
 
 
@@ -212,7 +212,7 @@ def _test_each(
     X: Matrix, y: ArrayLike, given: Given, target: Target, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     n_threads = count_threads(n_jobs)
-    features, null = _prepare(X, y, given, target, n_threads)
+    data, features, null = _prepare(X, y, given, target, n_threads)
     scan = scan_features(
         features,
         null.response,
@@ -225,14 +225,15 @@ def _test_each(
     pvalues = 10.0**-scores
     # There is no level here; only what passes Bonferroni's rule at 5% counts as found.
     found = np.argwhere(pvalues * len(pvalues) <= 0.05)
+    warn_of_codes_in(data, scan)
     warn_of_confounding(null, features, list(found))
     return scores, pvalues
 
 
 def _prepare(
     X: Matrix, y: ArrayLike, given: Given, target: Target, n_threads: int = 1
-) -> tuple[Source, NullModel]:
+) -> tuple[Data, Source, NullModel]:
     data = read_data(X, y, given, target)
     warn_of_misreading(data)
     null = fit_null_model(data)
-    return features_of(data, null, None, n_threads), null
+    return data, features_of(data, null, None, n_threads), null

@@ -189,7 +189,7 @@ class MDDSelector(BaseSelector):
             shapes=found.shapes,
             highest=found.phrases,
         )
-        warn_of_doubts(data, null, problem.scans.given.features, list(alone))
+        warn_of_doubts(data, null, problem.scans.given, list(alone))
         return self
 
     def summary(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 from sklearn import get_config
 
+from .._diagnostics.reading import warn_of_missing_codes
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design.basis import orthogonal_basis
 from .._input.data import Data
@@ -75,7 +76,9 @@ def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
     output = data.outputs[0].take(rows)
     basis = _forecast_basis(data, terms[:, rows], rows)
 
-    signals, series, levels = _signals(data.table)
+    values = data.table.columns(np.arange(data.table.shape[1]))
+    warn_of_missing_codes(data, np.array([values.min(axis=0), values.max(axis=0)]))
+    signals, series, levels = _signals(data.table, values)
     signals[np.isin(series, clock)] = 0
     signals, is_persistent = prewhiten(signals)
     is_left = np.count_nonzero(signals, axis=1) > 1
@@ -140,7 +143,7 @@ def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices, int]:
     """
     y = output_matrix(data.outputs[0]).astype(np.float64)
     y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
-    time, period = np.arange(y.shape[1]), choose_period(y)
+    time, period = np.arange(y.shape[1], dtype=np.float64), choose_period(y)
     season = time % period == np.arange(1, period)[:, np.newaxis]
     trend = curve(time, 3 if len(time) >= CURVE_STEPS else 1)
     known = np.vstack([trend, season, *_covariate_terms(data, max(lags[-1], 1))])
@@ -178,8 +181,8 @@ def _covariate_terms(data: Data, longest: int) -> list[Floats]:
     width = (freedom * len(numbers) + sum(f.max() for f in factors)) * (longest + 1)
     if width > min(MAX_BASIS_COLUMNS, MAX_BASIS_VALUES / n):
         raise ValueError(
-            f"The covariates and their lags take {width:,} columns of {n:,} rows, which "
-            "is too large. Use fewer covariates, levels or lags."
+            f"The covariates and their lags take {width:,} columns of {n:,} rows, "
+            "which is too large. Use fewer covariates, levels or lags."
         )
     basis = covariate_basis(numbers, factors, len(study.rows), freedom)
     terms = np.full((basis.shape[1], n), np.nan)
@@ -204,10 +207,9 @@ def _forecast_basis(data: Data, terms: Floats, rows: Indices) -> Floats:
     return orthogonal_basis(np.c_[basis[:, 1:], volatility], None)
 
 
-def _signals(table: Table) -> tuple[Floats, Indices, list[str]]:
-    """Return the (k, n) signals, with the series and the level of each."""
-    p = table.shape[1]
-    own, marks = np.split(table.columns(np.arange(p)).T, [p])
+def _signals(table: Table, values: Floats) -> tuple[Floats, Indices, list[str]]:
+    """Return the (k, n) signals in X's `values`, and the series and level of each."""
+    own, marks = np.split(values.T, [table.shape[1]])
     own[table.gaps] = np.where(marks > 0, np.nan, own[table.gaps])
     is_number = np.array(table.kinds) != "classes"
     signals = [own[is_number], marks]

@@ -1,6 +1,7 @@
 """Read X as it comes, into one finite matrix in which a column stays one feature."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -66,6 +67,7 @@ class Table:
     texts: list[tuple[Any, Array]] = field(default_factory=list)
     n_stored: int = 0  # the values in a `Stored` X, without the zeros of a sparse one
     levels: dict[int, Array] = field(default_factory=dict)
+    head: Matrix = None  # of a `Stored` X: its first few tested columns, as read
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -81,15 +83,13 @@ class Table:
             own = self.values[:, np.r_[features, marks]]
         return (own.toarray() if sparse.issparse(own) else own).astype(np.float64)
 
-    def sample(self) -> Matrix:
-        """Return `values`; or if X is not in memory, its first few tested columns."""
-        if not isinstance(self.values, Stored):
-            return self.values
-        count = min(max(STRIP // self.shape[0], 2), 2_000)
+    def sample(self) -> tuple[Matrix, Indices]:
+        """Return `values`, or a store's `head`, and the features it starts with."""
+        if self.head is None:
+            return self.values, np.arange(self.shape[1])
         tested = (j for j, kind in enumerate(self.kinds) if kind != "unread")
-        return read_table(
-            self.values.read(np.fromiter(islice(tested, count), np.intp))
-        ).values
+        features = np.fromiter(islice(tested, self.head.shape[1]), np.intp)
+        return read_table(self.head).values, features
 
     def has_only_numbers(self, columns: Indices | None = None) -> bool:
         """Tell whether the `columns`, by default all, hold numbers or nothing."""
@@ -166,7 +166,13 @@ def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
             kinds[j] = "number"
     gaps, n_stored = [], 0
     wanted = np.arange(table.shape[1]) if columns is None else columns
-    for part, (own, empty, huge, size) in store.map(lambda _: _survey_strip, wanted):
+    count, head = min(max(STRIP // 4 // table.shape[0], 2), 2_000), None
+
+    def task(part: Indices) -> Any:
+        return partial(_survey_strip, keep=count * int(part[0] == wanted[0]))
+
+    for part, ((own, empty, huge, size), kept) in store.map(task, wanted):
+        head = kept if head is None else head
         refuse_huge(part[huge], table.labels)
         gaps.append(part[own])
         n_stored += size
@@ -175,10 +181,17 @@ def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
     found = np.concatenate(gaps)
     classes = np.pad(table.classes, (0, len(found)))
     n_stored = n_stored * table.shape[1] // len(wanted)
-    return Table(store, classes, found, found, table.labels, kinds, n_stored=n_stored)
+    return Table(
+        store, classes, found, found, table.labels, kinds, n_stored=n_stored, head=head
+    )
 
 
-def _survey_strip(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
+def _survey_strip(strip: Matrix, keep: int) -> tuple[Any, Matrix]:
+    """Return what `_inspect` finds, and the first `keep` columns for the warnings."""
+    return _inspect(strip), strip[:, :keep].copy() if keep else None
+
+
+def _inspect(strip: Matrix) -> tuple[Indices, Indices, Indices, int]:
     """Return the columns that have gaps, no value and huge values; and the size."""
     none = np.empty(0, dtype=np.intp)
     if is_clean(strip.data if sparse.issparse(strip) else strip):
