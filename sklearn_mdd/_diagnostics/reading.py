@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from .._engine.arrays import Array, Floats, Indices, Matrix, ratio
+from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._engine.each_feature import scan_features
 from .._engine.features import make_features
 from .._engine.pvalues.laws import moment_laws
@@ -246,13 +246,16 @@ def _off_the_curve(
     products = (codes == classes[:, np.newaxis]) / roots[:, np.newaxis] @ X
     between = np.einsum("ij,ij->j", products, products)
     n_terms = 2 if k <= FEW_CODES else 4
-    least = special.fdtri(k - n_terms, n - k, 1 - level) * (k - n_terms) / (n - k)
-    needed = least * (squares * (1 + 1e-12) - between)
-    if not (between - (roots @ products) ** 2 / n > needed)[columns].any():
+    scale = (squares * (1 + 1e-12) - between + 1e-300) * ((k - n_terms) / (n - k))
+
+    def pvalue(F: Floats) -> float:
+        return special.fdtrc(k - n_terms, n - k, max(F[F.argmax()], 0))
+
+    if pvalue(((between - (roots @ products) ** 2 / n) / scale)[columns]) > level:
         return columns[:0]  # as is usual, even a flat line fits
     curve = np.linalg.qr(roots[:, np.newaxis] * np.vander(classes, n_terms)).Q
-    excess = ratio(between - np.square(curve.T @ products).sum(axis=0), needed)[columns]
-    return np.sort(columns[np.argsort(-excess)[: min(np.sum(excess > 1), 3)]])
+    F = ((between - np.square(curve.T @ products).sum(axis=0)) / scale)[columns]
+    return np.sort(columns[np.argsort(-F)[: 3 * (pvalue(F) <= level)]])
 
 
 def warn_of_disguises(texts: list[tuple[Any, Array]], name: str) -> None:
