@@ -29,6 +29,8 @@ from .._independence.record import (
     record_fit,
 )
 from .._independence.summary import NO_PROOF
+from .._input.columns import read_columns
+from .._input.containers import is_structured
 from .._input.data import Data
 from .._input.parameters import check_alpha, check_choice, check_count, count_threads
 from .._input.study.design import Given
@@ -268,6 +270,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
                 f"test needs method='moments'; got method={test.method!r}."
             )
         procedure, n_threads = Procedure.of(test), count_threads(test.n_jobs)
+        _refuse_gaps(y)
         data = procedure.read(X, y, Given(covariates=covariates), test.verbose)
         lagged = lag_data(data, lags, check_clock(data))
         settings, count = procedure.settings, len(lagged.lags)
@@ -309,6 +312,20 @@ def _check_lags(lags: Any) -> Indices:
     if not 0 < len(listed) == len(set(listed)):
         raise ValueError(f"lags must list one or more distinct lags; got {lags!r}.")
     return np.sort(listed)
+
+
+def _refuse_gaps(y: Any) -> None:
+    """Refuse gaps in y before the reader does, whose advice is to drop those rows."""
+    if y is None or is_structured(y):
+        return
+    for column in read_columns(y, "y"):
+        if (missing := column.missing()).any():
+            raise ValueError(
+                f"y is missing (NaN) in {counted(missing.sum(), 'row')}, first at "
+                f"position {missing.argmax()}. Dropping rows would shift the lags. "
+                "Fill short gaps with the last value, as ffill does, or test an "
+                "unbroken stretch."
+            )
 
 
 def _join_lags(

@@ -1,0 +1,482 @@
+"""MDDGrangerTest: its formulas, its results, and its place in scikit-learn."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import RUNS, assert_level
+from scipy import linalg, sparse
+from scipy.signal import lfilter
+from sklearn import clone, config_context
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validate
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sklearn_mdd import (
+    GatedClassifier,
+    GatedRegressor,
+    MDDGrangerTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+    plotting,
+)
+from sklearn_mdd._input.study.outputs import Output
+from sklearn_mdd._time_series import lagging
+from sklearn_mdd._time_series.autoregression import (
+    choose_order,
+    choose_period,
+    prewhiten,
+)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def series(rng, n, p, memory=0.5):
+    return lfilter([1], [1, -memory], rng.normal(size=(n + 50, p)), axis=0)[50:]
+
+
+def led(rng, n=200, shape=np.positive, size=1.0):
+    """Return four series, of which the second moves y two steps later."""
+    X = series(rng, n + 2, 4, 0.3)
+    y = lfilter([1], [1, -0.5], size * shape(X[:-2, 1]) + rng.normal(size=n))
+    return X[2:], y
+
+
+def residuals(terms, values):
+    return values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+
+
+def past(x, order, start):
+    """Return ones, time and the lags of x, for the steps from `start` on."""
+    steps = np.arange(start, len(x))
+    return np.c_[steps**0, steps, x[steps[:, np.newaxis] - np.arange(1, order + 1)]]
+
+
+def naive_order(x, most=13, more=None):
+    def aic(order):
+        terms = past(x, order, most)
+        terms = terms if more is None else np.c_[terms, more[most:]]
+        e = residuals(terms, x[most:])
+        return len(e) * np.log(e @ e) + 2 * order
+
+    return min(range(most + 1), key=aic)
+
+
+def naive_prewhiten(x):
+    order = naive_order(x)
+    terms = past(x, order, 13)
+    slopes = np.linalg.lstsq(terms, x[13:], rcond=None)[0]
+    e = x[13:] - terms @ slopes
+    if e @ e / (len(e) - 2 - order) >= 0.6 * x[13:].var():
+        return (x - x.mean()) / x.std()
+    return np.r_[np.zeros(order), x[order:] - past(x, order, order) @ slopes] / x.std()
+
+
+def test_innovations_and_orders_are_those_of_least_squares(rng):
+    X = np.hstack([series(rng, 150, 3, memory) for memory in (0, 0.3, 0.9, 1)])
+    X[:, 0] += np.linspace(0, 9, 150)
+    values, is_persistent = prewhiten(X.T)
+    np.testing.assert_allclose(values, list(map(naive_prewhiten, X.T)), atol=1e-6)
+    assert is_persistent.tolist() == [True] + [False] * 5 + [True] * 6
+    time = np.linspace(0, 1, 150)[np.newaxis]
+    assert [choose_order(x[np.newaxis], time) for x in X.T] == list(
+        map(naive_order, X.T)
+    )
+
+
+@pytest.mark.parametrize("alternative", ["adaptive", "dense", "sparse", "any"])
+def test_it_is_the_released_test_on_lags_made_by_hand(rng, alternative):
+    X, y = led(rng, 150, size=0.3)
+    X[:, 3] = X[:, 3].cumsum()
+    test = MDDIndependenceTest(alternative=alternative, scale="std", adjust="linear")
+    fitted = MDDGrangerTest(test, lags=2).fit(X, y)
+
+    powers = np.linspace(-1, 1, 150)[:, np.newaxis] ** [2, 3]
+    order = max(naive_order(y, more=powers), 2)
+    steps = np.arange(order, 150)
+    known = np.c_[
+        past(y, order, order)[:, 1:], powers[steps], y[steps - 1, None] ** [2, 3]
+    ]
+    lags = np.column_stack([naive_prewhiten(x)[steps - k] for x in X.T for k in (1, 2)])
+    test.fit(lags, y[steps], covariates=known)
+    assert fitted.own_lags_.tolist() == list(range(1, order + 1))
+    assert fitted.statistic_ == pytest.approx(test.statistic_, rel=1e-4)
+    assert fitted.pvalue_ == pytest.approx(test.pvalue_, rel=1e-4)
+    assert fitted.score(X, y) == fitted.statistic_
+    if test.feature_pvalues_ is not None:
+        own = test.feature_pvalues_.reshape(4, 2)
+        simes = np.minimum(2 * own.min(axis=1), own.max(axis=1))
+        np.testing.assert_allclose(fitted.results_["pvalue"], simes, rtol=1e-4)
+        assert fitted.results_["lag"].tolist() == (1 + own.argmin(axis=1)).tolist()
+
+
+def test_the_shortcut_takes_theils_uncorrelated_residuals(rng):
+    n, q = 40, 4
+    basis = np.linalg.qr(np.c_[np.ones(n), rng.normal(size=(n, q - 1))]).Q
+    y, free = rng.normal(size=n), rng.normal(size=n).round()
+    columns = np.array([5 * basis[:, 1] + y, residuals(basis, free)])
+    found, output = lagging._uncorrelated_residuals(
+        columns.copy(), Output("y", y), basis * n**0.5
+    )
+    maker = (np.eye(n) - basis @ basis.T)[q:]
+    blus = np.linalg.solve(linalg.sqrtm(maker[:, q:]), maker)
+    np.testing.assert_allclose(blus @ blus.T, np.eye(n - q), atol=1e-9)
+    np.testing.assert_allclose(output.values, blus @ y / y.std(), atol=1e-9)
+    np.testing.assert_allclose(found, [blus @ columns[0], columns[1, q:]], atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [np.positive, np.square])
+def test_the_shortcut_agrees_with_covariates(rng, monkeypatch, shape):
+    X, y = led(rng, 600, shape, 0.3)
+    X[:, 0] += 2 * y
+    slow = MDDGrangerTest().fit(X, y).results_
+    monkeypatch.setattr(lagging, "LARGE_TABLE", 0)
+    fast = MDDGrangerTest().fit(X, y).results_
+    assert fast["significant"].tolist() == [False, True, False, False]
+    assert (fast["lag"][1], fast["direction"][1]) == (2, slow["direction"][1])
+    assert fast["effect"][1] != slow["effect"][1]
+    assert fast["effect"][1] == pytest.approx(slow["effect"][1], rel=0.3)
+
+
+@pytest.mark.parametrize("period", [1, 4, 7, 12, 52])
+def test_the_season_is_found(rng, period):
+    y = 3 * rng.normal(size=period)[np.arange(400) % period] + series(rng, 400, 1, 1).T
+    assert choose_period(y) == period
+
+
+@pytest.mark.parametrize(
+    ("shape", "words", "direction"),
+    [
+        (np.positive, "y rises with it", 1),
+        (np.negative, "y falls with it", -1),
+        (np.square, "y has a U shape in it", 0),
+    ],
+)
+def test_the_series_its_lag_and_its_shape_are_named(rng, shape, words, direction):
+    X, y = led(rng, shape=shape)
+    test = MDDGrangerTest(alpha=0.01).fit(pd.DataFrame(X, columns=list("abcd")), y)
+    table = pd.DataFrame(test.results_).set_index("name")
+    assert table.index[table["significant"]].tolist() == ["b"]
+    assert table.loc["b", ["lag", "direction"]].tolist() == [2, direction]
+    text = test.summary()
+    assert f"b leads y by 2 steps, and {words}" in text
+    assert "Adjusted for: a trend; y at lags 1 to" in text
+    assert "not cause" in text
+    ax = plotting.plot_features(test)
+    assert ax.get_yticklabels()[0].get_text() == "b"
+    assert {"Lag", "2"} <= {text.get_text() for text in ax.texts}
+
+
+def test_the_future_of_x_is_no_help_and_lags_are_as_listed(rng):
+    X, y = led(rng, 300)
+    assert not MDDGrangerTest(alpha=0.01).fit(y[:, np.newaxis], X[:, 1]).significant_
+    test = MDDGrangerTest(lags=[20, 0, 2]).fit(X, y)
+    assert (test.results_["lag"][1], test.own_lags_[-1]) == (2, 20)
+    assert "280 steps forecast from 4 series at lags 0, 2, 20" in test.summary()
+
+
+def test_a_raw_table(rng):
+    n = 300
+    X = pd.DataFrame(
+        {
+            "date": pd.bdate_range("2020-01-01", periods=n),
+            "sky": rng.choice(["sun", "rain", "fog"], n),
+            "stock": rng.normal(size=n).cumsum(),
+            "sensor": np.where(rng.random(n) < 0.3, np.nan, rng.normal(size=n)),
+            "same": 1.0,
+            "empty": np.nan,
+        }
+    )
+    y = rng.normal(size=n) + 2.0 * (X["sky"].shift(3) == "rain")
+    y += 2.0 * X["sensor"].shift(1).isna() + X["stock"].diff().shift(2).fillna(0)
+    X.loc[rng.random(n) < 0.05, ["stock", "sky"]] = None
+    test = MDDGrangerTest().fit(X, y)
+    results, text = test.results_, test.summary()
+    assert results["significant"].tolist() == [False, True, True, True, False, False]
+    assert results["lag"][1:4].tolist() == [3, 2, 1]
+    np.testing.assert_array_equal(results["direction"][1:4], [np.nan, 1, np.nan])
+    assert "sky being 'rain' leads y by 3 steps" in text
+    assert "sensor being missing leads y by 1 step" in text
+    assert "was tested: 'stock'." in text
+    assert "determines them: 'date', 'same', 'empty'." in text
+    assert "'rain'" in {text.get_text() for text in plotting.plot_features(test).texts}
+
+
+def test_units_and_containers_change_nothing(rng):
+    X, y = led(rng, size=0.3)
+    expected = MDDGrangerTest().fit(X, y).pvalue_
+    for other in [
+        (X * [1e-200, 1, 1e200, 3] + [0, 1e5, 0, 0], y * 1e150),
+        (sparse.csr_array(X), y),
+    ]:
+        assert MDDGrangerTest().fit(*other).pvalue_ == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_y_that_only_grows_is_still_tested(rng):
+    X, y = led(rng)
+    assert MDDGrangerTest().fit(X, (y + 20).cumsum()).pvalue_ < 1e-6
+
+
+def test_a_quantile_sees_a_series_that_leads_the_spread(rng):
+    X = series(rng, 400, 3, 0)
+    y = np.exp(np.roll(X[:, 2], 1)) * rng.normal(size=400)
+    results = MDDGrangerTest(MDDQuantileTest(0.9), alpha=0.01).fit(X, y).results_
+    assert results["significant"].tolist() == [False, False, True]
+    assert (results["lag"][2], results["direction"][2]) == (1, 1)
+
+
+def test_pairs_are_named_with_their_lags(rng):
+    X = series(rng, 300, 3, 0)
+    y = 2 * np.roll(X[:, 0], 1) * np.roll(X[:, 2], 3) + rng.normal(size=300)
+    test = MDDIndependenceTest(alternative="adaptive", interactions=True)
+    assert "x0 at lag 1 and x2 at lag 3" in MDDGrangerTest(test).fit(X, y).summary()
+
+
+@pytest.mark.parametrize("adjust", ["auto", "spline", "linear"])
+def test_the_past_of_a_covariate_is_adjusted_for(rng, adjust):
+    holiday = rng.random(300) < 0.2
+    X = 3.0 * holiday[:, np.newaxis] + rng.normal(size=(300, 2))
+    y = 3.0 * np.roll(holiday, 2) + rng.normal(size=300)
+    known = pd.DataFrame({"holiday": holiday, "heat": rng.normal(size=300)})
+    test = MDDGrangerTest(MDDIndependenceTest(adjust=adjust), alpha=0.01)
+    assert test.fit(X, y).significant_
+    assert not test.fit(X, y, covariates=known).significant_
+    assert "2 covariates at lags 0 to 3" in test.summary()
+    with pytest.warns(UserWarning, match="scored without"):
+        test.score(X, y)
+
+
+def test_gaps_in_a_covariate_shift_no_lag(rng):
+    X, y = led(rng, 400)
+    known = np.where(np.arange(400) % 6 == 5, np.nan, rng.normal(size=400))
+    with pytest.warns(UserWarning, match="missing covariate"):
+        test = MDDGrangerTest(lags=[2]).fit(X, y, covariates=known)
+    assert test.results_["pvalue"][1] < 1e-8
+
+
+SURVIVAL = np.array([(True, 1.0 + i) for i in range(60)], [("e", "?"), ("t", "f8")])
+
+
+@pytest.mark.parametrize(
+    ("params", "change", "message"),
+    [
+        ({"lags": 0}, {}, r"use lags=\[0\]"),
+        ({"lags": -1}, {}, "at least 1"),
+        ({"lags": 1.5}, {}, "an integer"),
+        ({"lags": []}, {}, "one or more"),
+        ({"lags": [1, 1]}, {}, "distinct"),
+        ({"lags": [-1]}, {}, "at least 0"),
+        ({"lags": 58}, {}, "at least 62 rows.*shorter lags"),
+        ({"correction": "fdr"}, {}, "correction must be"),
+        ({"alpha": 5}, {}, "alpha must be"),
+        ({"test": Ridge()}, {}, "test must be"),
+        ({"test": MDDQuantileTest(method="bootstrap")}, {}, "method='moments'"),
+        ({"test": MDDIndependenceTest(method="permutation")}, {}, "method='moments'"),
+        ({"test": MDDQuantileTest(interactions=True)}, {"X": np.eye(60, 4000)}, "lags"),
+        ({}, {"y": np.r_[np.nan, np.arange(59)]}, "shift the lags.*Fill"),
+        ({}, {"y": np.eye(60, 2)}, "a test for each"),
+        ({}, {"y": SURVIVAL}, "no series to forecast"),
+        ({}, {"y": list("abcdefghijklmno") * 4}, "Merge the rare"),
+        ({}, {"covariates": [0, 1, 2, np.nan] * 15}, "Fill in their gaps"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Rows with a missing covariate")
+def test_refusals_name_the_cure(rng, params, change, message):
+    X, y = led(rng, 60)
+    with pytest.raises(ValueError, match=message):
+        MDDGrangerTest(**params).fit(**{"X": X, "y": y} | change)
+
+
+def test_a_sparse_x_is_not_made_dense_beyond_the_working_memory(rng):
+    X = sparse.csr_array(np.eye(200, 1000))
+    with config_context(working_memory=1), pytest.raises(ValueError, match="dense"):
+        MDDGrangerTest().fit(X, rng.normal(size=200))
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (np.arange(9) ** 0.5, "too few rows"),
+        (np.ones(100), "y is constant"),
+        (np.arange(100) % 7 + 0.5, "its own past"),
+    ],
+)
+def test_nothing_left_to_forecast_gives_a_pvalue_of_one(rng, y, message):
+    with pytest.warns(UserWarning, match=message):
+        test = MDDGrangerTest().fit(series(rng, len(y), 2), y)
+    assert (test.pvalue_, *test.results_["pvalue"]) == (1, 1, 1)
+    assert "no help found" in test.summary()
+
+
+DAYS = pd.date_range("2021-01-04", periods=120)
+WORKING = pd.bdate_range("2021-01-04", periods=140)
+EVEN = {
+    **{
+        freq: pd.date_range("2021-01-04", periods=120, freq=freq)
+        for freq in ["ns", "h", "bh", "D", "B", "W", "MS", "BMS", "QS", "YS"]
+    },
+    "summer time": pd.date_range("2021-02-01", periods=120, tz="Europe/Berlin"),
+    "holidays": WORKING.delete([10, 44, 45, 90])[:120],
+    "periods": pd.period_range("2001-01", periods=120, freq="M"),
+    "durations": DAYS - DAYS[0],
+    "text": DAYS.strftime("%Y-%m-%d"),
+    "no dates": pd.Index(np.arange(120)[::-1].astype(str)),
+    "one unit": pd.MultiIndex.from_product([["a"], DAYS]),
+}
+DISORDERED = {
+    "newest first": (DAYS[::-1], "not sorted.*oldest first"),
+    "as text": (DAYS[::-1].strftime("%Y-%m-%d"), "not sorted"),
+    "as objects": (pd.Index(DAYS[::-1].date), "not sorted"),
+    "periods": (DAYS.to_period()[::-1], "not sorted"),
+    "a panel": (DAYS[:60].append(DAYS[:60]), "repeat, in 60 rows.*panel"),
+    "in levels": (pd.MultiIndex.from_product([["a", "b"], DAYS[:60]]), "panel"),
+    "a gap": (DAYS.insert(5, pd.NaT)[:120], "no time"),
+}
+UNEVEN = {
+    "a day": pd.date_range("2021", periods=121).delete(50),
+    "an hour": pd.date_range("2021", periods=121, freq="h").delete(50),
+    "a month": pd.date_range("2001", periods=121, freq="MS").delete(50),
+    "three weeks": WORKING.delete(slice(50, 65))[:120],
+    "events": DAYS[0] + pd.to_timedelta(np.arange(120) ** 2, "h"),
+}
+
+
+@pytest.mark.parametrize("index", EVEN.values(), ids=EVEN)
+def test_even_dates_pass_in_silence(rng, index):
+    X, y = led(rng, 120)
+    test = MDDGrangerTest(lags=[2])
+    assert clone(test).fit(pd.DataFrame(X, index), y).pvalue_ == test.fit(X, y).pvalue_
+
+
+@pytest.mark.parametrize(("index", "message"), DISORDERED.values(), ids=DISORDERED)
+def test_dates_out_of_order_are_refused(rng, index, message):
+    X, y = led(rng, 120)
+    with pytest.raises(ValueError, match=f"X.index .*{message}"):
+        MDDGrangerTest().fit(pd.DataFrame(X, index), y)
+    with pytest.raises(ValueError, match=f"y.index .*{message}"):
+        MDDGrangerTest().fit(X, pd.Series(y, index))
+
+
+@pytest.mark.parametrize("index", UNEVEN.values(), ids=UNEVEN)
+def test_uneven_dates_get_a_warning(rng, index):
+    X, y = led(rng, 120)
+    with pytest.warns(UserWarning, match="unevenly spaced.*Resample"):
+        MDDGrangerTest().fit(pd.DataFrame(X, index), y)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_a_column_of_dates_stands_in_for_an_index(rng, library):
+    module = pytest.importorskip(library)
+    frame = getattr(module, "DataFrame", None) or module.table
+    X, y = led(rng, 120)
+
+    def fit(dates):
+        return MDDGrangerTest().fit(frame({"day": dates.values, "x": X[:, 1]}), y)
+
+    assert fit(WORKING[:120]).results_["pvalue"][0] == 1
+    for dates, message in [
+        (DAYS[::-1], "not sorted"),
+        (DAYS[:60].repeat(2), "panel"),
+        (UNEVEN["a day"], "unevenly"),
+    ]:
+        with pytest.warns(UserWarning, match=f"column 'day' of X .*{message}"):
+            fit(dates)
+
+
+def test_the_time_of_an_xarray_is_checked(rng):
+    xarray = pytest.importorskip("xarray")
+    X, y = led(rng, 120)
+    X = xarray.DataArray(X, {"time": DAYS[::-1]}, ("time", "series"))
+    with pytest.raises(ValueError, match="not sorted"):
+        MDDGrangerTest().fit(X, y)
+
+
+# None is excepted: the checks that reorder or subset rows need predict or transform.
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [MDDGrangerTest(), MDDGrangerTest(MDDQuantileTest(), lags=[0])]
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_pickle_and_grid_search(rng):
+    X, y = led(rng)
+    test = MDDGrangerTest().fit(X, y)
+    stored = pickle.dumps(test)
+    assert b"sklearn_mdd._" not in stored
+    assert pickle.loads(stored).set_params(alpha=0.5).summary() == test.summary()
+    search = GridSearchCV(test, {"lags": [[2], [5]]}, cv=TimeSeriesSplit(2)).fit(X, y)
+    assert search.best_params_ == {"lags": [2]}
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_a_gate_under_time_series_split(rng, routing):
+    X, y = led(rng, 400)
+    gate = GatedRegressor(Ridge(), test=MDDGrangerTest(lags=[0], alpha=0.01))
+    options = {"cv": TimeSeriesSplit(3), "return_estimator": True}
+    options["params"] = {"covariates": np.arange(400) % 4}
+    for features, is_open in [
+        (np.roll(X, 2, 0), True),
+        (series(rng, 400, 4, 1), False),
+    ]:
+        with config_context(enable_metadata_routing=routing):
+            gates = cross_validate(gate, features, y, **options)["estimator"]
+        assert [one.passed_ for one in gates] == [is_open] * 3
+        assert "1 covariate" in gates[-1].summary()
+
+
+def test_a_gate_reads_class_codes_as_classes(rng):
+    X = series(rng, 300, 2, 0)
+    y = np.where(X[:, 0] + rng.normal(size=300) > 0.5, 1, rng.choice([0, 2], 300))
+    gate = GatedClassifier(LogisticRegression(), test=MDDGrangerTest(lags=[0]))
+    assert gate.fit(X, y).passed_
+    assert "class probabilities" in gate.summary()
+    assert gate.test.test is None
+
+
+def test_a_gate_refuses_what_would_break_the_series(rng):
+    X, y = led(rng)
+    gate = GatedRegressor(Ridge(), test=MDDGrangerTest())
+    with pytest.raises(ValueError, match="shift"):
+        gate.fit(X, y, sample_weight=np.arange(200) % 5)
+    with pytest.raises(ValueError, match="without strata or clusters"):
+        gate.fit(X, y, clusters=np.arange(200) // 10)
+
+
+def test_a_gate_that_shuts_on_the_past_of_y_says_so(rng):
+    y = pd.Series(series(rng, 200, 1, 0.9)[:, 0])
+    X = pd.DataFrame({"yesterday": y.shift(1).fillna(0), "noise": rng.normal(size=200)})
+    gate = GatedRegressor(Ridge(), test=MDDGrangerTest(lags=[0], alpha=0.01))
+    with pytest.warns(UserWarning, match="column 'yesterday' of X holds.*fallback"):
+        gate.fit(X, y)
+
+
+def null_pvalues(rng, runs, make, **params):
+    """Return the whole test's p-values, and those of the first series."""
+    fits = (MDDGrangerTest(**params).fit(*make(rng)) for _ in range(runs))
+    return np.transpose([(fit.pvalue_, fit.results_["pvalue"][0]) for fit in fits])
+
+
+@pytest.mark.slow
+def test_the_level_on_autoregressions(rng):
+    def make(rng):
+        return np.c_[series(rng, 100, 1, 0.9), series(rng, 100, 1)], series(rng, 100, 1)
+
+    for pvalues in null_pvalues(rng, RUNS, make, lags=2):
+        assert_level(pvalues)
+
+
+@pytest.mark.slow
+def test_the_level_of_the_shortcut_where_x_follows_y(rng, monkeypatch):
+    def make(rng):
+        y = series(rng, 300, 1)
+        return series(rng, 300, 6) + y * [2, 1, 1, 0.3, 0, 0], y
+
+    monkeypatch.setattr(lagging, "LARGE_TABLE", 0)
+    for pvalues in null_pvalues(rng, RUNS, make, lags=1):
+        assert_level(pvalues)
