@@ -124,12 +124,12 @@ def _plot_series(test: MDDGrangerTest, count: int, ax: Axes | None) -> Axes:
     head = "Adjusted p" if report["correction"] else "p"
     more = {"Lag": list(map(str, results["lag"][rows]))}
     if any(levels := [report["levels"].get(j, "") * bool(found[j]) for j in rows]):
-        more["Level"] = [label(level, 20, 1) for level in levels]
+        more["Level"] = [level and label(level, 20, 1) for level in levels]
     canvas = _draw_effects(
         ax, report, rows, head, results["pvalue_adjusted"], found, more
     )
     divide(canvas.ax, found[rows], f"level {report['alpha']:g}")
-    title = f"Series that help to forecast y ({pvalue_text(test.pvalue_)})"
+    title = f"Leading series ({pvalue_text(test.pvalue_)})"
     title += f"\n{found.sum():,} of {len(found):,} series significant alone"
     set_title(canvas.ax, title, report)
     canvas.legend(loc="lower right")

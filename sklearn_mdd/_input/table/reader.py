@@ -11,7 +11,6 @@ from scipy import sparse
 from sklearn.utils.validation import check_array
 
 from ..._engine.arrays import Array, Floats, Indices, Matrix, chunks
-from ..._engine.features.source import STRIP
 from ..columns import Column, Feature, are_numbers, read_column
 from ..containers import Store, container, is_frame, is_structured
 from ..containers.frames import (
@@ -166,10 +165,10 @@ def survey(table: Table, columns: Indices | None, verbose: bool) -> Table:
             kinds[j] = "number"
     gaps, n_stored = [], 0
     wanted = np.arange(table.shape[1]) if columns is None else columns
-    count, head = min(max(STRIP // 4 // table.shape[0], 2), 2_000), None
+    head = None
 
     def task(part: Indices) -> Any:
-        return partial(_survey_strip, keep=count * int(part[0] == wanted[0]))
+        return partial(_survey_strip, keep=store.head_width * int(part[0] == wanted[0]))
 
     for part, ((own, empty, huge, size), kept) in store.map(task, wanted):
         head = kept if head is None else head

@@ -55,6 +55,11 @@ class Stored:
         """Whether X is behind a handle that no other process can take."""
         return self.array.is_open_file
 
+    @property
+    def head_width(self) -> int:
+        """How many columns are kept for the warnings: a quarter of a strip."""
+        return min(max(STRIP // 4 // self.shape[0], 2), 2_000)
+
     def read(self, columns: Indices, rows: slice | None = None) -> Matrix:
         """Return some ascending columns, and touch no chunk that holds none of them."""
         if self.held is not None:
