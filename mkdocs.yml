@@ -6,6 +6,7 @@ nav:
   - Gating a model: gating.md
   - Selecting features: selecting.md
   - Designs: designs.md
+  - Time series: time-series.md
   - Feature sets: feature-sets.md
   - Power: power.md
   - Plots: plots.md
@@ -14,6 +15,7 @@ nav:
       - Survival: examples/survival.md
       - Paired gene sets: examples/paired-sets.md
   - Input: input.md
+  - Warnings: warnings.md
   - Limits: limits.md
   - Method: method.md
   - Validation: validation.md
