@@ -3,29 +3,34 @@ theme: readthedocs
 exclude_docs: __pycache__/
 nav:
   - Which tool: index.md
-  - Gating a model: gating.md
-  - Selecting features: selecting.md
-  - Designs: designs.md
-  - Time series: time-series.md
-  - Feature sets: feature-sets.md
-  - Power: power.md
-  - Plots: plots.md
+  - Guides:
+      - Gating a model: gating.md
+      - Selecting features: selecting.md
+      - Feature sets: feature-sets.md
+      - Designs: designs.md
+      - Time series: time-series.md
+      - Power: power.md
+      - Plots: plots.md
   - Worked examples:
       - A raw table: examples/raw-table.md
       - Survival: examples/survival.md
       - Paired gene sets: examples/paired-sets.md
-  - Input: input.md
-  - Warnings: warnings.md
-  - Limits: limits.md
-  - Method: method.md
-  - Validation: validation.md
-  - Validation of designs: validation-designs.md
-  - The guards' constants: validation-guards.md
-  - Speed: speed.md
-  - API reference: api.md
-  - Architecture: architecture.md
-  - Compatibility: compatibility.md
-  - Changelog: changelog.md
+  - Reference:
+      - Input: input.md
+      - Warnings: warnings.md
+      - Limits: limits.md
+      - Method: method.md
+      - API reference: api.md
+  - Evidence:
+      - Validation: validation.md
+      - Validation of designs: validation-designs.md
+      - Speed: speed.md
+  - Releases:
+      - Changelog: changelog.md
+      - Compatibility: compatibility.md
+  - For contributors:
+      - Architecture: architecture.md
+      - The guards' constants: validation-guards.md
 validation:
   omitted_files: warn
   anchors: warn
