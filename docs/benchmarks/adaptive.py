@@ -167,7 +167,8 @@ def scarce_row(name, n_runs, p=20):
         X += 0 if z is None else 0.4 * z[:, :1]
         ours = gate_test().set_params(interactions=False).fit(X, y, covariates=z)
         found.append([ours.feature_pvalues_, t_test(X, along, z)])
-    return name, level, *percents(np.hstack(found).T <= level)
+    pvalues = np.hstack(found).T
+    return name, level, *percents(pvalues <= level)
 
 
 def scarce(n_runs=200):

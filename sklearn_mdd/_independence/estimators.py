@@ -33,15 +33,17 @@ class MDDIndependenceTest(BaseMDDTest):
         The signal to look for: many weak features (the paper's sum), a few strong
         ones (Simes' rule over each feature's own p-value), or either (twice the smaller
         p-value of the two). "adaptive" is for when you know nothing of the signal: it
-        looks for both, straight or U-shaped, and has more power than "any". "sparse"
-        and "adaptive" need ``method="moments"``.
+        looks for both, straight or U-shaped, and for features that predict y together,
+        as in a ridge regression. It has more power than "any", most of all on wide
+        tables of correlated columns. "sparse" and "adaptive" need
+        ``method="moments"``.
     scale : {"auto", None, "std", "rank"}, default="auto"
         With None, the sum weighs features by their units. "std" divides each by its
         standard deviation; "rank" replaces it by its ranks over the number of rows.
         "auto" is None if every column is a number, and otherwise "std".
     interactions : bool or "auto", default=False
         Whether to test pairs of features too, for the same `alternative` and with a
-        fifth of the level, or a tenth under "adaptive".
+        fifth of the level, or less under "adaptive".
         True takes up to 10,000 features; "auto" tests pairs where
         that is cheap, up to 1,000. Their p-values come from moments, whatever `method`.
     adjust : {"auto", "spline", "linear"}, default="auto"
@@ -171,7 +173,7 @@ class MDDQuantileTest(BaseMDDTest):
         How the p-value is found; see `MDDIndependenceTest`.
     alternative : {"dense", "sparse", "any", "adaptive"}, default="dense"
         Whether to look for many weak features, a few strong ones, either, or any of
-        these in any shape; see `MDDIndependenceTest`.
+        these in any shape and features that act together; see `MDDIndependenceTest`.
     scale : {"auto", None, "std", "rank"}, default="auto"
         How to put the features on one scale; see `MDDIndependenceTest`.
     interactions : bool or "auto", default=False
