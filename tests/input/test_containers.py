@@ -262,7 +262,13 @@ def peak_share(kind, role, files, monkeypatch):
 
 
 @pytest.mark.parametrize(("use", "role", "estimator"), list(map(as_param, cells())))
-@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [  # Slicing pydata's COO first compiles it, for several seconds.
+        pytest.param(kind, id=name, marks=[pytest.mark.slow] * ("COO" in name))
+        for name, kind in KINDS.items()
+    ],
+)
 def test_every_container_in_every_role(kind, use, role, estimator, files, monkeypatch):
     expected = in_memory(use, role, estimator, kind.keeps)
     run = partial(use, role, estimator, keeps=kind.keeps)
