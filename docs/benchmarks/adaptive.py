@@ -131,7 +131,7 @@ def scarce_y(kind, n, rng):
         logits = np.outer(risk, np.linspace(0, 2, int(count)))
         logits[:, 0] -= 3
         y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
-        return y.astype(str), y == 0, z
+        return np.array(list("abcdefgh"))[y], y == 0, z
     if what.startswith("cases"):
         y = stats.rankdata(-risk - rng.logistic(size=n)) <= int(count)
         return y, y, z
@@ -192,7 +192,7 @@ def scarce_level_row(kind, n, table, n_runs):
     return f"{n} rows, {kind}", *rates
 
 
-def scarce_levels(n_runs=100):
+def scarce_levels(n_runs=80):
     few = ["normal", "log-normal", "two even classes"]
     modelled = ["10 cases", "150 cases", "30 cases, after a threshold"]
     modelled += ["4 classes, one rare", "12 events", "200 events"]
@@ -319,7 +319,7 @@ def levels():
         "the median": replace(null, quantile=0.5),
         "survival": Study(y="survival"),
     }
-    print_levels("No design", nulls, 1_500)
+    print_levels("No design", nulls, 1_000)
 
 
 def design_levels():
@@ -338,7 +338,7 @@ def design_levels():
         "50 pairs, a covariate": pairs,
         "50 matched cases and controls": replace(pairs, covariates=0, y="matched"),
     }
-    print_levels("Designs", nulls, 1_000)
+    print_levels("Designs", nulls, 600)
 
 
 def spreads():

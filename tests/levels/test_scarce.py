@@ -21,7 +21,9 @@ def modelled_y(kind, z, rng):
         return z + np.exp(z / 2) * rng.normal(size=len(z))
     if kind == "classes":
         logits = np.outer(z, range(4)) / 2 - [3, 0, 0, 0]
-        return (logits + rng.gumbel(size=logits.shape)).argmax(axis=1).astype(str)
+        return np.array(list("abcd"))[
+            (logits + rng.gumbel(size=logits.shape)).argmax(1)
+        ]
     if kind in ("a rare class", "a wrong link"):
         risk = z if kind == "a rare class" else 2 * (z > 0.5)
         return risk + rng.logistic(size=len(z)) > 3
