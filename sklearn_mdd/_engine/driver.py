@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from .arrays import Floats, Indices
 from .design import Response
 from .each_feature import scan_features
-from .each_set import WITHIN, Batch, Problem, design_kind
+from .each_set import WITHIN, Batch, Problem, design_kind, needs
 from .features import ColumnSets, Source
 from .interactions import PairOutcome, make_pair_problem
 from .parts.joining import Decider, join_for_sets
@@ -43,14 +43,14 @@ def make_problem(
     if kind == WITHIN and not (whole and settings.alternative == "dense"):
         views.append(RESIDUAL)  # for the effects
     moments = moment_laws(response) if settings.uses_moments else ()
-    piecewise = [i for i, cell in enumerate(cells) if settings.is_piecewise(cell)]
+    keep = [needs(cell, features.n_columns, settings) for cell in cells if whole]
     scans = {
         view.name: scan_features(
             view.of(features, response, settings.is_scaled),
             response,
             columns=None if members is None else features.with_marks(members),
             laws=None if settings.alternative == "dense" else moments,
-            products=piecewise if whole else (),
+            keep=keep,
             n_threads=n_threads,
         )
         for view in dict.fromkeys(views)

@@ -1,10 +1,10 @@
 """One sorted pass over X, for everything that is known feature by feature."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .per_column.sorting import SortedTile, map_sorted
 from .pvalues.cumulants import Moments
 from .pvalues.laws import MomentLaw
 
+Keep = Literal["products", "depths"] | None
+
 
 class CellScan(NamedTuple):
     """What the pass learned of the columns in one cell."""
@@ -24,7 +26,9 @@ class CellScan(NamedTuple):
     total: Floats  # sum(M), in multiples of `span`
     span: Floats  # the range, after scaling; zero if A is zero
     bounds: Floats  # (2, p): what to clip the data to
-    products: Floats | None = None  # D w Q for all columns together, if asked for
+    # For all columns together, if asked for; see `Distances`.
+    products: Floats | None = None
+    depths: Floats | None = None
 
     @classmethod
     def empty(cls, p: int) -> "CellScan":
@@ -55,6 +59,7 @@ class _TileScan(NamedTuple):
     deviations: Floats
     moments: Moments | None
     products: BasisProducts | None
+    depths: Floats | None
 
 
 @dataclass(frozen=True)
@@ -94,20 +99,19 @@ def scan_features(
     columns: Indices | None = None,
     laws: Sequence[MomentLaw] | None = None,
     totals: bool = True,
-    products: Collection[int] = (),
+    keep: Sequence[Keep] = (),
     n_threads: int = 1,
 ) -> Scan:
     """Sort the `columns`, by default all, in every cell, and pool the cells' sums.
 
     `laws`, one for each cell, give p-values; without `totals`, only those mean
-    anything. `products` are the cells for which to keep D w Q.
+    anything. `keep` says, for each cell, what else the sum over all columns will need.
     """
     columns = np.arange(features.n_columns) if columns is None else columns
     task = partial(
         _scan_strip,
-        cells=list(zip_longest(response.cells, laws or ())),
+        cells=list(zip_longest(response.cells, laws or (), keep)),
         totals=totals,
-        products=products,
         n_threads=n_threads,
     )
     if isinstance(features, Features):
@@ -157,26 +161,30 @@ def _join_strips(
         for i, (cell, new) in enumerate(zip(cells, own_cells, strict=True)):
             cell.total[at], cell.span[at] = new.total, new.span
             cell.bounds[:, at] = new.bounds
-            if new.products is not None:
-                earlier = 0 if cell.products is None else cell.products
-                cells[i] = cell._replace(products=earlier + new.products)
+            cells[i] = cell._replace(
+                products=_plus(cell.products, new.products),
+                depths=_plus(cell.depths, new.depths),
+            )
     return pooled, cells
+
+
+def _plus(first: Floats | None, second: Floats | None) -> Floats | None:
+    return first if second is None else second if first is None else first + second
 
 
 def _scan_strip(
     features: Features,
     columns: Indices,
-    cells: list[tuple[Cell, MomentLaw | None]],
+    cells: list[tuple[Cell, MomentLaw | None, Keep]],
     totals: bool,
-    products: Collection[int],
     n_threads: int,
 ) -> tuple[_Pooled, list[CellScan]]:
     """Scan columns that are in memory, a cell at a time."""
     columns = columns[np.isfinite(features.scales[columns])]
     total, span, deviations, log_p, a_squares = _Pooled.empty(features.n_columns)
     pooled, scans = None, []
-    for i, (cell, law) in enumerate(cells):
-        task = partial(_scan_tile, cell, law, totals, i in products)
+    for cell, law, keep in cells:
+        task = partial(_scan_tile, cell, law, totals, keep)
         tiles = map_sorted(task, features, columns, cell, n_threads)
         own, own_deviations, moments = _join_tiles(tiles, features.n_columns, cell)
         scans.append(own)
@@ -210,6 +218,7 @@ def _join_tiles(
             products = (
                 tile.products if products is None else products.add(tile.products)
             )
+        scan = scan._replace(depths=_plus(scan.depths, tile.depths))
         del tile  # its products are as large as the basis, and the next takes a while
     if products is not None:
         scan = scan._replace(products=products.completed(cell.design))
@@ -217,15 +226,23 @@ def _join_tiles(
 
 
 def _scan_tile(
-    cell: Cell, law: MomentLaw | None, totals: bool, products: bool, tile: SortedTile
+    cell: Cell, law: MomentLaw | None, totals: bool, keep: Keep, tile: SortedTile
 ) -> _TileScan:
     sums, kept = column_sums(tile, cell), None
     total: Floats | float = 0.0
-    if products:
+    if keep == "products":
         total, kept = sums.total_and_products(tile.span)
     elif totals:
         total = sums.total
     moments = None if law is None else law.describe(sums)
+    depths = tile.row_depths(tile.span) if keep == "depths" else None
     return _TileScan(
-        tile.columns, total, tile.span, tile.bounds, tile.deviations(), moments, kept
+        tile.columns,
+        total,
+        tile.span,
+        tile.bounds,
+        tile.deviations(),
+        moments,
+        kept,
+        depths,
     )

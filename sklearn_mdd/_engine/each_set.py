@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, Floats, lazy, ratio
-from .design import Response
-from .each_feature import CellScan, Scan
+from .design import Cell, Response
+from .each_feature import CellScan, Keep, Scan
 from .features import ColumnSets
 from .interactions import PairOutcome, PairProblem
 from .per_set.cluster_blocks import ClusterBlocks
 from .per_set.cluster_samples import ClusterSamples
+from .per_set.cluster_totals import ClusterTotals, has_totals
 from .per_set.distances import Distances
 from .per_set.exact import Blocks
 from .per_set.sampled import Samples, SingleColumn
@@ -129,8 +130,9 @@ def _test_sums(
             cell,
             own.bounds,
             own.span,
-            own.products,
             n_threads,
+            own.products,
+            own.depths,
         )
         sums = _set_sums(distances, own, settings)
         term = law.describe(sums, rng)
@@ -167,4 +169,13 @@ def _set_sums(
         return blocks(distances, total, settings.memory)
     if design.is_plain and len(terms) == 1:
         return SingleColumn(distances, total)
+    if has_totals(distances.cell, len(terms)):
+        return ClusterTotals(distances, total)
     return (ClusterSamples if design.is_clustered else Samples)(distances, total)
+
+
+def needs(cell: Cell, n_columns: int, settings: Settings) -> Keep:
+    """Say what `_set_sums` will ask of so many columns, that their scan can keep."""
+    if settings.is_linear(cell) and has_totals(cell, n_columns):
+        return "depths"
+    return "products" if settings.is_piecewise(cell) else None

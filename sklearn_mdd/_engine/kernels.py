@@ -245,52 +245,104 @@ def power_sums(
     return out[:, :k]
 
 
-@_kernel((*[_INDICES] * 3, _VECTOR, _MATRIX, _MATRIX, _VECTOR, float64[:, ::1], intp))
+@_kernel(
+    (_MATRIX, _ORDER, types.boolean, *[_MATRIX] * 3, _INDICES, _VECTOR, float64[:, ::1])
+)
 def sweep(
-    column: Indices,
-    row: Indices,
-    branch: Indices,
-    depth: Floats,
+    values: Floats,
+    order: Indices,
+    has_classes: bool,
     offsets: Floats,
-    right: Floats,
+    basis: Floats,
+    own: Floats,
+    units: Indices,
     weights: Floats,
     products: Floats,
-    n_columns: int,
 ) -> Floats:
-    """Do as `Runs.sweep` does, going down each branch once.
+    """Do as `Runs.sweep` does between units, going down each branch once.
 
-    What the later rows give to the products is the branch's total less the earlier.
+    A row of `own` holds its e, and then its weight. There are no `units` if each row is
+    one. The running sums of e, w Q, W and h w Q are kept for all rows, and for each
+    unit, to be taken off. What later rows give to the products is the total less those.
     """
-    n, q, has_products = len(row), offsets.shape[1], len(products) > 0
-    r, is_far = right.shape[1] - q, right.size > 2**17
-    out, start = np.zeros(n_columns), 0
-    of_e, of_q, of_w, of_hq = np.zeros(r), np.zeros(q), np.zeros(q), np.zeros(q)
-    for i in range(n):
-        if is_far and i + AHEAD < n:
-            _fetch(right, row[i + AHEAD])
-            _fetch(offsets, row[i + AHEAD])
-            if has_products:
-                _fetch(products, row[i + AHEAD])
-        at, h, factor, term = np.uintp(row[i]), depth[i], weights[column[i]], 0.0
-        for a in range(r):
-            term -= right[at, a] * of_e[a]
-            of_e[a] += right[at, a]
-        for a in range(q):
-            basis, w = right[at, np.uintp(r + a)], offsets[at, a]
-            if has_products:
-                of_hq[a] += h * basis
-                products[at, a] += factor * (h * of_q[a] - of_hq[a])
-            term += w * of_q[a] + basis * of_w[a]
-            of_q[a] += basis
-            of_w[a] += w
-        out[column[i]] += 2 * h * term
-        if i + 1 == n or branch[i + 1] != branch[i]:
-            for j in range(start, i + 1 if has_products else 0):
-                if is_far and j + AHEAD <= i:
-                    _fetch(products, row[j + AHEAD])
-                for a in range(q):
-                    products[np.uintp(row[j]), a] += factor * of_hq[a]
-            of_e[:], of_q[:], of_w[:], of_hq[:], start = 0.0, 0.0, 0.0, 0.0, i + 1
+    (k, m), q, r = values.shape, offsets.shape[1], own.shape[1] - 1
+    has_products, is_far, out = len(products) > 0, basis.size > 2**17, np.zeros(k)
+    of_q, of_w, of_hq = np.uintp(r), np.uintp(r + q), np.uintp(r + 2 * q)
+    width, n_units = r + (2 + has_products) * q, units[-1] + 1 if len(units) else 1
+    of_all, of_units, latest = (
+        np.zeros(width),
+        np.zeros((n_units, width)),
+        np.zeros(n_units, np.intp),
+    )
+    counted, branch = 1.0 * (len(units) > 0), 0
+    for column in range(k):
+        x, rows, factor, done = values[column], order[column], weights[column], 0
+        while done < m:
+            # Branches start at their deepest values: the lowest, and then the highest.
+            first, step, count = done, 1, 1
+            if has_classes:
+                while done + count < m and x[done + count] == x[done]:
+                    count += 1
+                done += count
+            elif x[done] < 0:
+                done = count = np.searchsorted(x, 0.0)
+            else:
+                first, step, done = m - 1, -1, m
+                count = m - np.searchsorted(x, 0.0, "right")
+            of_all[:], branch, total = 0.0, branch + 1, 0.0
+            for i in range(count):
+                if is_far and i + 2 * AHEAD < count:
+                    ahead = rows[first + step * (i + 2 * AHEAD)]
+                    _fetch(own, ahead)
+                    _fetch(basis, ahead)
+                    _fetch(offsets, ahead)
+                    if has_products:
+                        _fetch(products, ahead)
+                    if counted:
+                        _prefetch(intp(units.ctypes.data) + 8 * ahead)  # type: ignore[call-arg, unused-ignore]
+                        _fetch(of_units, units[rows[first + step * (i + AHEAD)]])
+                at = np.uintp(rows[first + step * i])
+                g = np.uintp(units[at] if counted else 0)
+                if counted and latest[g] != branch:
+                    latest[g] = branch
+                    for a in range(width):
+                        of_units[g, a] = 0.0
+                h, term = 0.5 if has_classes else abs(x[first + step * i]), 0.0
+                for a in range(r):
+                    term -= own[at, a] * (of_all[a] - of_units[g, a])
+                    of_all[a] += own[at, a]
+                    of_units[g, a] += counted * own[at, a]
+                weight = own[at, r]
+                if has_products:
+                    for a in range(np.uintp(q)):
+                        b = h * weight * basis[at, a]
+                        of_all[of_hq + a] += b
+                        of_units[g, of_hq + a] += counted * b
+                        products[at, a] += factor * (
+                            h * (of_all[of_q + a] - of_units[g, of_q + a])
+                            - (of_all[of_hq + a] - of_units[g, of_hq + a])
+                        )
+                for a in range(np.uintp(q)):
+                    b, w = weight * basis[at, a], offsets[at, a]
+                    term += w * (of_all[of_q + a] - of_units[g, of_q + a])
+                    term += b * (of_all[of_w + a] - of_units[g, of_w + a])
+                for a in range(np.uintp(q)):
+                    of_all[of_q + a] += weight * basis[at, a]
+                    of_all[of_w + a] += offsets[at, a]
+                if counted:
+                    for a in range(np.uintp(q)):
+                        of_units[g, of_q + a] += weight * basis[at, a]
+                        of_units[g, of_w + a] += offsets[at, a]
+                total += 2 * h * term
+            out[column] += total
+            for i in range(count if has_products else 0):
+                if is_far and i + AHEAD < count:
+                    _fetch(products, rows[first + step * (i + AHEAD)])
+                at = np.uintp(rows[first + step * i])
+                g = np.uintp(units[at] if counted else 0)
+                for a in range(np.uintp(q)):
+                    later = of_all[of_hq + a] - of_units[g, of_hq + a]
+                    products[at, a] += factor * later
     return out
 
 

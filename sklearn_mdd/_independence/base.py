@@ -118,7 +118,7 @@ default=None
         check_columns(self, X, reset=True)
         data = procedure.read(X, y, Given(strata, covariates, clusters), self.verbose)
         warn_of_too_few_resamples(procedure.settings, self.alpha)
-        null = fit_null_model(data)
+        null = fit_null_model(data, n_threads)
         problem = procedure.scan(data, null, n_threads)
         everything = np.arange(data.table.shape[1])
         outcome = run_test(problem, ColumnSets.of(everything), n_threads)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._engine.arrays import Array, Floats, Indices
+from .._engine.arrays import Array, Floats, Indices, Matrix
+from .._engine.design.basis import summing_matrix
 
 #: A curve starts with 3 degrees of freedom, and one more from each of these sizes on.
 _SIZES = (60, 200)
@@ -133,13 +134,28 @@ def curve(values: Floats, freedom: int) -> Floats:
         return _indicators(np.searchsorted(distinct, z))
     if freedom == 1:
         return z[np.newaxis]
-    degree = min(freedom, 3)
-    # Quantiles of the distinct values, since ties would pile the knots on one spot.
-    knots = np.quantile(distinct, np.linspace(0, 1, freedom - degree + 2))
+    knots, degree = _knots(distinct, freedom)
     # The line and the intercept stand in for the first and last B-splines. The span
     # is the same, and it holds the line exactly, however wild an outlier is.
     inner = np.eye(freedom + 1)[:, 1:-1]
-    return np.vstack([z, BSpline(np.pad(knots, degree, "edge"), inner, degree)(z).T])
+    return np.vstack([z, BSpline(knots, inner, degree)(z).T])
+
+
+def sparse_curve(z: Floats, distinct: Floats, freedom: int) -> Matrix:
+    """Return sparse (n, k) columns that span an intercept and the `curve` of z."""
+    if len(distinct) <= freedom + 1:
+        return summing_matrix(np.searchsorted(distinct, z)).T
+    # The ends are knots. To check that no value lies beyond them would take long.
+    return BSpline.design_matrix(z, *_knots(distinct, freedom), extrapolate=True)
+
+
+def _knots(distinct: Floats, freedom: int) -> tuple[Floats, int]:
+    """Return the knots of a spline, with its ends repeated, and its degree."""
+    degree = min(freedom, 3)
+    # Quantiles of the distinct values, since ties would pile the knots on one spot.
+    places = np.linspace(0, len(distinct) - 1, freedom - degree + 2)
+    knots = np.interp(places, np.arange(len(distinct)), distinct)
+    return np.pad(knots, degree, "edge"), degree
 
 
 def _indicators(codes: Indices) -> Floats:

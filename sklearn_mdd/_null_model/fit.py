@@ -8,7 +8,7 @@ from .._input.data import Data
 from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._messages import counted
-from .response import fit_outputs, modelled_response, plain_response
+from .response import Leftover, fit_outputs, modelled_response, plain_response
 from .terms import Terms
 
 
@@ -23,7 +23,7 @@ class NullModel:
     around_surface: tuple[Floats, Floats] | None = None
 
 
-def fit_null_model(data: Data) -> NullModel:
+def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
     """Fit y to the covariates, with finer terms for as long as it needs them."""
     outputs, study, quantiles = data.outputs, data.study, data.target.quantiles
     if not study.modelled:
@@ -32,8 +32,17 @@ def fit_null_model(data: Data) -> NullModel:
         response = plain_response(outputs, designs, quantiles, discrete=discrete)
         return NullModel(designs, response)
 
-    terms = Terms.of(*_in_unit_order(study), data.target.adjust)
-    outputs = [output.take(terms.rows) for output in outputs]
+    design, left, description, around = _fit_terms(data, n_threads)
+    return NullModel([design], modelled_response(design, left), description, around)
+
+
+def _fit_terms(
+    data: Data, n_threads: int
+) -> tuple[Design, Leftover, str, tuple[Floats, Floats] | None]:
+    """Return the last design and what it leaves; then the rest of a `NullModel`."""
+    study, quantiles = data.study, data.target.quantiles
+    terms = Terms.of(*_in_unit_order(study), data.target.adjust, n_threads)
+    outputs = [output.take(terms.rows) for output in data.outputs]
     design, shape = terms.checked_design(), terms.shape
     numbers = list(terms.known.numbers.values())
     before = left = fit_outputs(outputs, design, quantiles, numbers)
@@ -43,9 +52,8 @@ def fit_null_model(data: Data) -> NullModel:
             break
         before, (terms, design) = left, finer
         left = fit_outputs(outputs, terms.wide or design, quantiles, numbers)
-    description = _describe(study, terms, shape, design)
     around = None if terms.wide is None else (before.residuals, left.residuals)
-    return NullModel([design], modelled_response(design, left), description, around)
+    return design, left, _describe(study, terms, shape, design), around
 
 
 def _in_unit_order(

@@ -7,15 +7,18 @@ heteroscedasticity. The `scores` are ``w e``, as (k, n).
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .._engine.arrays import Floats, Indices, renumbered
 from .._engine.design import Design
-from .._engine.design.basis import orthogonal_basis, summing_matrix
-from .basis import curve
-from .surface import Surface
+from .._engine.design.basis import summing_matrix
+from .._engine.design.projection import Run
+from .._engine.threads import thread_map
+from .basis import sparse_curve, unit_range
+from .surface import Surface, whitening_of
 
 #: A curve is judged on at most this many rows.
 _JUDGED_ROWS = 50_000
@@ -28,10 +31,14 @@ def scores_of(residuals: Floats, design: Design) -> Floats:
     return design.weigh(residuals / np.abs(residuals).max())
 
 
-def sums_of_squares(basis: Floats, scores: Floats, units: Indices) -> Floats:
-    """Return the explained sum of squares of the `basis`, and the expected one."""
-    sums = (summing_matrix(units, e) @ basis for e in scores)
-    return np.sum([(np.square(u.sum(axis=0)).sum(), np.vdot(u, u)) for u in sums], 0)
+def _sums_of_squares(total: Floats, gram: Floats, whitening: Floats) -> Floats:
+    """Return the explained sum of squares of some terms, and the expected one.
+
+    With U the terms times the scores, added up within units, `total` is the sum of its
+    rows for each output, and `gram` is ``U'U``. The `whitening` turns the terms into H.
+    """
+    explained = np.square(total @ whitening).sum()
+    return np.array([explained, np.vdot(whitening, gram @ whitening)])
 
 
 def best_freedom(
@@ -46,13 +53,17 @@ def best_freedom(
     """
     rows = np.argsort(z)[:: 1 + len(z) // _JUDGED_ROWS]
     z, scores, units = z[rows], scores[:, rows], renumbered(design.units[rows])
-    w = design.weights
-    w = None if w is None else w[rows] / w[rows].mean()
-    penalty = max(2, np.log(len(z)) / 2)
+    z, w = unit_range(z), design.weigh(np.ones(len(z)), 1, rows)
+    distinct, penalty = np.unique(z), max(2, np.log(len(z)) / 2)
+    w /= w.mean()
 
     def merit(freedom: int) -> float:
-        basis = orthogonal_basis(curve(z, freedom).T, None, w)
-        explained, expected = sums_of_squares(basis, scores, units)
+        terms = sparse_curve(z, distinct, freedom)
+        dense = terms.toarray()
+        whitening = whitening_of(terms.T * w @ dense / len(z))
+        sums = (summing_matrix(units, e) @ dense for e in scores)
+        total, gram = scores @ terms, reduce(np.add, (u.T @ u for u in sums))
+        explained, expected = _sums_of_squares(total, gram, whitening)
         return explained - penalty * expected
 
     best = int(np.argmax([merit(freedom) for freedom in freedoms]))
@@ -62,15 +73,29 @@ def best_freedom(
 def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
     """Return the lesser p-value of the leading product and of a small surface."""
     design, q = surface.design, surface.design.basis.shape[1]
+    columns = surface.columns(min(size, _JUDGED_SIZE))
+
+    def add_up(run: Run) -> list[Floats]:
+        terms = columns(run.rows)
+        by_unit = terms.reshape(-1, run.size, terms.shape[1])
+        u = (
+            scores[:, run.rows].reshape(len(scores), -1, run.size).swapaxes(0, 1)
+            @ by_unit
+        )
+        flat = u.reshape(-1, terms.shape[1])
+        return [run.weight * terms.T @ terms, u.sum(axis=0), flat.T @ flat]
+
+    parts = thread_map(add_up, design.runs, design.n_threads)
+    own, total, gram = reduce(lambda a, b: list(map(np.add, a, b)), parts)
     pvalues = []
-    for count, n_tried in ((0, len(surface.pairs)), (min(size, _JUDGED_SIZE), 1)):
-        basis = surface.widened(count).basis[:, q:]
-        explained, expected = sums_of_squares(basis, scores, design.units)
+    for width, n_tried in ((q + 1, len(surface.pairs)), (len(own), 1)):
+        whitening = whitening_of(own[:width, :width] / design.n, q)
+        explained, expected = _sums_of_squares(
+            total[:, :width], gram[:width, :width], whitening
+        )
+        expected *= design.dof_correction
         pvalues.append(
-            n_tried
-            * _pvalue(
-                explained, expected * design.dof_correction, basis.shape[1], scores
-            )
+            n_tried * _pvalue(explained, expected, whitening.shape[1], scores)
         )
     return min(pvalues)
 

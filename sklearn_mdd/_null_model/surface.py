@@ -4,13 +4,15 @@ They are the leading eigenvectors of a kernel on the covariates' ranks, and the
 products of two covariates that y follows most, since ranks lose the tails.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from .._engine.arrays import TILE, Floats, Indices, chunks, ratio
+from .._engine.arrays import Floats, Indices, ratio, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import less_group_means
 from .._input.study.covariates import Covariates
@@ -53,57 +55,76 @@ class Surface:
             design, np.column_stack(places), standard, np.transpose(pairs)[order]
         )
 
-    def widened(self, size: int) -> Design:
-        """Return the design with `size` eigenvectors and half as many products more.
+    def columns(self, size: int) -> Callable[[slice], Floats]:
+        """Return what gives Q, ``size / 2`` products and `size` eigenvectors.
 
-        The leading product is always there. Only y is fitted to so wide a design.
+        It takes the rows of whole units. The leading product is always there.
         """
-        design, pairs = self.design, self.pairs[: max(size // 2, 1)]
-        n, q = design.basis.shape
-        basis = np.zeros((n, q + len(pairs) + size))
-        basis[:, :q] = design.basis
-        for j, (a, b) in enumerate(pairs, q):
-            basis[:, j] = self.standard[a] * self.standard[b]
-        if size:
-            _fill_with_eigenvectors(basis[:, -size:], self.places)
-        return replace(design, basis=_orthogonalised(basis, design))
+        design, (a, b) = self.design, self.pairs[: max(size // 2, 1)].T
+        kernels = [_Kernel.of(self.places, size)] if size else []
 
+        def on(rows: slice) -> Floats:
+            new = [(self.standard[a, rows] * self.standard[b, rows]).T]
+            new += [kernel.eigenvectors(self.places[rows]) for kernel in kernels]
+            if design.groups is not None:
+                new = [
+                    less_group_means(np.hstack(new), renumbered(design.groups[rows]))
+                ]
+            return np.hstack([design.basis[rows], *new])
 
-def _fill_with_eigenvectors(out: Floats, places: Floats) -> None:
-    """Extend those of ``exp(-d / mean(d))`` from a few rows, by Nystroem's formula."""
-    (n, size), count = out.shape, _LANDMARKS_EACH * out.shape[1]
-    # Even steps along a fixed direction pick the same rows, in whatever order they are.
-    order = np.argsort(places @ np.random.default_rng(0).normal(size=places.shape[1]))
-    landmarks = places[order[(2 * np.arange(count) + 1) * n // (2 * count)]]
-    distances = cdist(landmarks, landmarks)
-    rate = -1 / (distances.mean() or 1)
-    values, vectors = np.linalg.eigh(np.exp(rate * distances))
-    # Rows that repeat give eigenvalues of 0, up to round-off.
-    extension = ratio(vectors * count**0.5, values * (values > 1e-6))[:, -size:]
-    for rows in chunks(n, TILE // count):
-        out[rows] = np.exp(rate * cdist(places[rows], landmarks)) @ extension
+        return on
 
-
-def _orthogonalised(basis: Floats, design: Design) -> Floats:
-    """Make the columns beyond the design's own a part of its basis, in place.
-
-    `orthogonal_basis` would hold them several times over.
-    """
-    n, q = design.basis.shape
-    parts = chunks(n, 2**12)
-    if design.groups is not None:
-        for part in chunks(basis.shape[1] - q, 8):
-            basis[:, q:][:, part] = less_group_means(
-                basis[:, q:][:, part], design.groups
-            )
-    for _ in range(2):  # the second round mends the round-off of the first
-        gram = sum(design.weigh(basis[at].T, 1, at) @ basis[at, q:] for at in parts)
-        overlap, own = np.split(gram / n, [q])
-        squares, directions = np.linalg.eigh(own - overlap.T @ overlap)
-        kept = squares > _NOTHING_NEW
-        turn = np.r_[-overlap, np.eye(len(own))] @ directions[:, kept]
-        turn /= np.sqrt(squares[kept])
+    def widened(self, size: int) -> Design:
+        """Return the design with those `columns`. Only y is fitted to so wide a one."""
+        design, (n, q) = self.design, self.design.basis.shape
+        basis = np.empty((n, q + len(self.pairs[: max(size // 2, 1)]) + size))
+        parts, columns = [run.rows for run in design.runs], self.columns(size)
         for rows in parts:
-            basis[rows, q : q + turn.shape[1]] = basis[rows] @ turn
-        basis = basis[:, : q + turn.shape[1]]
-    return basis
+            basis[rows] = columns(rows)
+        for _ in range(2):  # the second round mends the round-off of the first
+            gram = sum(design.weigh(basis[at].T, 1, at) @ basis[at] for at in parts)
+            whitening = whitening_of(gram / n, q)
+            for rows in parts:  # in place, since the basis is large
+                basis[rows, q : q + whitening.shape[1]] = basis[rows] @ whitening
+            basis = basis[:, : q + whitening.shape[1]]
+        return replace(design, basis=basis)
+
+
+class _Kernel(NamedTuple):
+    """``exp(-d / mean(d))`` on a few rows, extended to others by Nystroem's formula."""
+
+    landmarks: Floats
+    rate: float
+    extension: Floats
+
+    @classmethod
+    def of(cls, places: Floats, size: int) -> "_Kernel":
+        n, count = len(places), _LANDMARKS_EACH * size
+        # Even steps along a fixed direction pick the same rows, whatever their order.
+        order = np.argsort(
+            places @ np.random.default_rng(0).normal(size=places.shape[1])
+        )
+        landmarks = places[order[(2 * np.arange(count) + 1) * n // (2 * count)]]
+        distances = cdist(landmarks, landmarks)
+        rate = -1 / (distances.mean() or 1)
+        values, vectors = np.linalg.eigh(np.exp(rate * distances))
+        # Rows that repeat give eigenvalues of 0, up to round-off.
+        extension = ratio(vectors * count**0.5, values * (values > 1e-6))[:, -size:]
+        return cls(landmarks, rate, extension)
+
+    def eigenvectors(self, places: Floats) -> Floats:
+        kernel = cdist(places, self.landmarks)
+        kernel *= self.rate
+        return np.exp(kernel, out=kernel) @ self.extension
+
+
+def whitening_of(gram: Floats, q: int = 0) -> Floats:
+    """Return what makes columns orthonormal, given their mean products.
+
+    The first `q` are so already, and the result spans what the others add to them.
+    """
+    overlap, own = gram[:q, q:], gram[q:, q:]
+    squares, directions = np.linalg.eigh(own - overlap.T @ overlap)
+    kept = squares > _NOTHING_NEW
+    turn = np.r_[-overlap, np.eye(len(own))] @ directions[:, kept]
+    return turn / np.sqrt(squares[kept])

@@ -43,6 +43,7 @@ class Terms:
     clusters: Indices | None  # codes
     groups: Indices | None  # codes of the strata, if they lie within clusters
     freedoms: Indices  # of each number's curve
+    n_threads: int
     budget: Budget | None = None  # for finer terms; None if lines were asked for
     joint: Covariates | None = None  # what may act together; None unless "auto"
     batches: tuple[str, ...] = ()  # the numbers that got a term for each value
@@ -56,12 +57,14 @@ class Terms:
         clusters: Indices | None,
         groups: Indices | None,
         adjust: str,
+        n_threads: int = 1,
     ) -> "Terms":
         """Start with the curves that the data can afford."""
         # What is constant within groups drops out, but can still change a slope.
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
-        lines = cls(rows, known, clusters, groups, np.ones(len(known.numbers), np.intp))
+        ones = np.ones(len(known.numbers), np.intp)
+        lines = cls(rows, known, clusters, groups, ones, n_threads)
         if adjust == "linear":
             return lines
         budget = Budget.of(
@@ -150,7 +153,7 @@ class Terms:
         found = Design.of(self.rows, columns, design.units, design.groups)
         if not self._has_room(found):
             return None
-        return replace(self, wide=wide), found
+        return replace(self, wide=wide), replace(found, n_threads=self.n_threads)
 
     def _finer(self, budget: Budget, design: Design, scores: Floats) -> Iterator[Self]:
         """Yield the additive terms that the `scores` ask for, within the budget."""
@@ -212,7 +215,9 @@ class Terms:
         numbers, factors = self.known.numbers.values(), self.known.factors.values()
         basis = covariate_basis(list(numbers), list(factors), self.n, self.freedoms)
         design = Design.of(self.rows, basis, self.clusters, self.groups)
-        return design if self._has_room(design) else None
+        if not self._has_room(design):
+            return None
+        return replace(design, n_threads=self.n_threads)
 
     def _has_room(self, design: Design) -> bool:
         rows_left = self.n_free - design.basis.shape[1]

@@ -199,10 +199,8 @@ class MDDFeatureSetTest(BaseSelector):
         members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
         given = Given(strata, covariates, clusters)
         data = procedure.read(X, y, given, self.verbose, titled, members)
-        null = fit_null_model(data)
-        problem = procedure.scan(
-            data, null, count_threads(self.n_jobs), titled, members
-        )
+        null = fit_null_model(data, n_threads := count_threads(self.n_jobs))
+        problem = procedure.scan(data, null, n_threads, titled, members)
         values = data.table.values
         on_threads = isinstance(values, Stored) and values.is_open_file
         runner = SetRunner(problem, self.n_jobs, self.verbose, on_threads)

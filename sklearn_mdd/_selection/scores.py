@@ -235,5 +235,5 @@ def _prepare(
 ) -> tuple[Data, Source, NullModel]:
     data = read_data(X, y, given, target)
     warn_of_misreading(data)
-    null = fit_null_model(data)
+    null = fit_null_model(data, n_threads)
     return data, features_of(data, null, None, n_threads), null

@@ -154,7 +154,10 @@ class MDDSelector(BaseSelector):
         check_columns(self, X, reset=True)
         given = Given(strata, covariates, clusters)
         data = search.procedure.read(X, y, given, self.verbose)
-        null, everything = fit_null_model(data), np.arange(data.table.shape[1])
+        null, everything = (
+            fit_null_model(data, search.n_threads),
+            np.arange(data.table.shape[1]),
+        )
         problem = search.scan(data, null, everything)
         found = search.judge(data, null, problem, everything, self.correction)
 

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import TILE, Array, Floats, Indices, chunks, lazy
+from ..arrays import Array, Floats, Indices, lazy
 from ..running_sums import squares_and_trace
 from ..sums import PowerSums
 from .basis import weighted
@@ -70,15 +70,24 @@ class Cell:
         )
 
     @lazy
+    def by_row(self) -> Floats:
+        """``[e', w]``, from which a compiled loop makes that half as it goes."""
+        weights = self.design.weigh(np.ones(self.n))
+        return _side_by_side(self.values.T, weights[:, np.newaxis])
+
+    @lazy
     def within_values(self) -> Floats:
         """What B's formula gives at the design's `within_entries`."""
-        places = np.array(self.design.within_entries)
-        entries = np.zeros(places.shape[1])
-        for part in chunks(len(entries), TILE // self.offsets.shape[1]):
-            for i, j in (places[:, part], places[::-1, part]):
-                both = self.left_half(i), self.right_half[j]
-                entries[part] += np.einsum("ij,ij->i", *both)
-        return entries / 2
+        design, entries = self.design, []
+        for rows, size, weight in design.runs:
+            e, w, q = (
+                factor[rows].reshape(-1, size, factor.shape[1])
+                for factor in (self.values.T, self.offsets, design.basis)
+            )
+            half = weight * w @ q.swapaxes(1, 2) - e @ e.swapaxes(1, 2) / 2
+            first, second = np.triu_indices(size, 1)
+            entries.append((half[:, first, second] + half[:, second, first]).ravel())
+        return np.concatenate(entries)
 
     @lazy
     def tabulated_sums(self) -> PowerSums | None:
@@ -99,7 +108,11 @@ class Cell:
         for y, plain in zip(self.values, design.weigh(self.values, -1), strict=True):
             own = design.unit_sums((plain * self.values).T)
             squares += np.square(own.sum(axis=0)).sum() - np.square(own).sum()
-            squares -= 2 * np.vdot(self.offsets, design.outer_products(plain, y))
+            of_w, of_q = (
+                design.unit_sums(self.offsets, plain),
+                design.unit_sums(design.basis, y),
+            )
+            squares -= 2 * (of_w.sum(axis=0) @ of_q.sum(axis=0) - np.vdot(of_w, of_q))
         return squares
 
     @lazy
@@ -158,7 +171,7 @@ def make_response(
             design=design,
             values=design.weigh(y),
             outputs=np.flatnonzero(kept),
-            offsets=weighted(_offsets(design, y), design.weights),
+            offsets=_offsets(design, y),
             noise=noise.of_outputs(kept, span),
             variance_factor=design.small_sample_factor if small_sample else 1.0,
         )
@@ -197,12 +210,14 @@ def _span(values: Array) -> float:
 
 
 def _offsets(design: Design, values: Array) -> Floats:
-    """Return the W that centres ``-e'e``."""
+    """Return the W that centres ``-e'e``, times the rows' weights."""
     if not design.is_plain:
         products = reduce(
             np.add, (design.outer_products(-y, design.weigh(y)) for y in values)
         )
-        return design.offsets(products, least_norm=float(np.vdot(values, values)))
+        offsets = design.offsets(products, least_norm=float(np.vdot(values, values)))
+        offsets *= design.weigh(np.ones(design.n))[:, np.newaxis]
+        return offsets
     row_sums = np.zeros(values.shape[1])
     for y in values:
         # The other rows are summed from both ends: taking y from the total would

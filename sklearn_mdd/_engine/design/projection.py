@@ -6,13 +6,14 @@ for the basis Q and the rows' weights w. If Q is a column of ones and each row i
 unit, that is the paper's U-centring.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats
+from ..threads import thread_map
 
 #: What is left of ``A Q``, as a share of its size before centring.
 TOLERANCE = 1e-12
@@ -42,7 +43,11 @@ def u_centring_offsets(row_sums: Floats, n: int, total: Floats | None = None) ->
 
 
 def solve_offsets(
-    products: Floats, basis: Floats, runs: Sequence[Run], least_norm: float = 0.0
+    products: Floats,
+    basis: Floats,
+    runs: Sequence[Run],
+    least_norm: float,
+    n_threads: int,
 ) -> Floats:
     """Return the W that centres D, given `products` D w Q, which are overwritten.
 
@@ -66,42 +71,54 @@ def solve_offsets(
     norms = np.maximum(norms, least_norm)[:, np.newaxis, np.newaxis]
     residual /= -np.where(norms > 0, norms, 1)
     offsets, direction = np.zeros(residual.shape), np.zeros(residual.shape)
-    shift, last = np.zeros((len(residual), q, q)), np.inf  # shift = Q'w direction
+    shift = np.zeros((len(residual), q, q))  # Q'w direction
+    kept: dict[int, Floats] = {}
 
-    def image() -> Iterator[Floats]:
-        """Yield L(direction), a run at a time."""
-        for rows, size, weight in runs:
-            own, w = basis[rows], direction[:, rows]
-            within = _within_units(
-                own.reshape(-1, size, q), w.reshape(len(w), -1, size, q)
-            ).reshape(w.shape)
-            within *= -weight
-            within += own @ shift.swapaxes(1, 2)
-            within += n * (1 + RIDGE) * w
-            yield within
+    def add_up(task: Callable[..., Any], *arguments: Any) -> Any:
+        """Add up a task over the runs, each of which stays in the cache meanwhile."""
+        threads = n_threads if residual.size > MOST_KEPT // 4 else 1
+        return sum(thread_map(lambda run: task(run, *arguments), runs, threads))
 
+    def image(run: Run) -> Floats:
+        """Return L(direction)."""
+        own, w = basis[run.rows], direction[:, run.rows]
+        within = _within_units(
+            own.reshape(-1, run.size, q), w.reshape(len(w), -1, run.size, q)
+        ).reshape(w.shape)
+        within *= -run.weight
+        within += own @ shift.swapaxes(1, 2)
+        within += n * (1 + RIDGE) * w
+        return within
+
+    def turn(run: Run, beta: float, overlap: Floats) -> float:
+        """Take the next direction, and return its product with its image."""
+        own = direction[:, run.rows]
+        own *= beta
+        own += (residual[:, run.rows] - basis[run.rows] @ overlap) / n
+        part = image(run)
+        if direction.size <= MOST_KEPT:
+            kept[run.rows.start] = part
+        return run.weight * np.vdot(own, part)
+
+    def advance(run: Run, step: float) -> Floats:
+        """Take a step, and return the residual's ``Q'w R`` and squares, flat."""
+        left = residual[:, run.rows]
+        if step:
+            left -= step * (kept.pop(run.rows.start) if kept else image(run))
+            offsets[:, run.rows] += step * direction[:, run.rows]
+        return run.weight * np.append(basis[run.rows].T @ left, np.vdot(left, left))
+
+    step, last = 0.0, np.inf
     for _ in range(10 * n * q):
-        overlap, squares = np.zeros(shift.shape), 0.0
-        for rows, _, weight in runs:
-            overlap += weight * (basis[rows].T @ residual[:, rows])
-            squares += weight * np.vdot(residual[:, rows], residual[:, rows])
+        sums = add_up(advance, step)
+        overlap, squares = sums[:-1].reshape(shift.shape), sums[-1]
         if squares <= TOLERANCE**2:
             offsets *= norms
             return offsets.reshape(products.shape)
         energy = (squares - np.vdot(overlap, overlap) / (2 * n)) / n
         overlap /= 2 * n
-        for rows, _, _ in runs:
-            direction[:, rows] *= energy / last
-            direction[:, rows] += (residual[:, rows] - basis[rows] @ overlap) / n
-        shift, last = overlap + energy / last * shift, energy
-        kept = list(image()) if direction.size <= MOST_KEPT else None
-        step = energy / sum(
-            weight * np.vdot(direction[:, rows], part)
-            for (rows, _, weight), part in zip(runs, kept or image(), strict=True)
-        )
-        for (rows, _, _), part in zip(runs, kept or image(), strict=True):
-            residual[:, rows] -= step * part
-            offsets[:, rows] += step * direction[:, rows]
+        shift = overlap + energy / last * shift
+        step, last = energy / add_up(turn, energy / last, overlap), energy
     raise ValueError(
         "The covariates and clusters leave almost no pairs of rows to compare, so they "
         "cannot be projected out accurately. Use fewer covariates, or adjust='linear'."

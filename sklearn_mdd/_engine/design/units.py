@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, Matrix, lazy, ratio, renumbered
 from ..ordering import stable_order
@@ -43,6 +42,7 @@ class Design:
     groups: Indices | None = None  # of rows within a unit whose mean is taken out
     weights: Floats | None = None  # w, of mean 1; None if all are 1
     is_plain: bool = False  # whether this is the paper's design, with its shortcuts
+    n_threads: int = 1  # for work on its `runs`
 
     @classmethod
     def plain(cls, rows: Indices) -> "Design":
@@ -187,8 +187,10 @@ class Design:
         turned = self.weigh(block, 0.5, others).swapaxes(-1, -2)
         return self.weigh(turned, 0.5, rows).swapaxes(-1, -2)
 
-    def unit_sums(self, values: Floats) -> Floats:
-        """Add up the rows of `values` within each unit."""
+    def unit_sums(self, values: Floats, factors: Array | None = None) -> Floats:
+        """Add up the rows of `values`, times any `factors`, within each unit."""
+        if factors is not None:
+            return summing_matrix(self.units, factors) @ values
         return self._summing_matrix @ values if self.is_clustered else values
 
     def own_sums(self, values: Floats) -> Floats:
@@ -197,8 +199,8 @@ class Design:
 
     def outer_products(self, u: Array, v: Array) -> Floats:
         """Return ``outer(u, v)`` times Q, between units only, as (n, q)."""
-        own = self._summing_matrix @ sparse.diags_array(v) @ self.basis
-        products = (own.sum(axis=0) - own)[self.units]
+        own = self.unit_sums(self.basis, v)
+        products = np.subtract(own.sum(axis=0), own, out=own)[self.units]
         products *= u[:, np.newaxis]
         return products
 
@@ -213,7 +215,9 @@ class Design:
         n_unknowns = self.sizes @ (self.sizes + 1) // 2
         if n_unknowns <= MAX_UNKNOWNS / (4 if products.ndim == 2 else 1):
             return self._factorisation.offsets(products)
-        return solve_offsets(products, self.basis, self.runs, least_norm)
+        return solve_offsets(
+            products, self.basis, self.runs, least_norm, self.n_threads
+        )
 
     def centre_whole(self, block: Floats) -> None:
         """Centre a stack of distance matrices among all the rows, in place."""

@@ -59,7 +59,6 @@ class Pieces:
                 cell=cell,
                 bounds=np.broadcast_to([[-np.inf], [np.inf]], (2, ranks.n_columns)),
                 steps=1 / ranks.scales,
-                known_products=None,
                 n_threads=n_threads,
             )
             a = distances.block(rows := np.arange(cell.n), rows)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Indices, lazy
+from ..compiled import kernels_for
 from ..design import Cell
 from .products import BasisProducts
 from .runs import Runs
@@ -29,12 +30,9 @@ class BranchSums:
 
     def total_and_products(self, weights: Floats) -> tuple[Floats, BasisProducts]:
         """Return `total`, and the columns' weighted distances times Q, in one pass."""
-        tile, design = self.tile, self.cell.design
-        depths = np.zeros(design.n)
-        np.add.at(depths, tile.order.ravel(), (tile.depths().T * weights).T.ravel())
-        products = np.zeros(design.basis.shape)
+        products = np.zeros(self.cell.design.basis.shape)
         total, within = self._sweep(weights, products)
-        return total, BasisProducts(products, depths, within)
+        return total, BasisProducts(products, self.tile.row_depths(weights), within)
 
     def _sweep(
         self, weights: Floats, products: Floats
@@ -43,7 +41,14 @@ class BranchSums:
 
         K between units is that over all rows, less that within clusters.
         """
-        tile, cell, runs = self.tile, self.cell, Runs.of(self.tile)
+        tile, cell, design = self.tile, self.cell, self.cell.design
+        if kernels := kernels_for(tile.x_size):
+            arrays = tile.values, tile.order, cell.offsets, design.basis, cell.by_row
+            x, order, *factors = map(np.ascontiguousarray, arrays)
+            units = design.units if design.is_clustered else np.empty(0, np.intp)
+            rest = *factors, units, -2 * weights, products
+            return -2 * kernels.sweep(x, order, tile.has_classes, *rest), 0.0
+        runs = Runs.of(tile)
         total = -2 * runs.sweep(tile, cell, -2 * weights, products)
         if (entries := cell.design.within_entries) and not tile.n_unlisted:
             kernel = _kernel_at(tile, *entries)

@@ -6,12 +6,13 @@ Either is zero where the tile's value is, so sparse columns stay cheap.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, ratio
+from ..arrays import Array, Floats, Indices, ratio
 from ..design import Design
 from .sorting import SortedTile
 
@@ -56,6 +57,22 @@ class Ramps:
         table[places.reshape(k, m), np.arange(k)[:, np.newaxis]] = self.values
         return rows, table
 
+    def binned(self, n: int) -> Iterator[tuple[Array, Floats, Floats]]:
+        """Yield each column's F for all `n` rows, without forming it.
+
+        A row has a bin, and a share of that bin's ramp. Its other ramps are those at
+        the bin's knot nearest to zero, which are a row of the (width, width) table.
+        """
+        for j, (x, knots) in enumerate(zip(self.values, self.knots, strict=True)):
+            nearest = np.clip(0, knots[:-1], knots[1:])
+            edges = np.r_[0, np.searchsorted(x, knots[1:-1], "right"), len(x)]
+            bins, shares = np.full(n, np.abs(nearest).argmin(), np.int32), np.zeros(n)
+            heights = ratio(1.0, np.sqrt(np.diff(knots)))
+            for b, at in enumerate(map(slice, edges[:-1], edges[1:])):
+                rows = self.order[j, at]
+                bins[rows], shares[rows] = b, (x[at] - nearest[b]) * heights[b]
+            yield bins, shares, self.encode(np.array([j]), nearest)
+
     def unit_sums(self, places: Indices, slots: Indices, factors: Floats) -> Floats:
         """Add up F times each of c `factors` by `slots`, as (k, width, n_slots, c).
 
@@ -88,6 +105,11 @@ class _OneHot(Ramps):
 
     def encode(self, columns: Indices, values: Floats) -> Floats:
         return math.sqrt(0.5) * (values[..., np.newaxis] == self.knots[0, 1:])
+
+    def binned(self, n: int) -> Iterator[tuple[Indices, Floats, Floats]]:
+        for numbers in self.by_row(n)[1].T:
+            bins = np.maximum(numbers - 1, 0).astype(np.intp)
+            yield bins, math.sqrt(0.5) * (numbers > 0), np.zeros((self.width,) * 2)
 
 
 def make_ramps(tile: SortedTile, design: Design) -> Ramps:

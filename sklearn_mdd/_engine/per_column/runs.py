@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import TILE, Array, Floats, Indices, chunks
-from ..compiled import kernels_for
 from ..design import Cell
 from ..design.basis import summing_matrix
 from ..ordering import stable_order
@@ -61,13 +60,9 @@ class Runs:
         self, tile: SortedTile, cell: Cell, weights: Floats, products: Floats
     ) -> Floats:
         """Return each column's ``sum(K * B)``; add weighted K Q to any `products`."""
-        right, k = cell.right_half, len(tile.columns)
-        if kernels := kernels_for(tile.x_size):
-            entries = self.column, self.row, self.branch, self.depth
-            offsets = np.ascontiguousarray(cell.offsets)
-            return kernels.sweep(*entries, offsets, right, weights, products, k)
+        k = len(tile.columns)
         terms = np.empty(len(self.row))
-        for part, sums in self.kernel_products(right):
+        for part, sums in self.kernel_products(cell.right_half):
             rows = self.row[part]
             of_e, of_basis = np.split(sums, [len(cell.values)], axis=1)
             offsets, e = cell.offsets.take(rows, axis=0), cell.values.take(rows, axis=1)

@@ -73,6 +73,13 @@ class SortedTile:
             np.full(self.values.shape, 0.5) if self.has_classes else np.abs(self.values)
         )
 
+    def row_depths(self, weights: Floats) -> Floats:
+        """Add up the weighted columns' `depths` for each of the n rows."""
+        depths = self.depths() * weights[:, np.newaxis]
+        return np.bincount(self.order.ravel(), depths.ravel(), self.n).astype(
+            np.float64
+        )
+
     def class_codes(self) -> Indices:
         """Return each column's classes, numbered from 0, in the order of the rows."""
         changes = np.diff(self.values, prepend=self.values[:, :1]) != 0

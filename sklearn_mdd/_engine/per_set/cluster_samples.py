@@ -42,6 +42,9 @@ class ClusterSamples(Samples):
 
     @lazy
     def _sums(self) -> ProductSums:
+        return self._from_samples()
+
+    def _from_samples(self) -> ProductSums:
         plan = self._plan()
         blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
         a, m = blocks * np.sqrt(plan.entry_weights())
@@ -67,14 +70,21 @@ class ClusterSamples(Samples):
         left = centred_squares(a, groups[rows], groups[rows])
         return float(ratio(left, inner(a, a))[0])
 
-    def _plan(self) -> Plan:
-        """Favour clusters whose rows are heavy, one by one or added up."""
-        cell, design = self.cell, self.cell.design
-        row_sums = self._distances.products[:, :1]
-        weighted = ratio(row_sums, row_sums.max()) * cell.values.T
+    def _favour(self, distances: Floats, importances: Floats) -> Floats:
+        """Favour clusters whose rows are heavy, one by one or added up.
+
+        The arguments are for each row: a typical distance, and its own importance.
+        """
+        design = self.cell.design
+        weighted = distances[:, np.newaxis] * self.cell.values.T
         together = np.square(design.unit_sums(weighted)).sum(axis=1)
-        apart = design.unit_sums(self.importances)
-        importances = apart / apart.mean() + 2 * ratio(together, together.mean())
+        apart = design.unit_sums(importances)
+        return apart / apart.mean() + 2 * ratio(together, together.mean())
+
+    def _plan(self) -> Plan:
+        cell, design = self.cell, self.cell.design
+        row_sums = self._distances.products[:, 0]
+        importances = self._favour(ratio(row_sums, row_sums.max()), self.importances)
         n_factors = len(cell.values) + design.basis.shape[1]
         size = np.sqrt(WORK_PER_SAMPLE / n_factors / len(self._distances.sets.columns))
         if design.n_units <= SAMPLE_SIZE:
@@ -141,8 +151,7 @@ class _Chosen:
         def terms(tile: SortedTile, spans: Floats) -> Floats:
             out = np.zeros(math.prod(self.shape) + len(self.rows))
             blocks, own = np.split(out, [-len(self.rows)])
-            depths = tile.depths() * spans[:, np.newaxis]
-            own += np.bincount(tile.order.ravel(), depths.ravel(), tile.n)[self.rows]
+            own += tile.row_depths(spans)[self.rows]
             size = len(self.units) * self._factors.shape[1]
             for part in chunks(len(spans), 1 if tile.has_classes else TILE // size):
                 sums = self._ramp_sums(tile[part], np.sqrt(spans[part]))

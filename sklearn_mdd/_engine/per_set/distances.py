@@ -1,6 +1,6 @@
 """Blocks of A, the centred cityblock distances, for several sets of columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -23,8 +23,9 @@ class Distances:
     cell: Cell
     bounds: Floats  # (2, p): what to clip the data to
     steps: Floats  # (p,): a column's range, or the distance between two classes
-    known_products: Floats | None  # `products`, if the first pass over X kept them
     n_threads: int
+    known_products: Floats | None = None  # `products`, if the scan of X kept them
+    known_depths: Floats | None = None  # `depths`, likewise
 
     def block(self, rows: Indices, others: Indices) -> Floats:
         """Return A between rows of the cell, as (n_sets, len(rows), len(others)).
@@ -54,6 +55,13 @@ class Distances:
         return self.add_up(Strip.basis_products)
 
     @lazy
+    def depths(self) -> Floats:
+        """Each row's distance from the medians of a single set's columns."""
+        if self.known_depths is not None:
+            return self.known_depths
+        return self.add_up(Strip.depths)
+
+    @lazy
     def offsets(self) -> Floats:
         """W for a single set, as (n, q)."""
         return self.cell.design.offsets(self.products.copy())
@@ -66,15 +74,18 @@ class Distances:
         )
 
     def add_up(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Add up ``function(strip, *arguments)`` over the strips of X, in one pass."""
+        """Add up what `map` yields."""
+        return reduce(np.add, self.map(function, *arguments))
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
+        """Yield ``function(strip, *arguments)`` for the strips of X, in one pass."""
 
         def task(at: Any) -> Callable[[Features], Any]:
             sets = self.sets if isinstance(at, slice) else self.sets.within(at)
             rest = sets, self.cell, self.bounds[:, at], self.steps[at], self.n_threads
             return partial(_on_strip, function, rest, arguments)
 
-        parts = self.features.map_strips(task, self.sets.columns)
-        return reduce(np.add, (part for _, part in parts))
+        return (part for _, part in self.features.map_strips(task, self.sets.columns))
 
 
 def _on_strip(

@@ -56,6 +56,10 @@ class Strip:
         summed = reduce(BasisProducts.add, self.map_sorted(products))
         return summed.completed(self.cell.design)
 
+    def depths(self) -> Floats:
+        """Return each row's weighted distance from a single set's medians."""
+        return reduce(np.add, self.map_sorted(SortedTile.row_depths))
+
     def times_vectors(self, vectors: Floats) -> Floats:
         """Return a single set's D times (k, n) `vectors`."""
         tiles = self.map_sorted(

@@ -1,0 +1,183 @@
+"""Sums over M for many clusters and few columns (docs/method.md, "Tall data").
+
+These are the sums of `per_column.low_rank`, where F holds the ramps of all columns.
+One pass gives each cluster's totals of them, and X needs no offsets.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..arrays import TILE, Floats, Indices, chunks, inner, lazy, ratio
+from ..design import Cell, Design
+from ..design.basis import summing_matrix
+from ..per_column.low_rank import power_sums, product_sums
+from ..per_column.ramps import MAX_CLASSES, make_ramps
+from ..per_column.sorting import SortedTile
+from ..sums import ProductSums
+from .cluster_samples import ClusterSamples
+from .sampled import SAMPLE_SIZE, Plan
+from .strip import Strip
+
+#: About as many ramps as a column of tall data has.
+RAMPS_EACH = 28
+#: U holds at most this many values, and so beyond some clusters a sample of them.
+MOST_VALUES = 3_000_000
+MOST_WIDTH = 2_000
+#: The rows, and the clusters, that estimate the size of A.
+FEW = 1_500
+
+
+def has_totals(cell: Cell, n_columns: int) -> bool:
+    """Tell whether `ClusterTotals` serves so many columns.
+
+    It leaves the covariates' fit to the diagonal of ``F F'`` in the other entries. That
+    raises the variance by a share of about ``n_columns b / G^2``.
+    """
+    g, width = cell.design.n_units, RAMPS_EACH * n_columns * len(cell.values)
+    is_close = 200 * n_columns * cell.design.n_fitted <= g**2
+    return (
+        cell.design.is_clustered
+        and g > SAMPLE_SIZE
+        and width <= MOST_WIDTH
+        and is_close
+    )
+
+
+@dataclass(frozen=True)
+class _Adder:
+    """Adds up some weighted rows of F, less its fit on Q, by their `slots`."""
+
+    rows: Indices | slice
+    slots: Indices
+    weights: Floats
+    basis_sums: Floats  # of Q
+
+    @classmethod
+    def of(
+        cls, design: Design, labels: Indices, chosen: Indices, weights: Floats
+    ) -> "_Adder":
+        """Give each of the distinct labels that are `chosen` a slot."""
+        slots = np.full(labels.max() + 1, -1)
+        slots[chosen] = np.arange(len(chosen))
+        slots = slots[labels]
+        rows = slice(None) if slots.min() == 0 else np.flatnonzero(slots >= 0)
+        sums = summing_matrix(slots[rows], weights[rows]) @ design.basis[rows]
+        return cls(rows, slots[rows], weights[rows], sums)
+
+    def __call__(
+        self, bins: Indices, shares: Floats, table: Floats, slopes: Floats
+    ) -> Floats:
+        shape = len(self.basis_sums), len(table)
+        at = self.slots * len(table) + bins[self.rows]
+        whole, partly = (
+            np.bincount(at, weights, shape[0] * shape[1]).reshape(shape)
+            for weights in (self.weights, self.weights * shares[self.rows])
+        )
+        return whole @ table + partly - self.basis_sums @ slopes
+
+
+class ClusterTotals(ClusterSamples):
+    """The sums of a single set."""
+
+    @lazy
+    def _sums(self) -> ProductSums:
+        return self._from_totals() or self._from_samples()
+
+    def _from_totals(self) -> ProductSums | None:
+        cell, design, distances = self.cell, self.cell.design, self._distances
+        (units, unit_roots), (few, few_roots), (rows, row_roots) = self._samples()
+        ones, groups = design.weigh(np.ones(cell.n)), cell.components.balanced
+        adders = [_Adder.of(design, design.units, units, e) for e in cell.values]
+        adders.append(_Adder.of(design, np.arange(cell.n), rows, np.sqrt(ones)))
+        if groups is not None:
+            held, places = np.unique(groups[rows], return_inverse=True)
+            means = np.sqrt(ones) / np.bincount(groups)[groups]
+            adders.append(_Adder.of(design, groups, held, means))
+        elif cell.components.of_groups:
+            adders.append(_Adder.of(design, design.units, few, ones))
+        task = partial(_strip_totals, adders=adders, span=distances.spans[0] or 1.0)
+        columns = [own for strip in distances.map(task) for own in strip]
+        if not all(columns):
+            return None
+
+        totals, r = list(zip(*columns, strict=True)), len(cell.values)
+        u = [part for output in totals[:r] for part in output]
+        _, *table = power_sums(_rows_of(u, unit_roots))
+        squares = grouped = _squares(totals[r], row_roots)
+        if groups is not None:
+            within = [f - mean[places] for f, mean in zip(*totals[r:], strict=True)]
+            grouped = _squares(within, row_roots)
+        elif cell.components.of_groups:
+            grouped = _squares(totals[-1], few_roots)
+        sums = product_sums(np.array([*table, squares, grouped]), cell)
+        return sums._replace(total=self.total)
+
+    def _samples(self) -> list[tuple[Indices, Floats]]:
+        """Return the clusters for U; and a few clusters and a few rows, for A's size."""
+        cell, depths = self.cell, self._distances.depths
+        depths = ratio(depths, depths.max())
+        # A floor gives every row a chance, however little is expected of it.
+        of_rows = ratio(depths**2, np.mean(depths**2)) + 0.1
+        heavy = depths**2 * cell.magnitudes
+        of_units = self._favour(depths, of_rows + 2 * ratio(heavy, heavy.mean()))
+        width = RAMPS_EACH * len(self._distances.sets.columns) * len(cell.values)
+        return [
+            _sample(of_units, MOST_VALUES // width),
+            _sample(cell.design.unit_sums(of_rows), FEW),
+            _sample(of_rows, FEW),
+        ]
+
+
+def _sample(importances: Floats, size: int) -> tuple[Indices, Floats]:
+    """Return a sample, or all, and the root of how many each member stands for."""
+    plan = Plan.of(importances, size)
+    stands_for = [len(members) for members in plan.bins] / plan.takes
+    return plan.samples(1)[0], np.sqrt(stands_for).repeat(plan.takes)
+
+
+def _strip_totals(
+    strip: Strip, adders: Sequence[_Adder], span: float
+) -> list[list[Floats]]:
+    """Return what the `adders` make of each column; nothing if it has many classes."""
+    design = strip.cell.design
+    ones = design.weigh(np.ones(design.n))
+
+    def totals(tile: SortedTile, spans: Floats) -> Iterator[list[Floats]]:
+        ramps = make_ramps(tile, design)
+        for (bins, shares, table), own in zip(
+            ramps.binned(design.n), spans, strict=True
+        ):
+            whole, partly = (
+                summing_matrix(bins, weights, len(table)) @ design.basis
+                for weights in (ones, ones * shares)
+            )
+            slopes = (whole.T @ table + partly.T) / design.n
+            found = [
+                np.sqrt(own / span) * add(bins, shares, table, slopes) for add in adders
+            ]
+            yield [] if tile.has_classes and len(table) == MAX_CLASSES else found
+
+    tiles = strip.map_sorted(lambda tile, spans: list(totals(tile, spans)))
+    return [column for tile in tiles for column in tile]
+
+
+def _rows_of(parts: Sequence[Floats], roots: Floats) -> Iterator[Floats]:
+    """Yield some rows at a time of the matrix that has `parts` side by side."""
+    for at in chunks(len(roots), 8 * TILE // sum(part.shape[1] for part in parts)):
+        yield (
+            np.hstack([part[at] for part in parts])[np.newaxis] * roots[at, np.newaxis]
+        )
+
+
+def _squares(parts: Sequence[Floats], roots: Floats) -> Floats:
+    """Return the squares of ``V V'`` off its diagonal, for V as in `_rows_of`."""
+    gram = diagonal = np.zeros(1)
+    for (v,) in _rows_of(parts, roots):
+        gram, diagonal = (
+            gram + v.T @ v,
+            diagonal + np.sum(np.einsum("ij,ij->i", v, v) ** 2),
+        )
+    return inner(gram, gram) - diagonal
