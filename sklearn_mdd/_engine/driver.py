@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .arrays import Floats, Indices
 from .design import Response
-from .each_feature import scan_features
+from .each_feature import Scan, scan_features
 from .each_set import WITHIN, Batch, Problem, design_kind, needs
-from .features import ColumnSets, Source
+from .features import ColumnSets, Features, Source
 from .interactions import PairOutcome, make_pair_problem
 from .parts.joining import Decider, join_for_sets
 from .parts.table import parts_for
 from .per_set.exact import block_side
+from .per_set.strip import Strip
 from .pvalues.laws import LAWS, Normal, NullLaw, moment_laws
 from .pvalues.tails import Verdict
 from .settings import Settings
 from .views import GIVEN, RESIDUAL, Scans
+
+#: Sets share their columns' distances if cells have few rows, a column is in so many
+#: sets on average, and the tables hold at most so many values.
+FEW_ROWS, LEAST_SHARING, MOST_SHARED = 64, 3, 2**24
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,36 @@ def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
     measured = RESIDUAL if problem.scans.measured == RESIDUAL.name else GIVEN
     effect = batch.summed(measured).effect
     return Outcome(statistic, pvalue, deciders, effect, verdict, batch.pairs)
+
+
+def share_distances(problem: Problem, n_members: int) -> Problem:
+    """Find each column's distances once, if sets of so many members gain by it."""
+    cells, settings, X = (
+        problem.response.cells,
+        problem.settings,
+        problem.scans.given.features,
+    )
+    n_values = (
+        len(problem.scans.scans) * X.n_columns * sum(cell.n**2 // 2 for cell in cells)
+    )
+    if (
+        n_members < LEAST_SHARING * X.n_columns
+        or n_values > min(MOST_SHARED, settings.memory / 16)
+        or any(cell.n > FEW_ROWS or settings.is_piecewise(cell) for cell in cells)
+    ):
+        return problem
+
+    def shared(scan: Scan) -> Scan:
+        if not (isinstance(scan.features, Features) and scan.span.any()):
+            return scan
+        used, found = ColumnSets.of(np.flatnonzero(scan.span)), []
+        for cell, own in zip(cells, scan.cells, strict=True):
+            strip = Strip(scan.features, used, cell, own.bounds, own.span, n_threads=1)
+            found.append(own._replace(table=strip.each_distance()))
+        return replace(scan, cells=tuple(found))
+
+    scans = {name: shared(scan) for name, scan in problem.scans.scans.items()}
+    return replace(problem, scans=replace(problem.scans, scans=scans))
 
 
 def statistic_only(problem: Problem) -> Problem:

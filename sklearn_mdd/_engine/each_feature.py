@@ -29,6 +29,7 @@ class CellScan(NamedTuple):
     # For all columns together, if asked for; see `Distances`.
     products: Floats | None = None
     depths: Floats | None = None
+    table: Floats | None = None
 
     @classmethod
     def empty(cls, p: int) -> "CellScan":

@@ -133,6 +133,7 @@ def _test_sums(
             n_threads,
             own.products,
             own.depths,
+            own.table,
         )
         sums = _set_sums(distances, own, settings)
         term = law.describe(sums, rng)

@@ -285,10 +285,10 @@ def sweep(
                     count += 1
                 done += count
             elif x[done] < 0:
-                done = count = np.searchsorted(x, 0.0)
+                done = count = int(np.searchsorted(x, 0.0))
             else:
                 first, step, done = m - 1, -1, m
-                count = m - np.searchsorted(x, 0.0, "right")
+                count = m - int(np.searchsorted(x, 0.0, "right"))
             of_all[:], branch, total = 0.0, branch + 1, 0.0
             for i in range(count):
                 if is_far and i + 2 * AHEAD < count:

@@ -24,6 +24,12 @@ def stable_order(labels: Indices) -> Indices:
     return (keys & (2**32 - 1)).astype(np.intp, copy=False)
 
 
+def order_in_runs(values: Floats, labels: Indices) -> Indices:
+    """Return ``np.lexsort((values, labels))``, several times as fast."""
+    order = sort_rows((values + 0.0)[np.newaxis])[1][0]  # which makes -0.0 equal to 0.0
+    return order[stable_order(labels[order])]
+
+
 def rough_order(values: Floats) -> Indices:
     """Return a stable order along the last axis, blind to the values' last bits.
 

@@ -52,15 +52,6 @@ def ranking(effects: Floats, significant: Array | None = None) -> Indices:
     return np.lexsort([-effects] if significant is None else [-effects, ~significant])
 
 
-def passes_fdr(importances: Floats, alpha: float) -> Array:
-    """Tell which own p-values pass Benjamini and Hochberg's correction."""
-    # SciPy's checks would cost more than the test of a small set.
-    pvalues = 10.0**-importances
-    ordered = np.sort(pvalues)
-    passed = ordered[ordered * len(ordered) <= alpha * np.arange(1, len(ordered) + 1)]
-    return pvalues <= passed.max(initial=-1)
-
-
 def describe_upward(data: Data) -> str | None:
     """Say in words which way is up for y; None if no way is."""
     output, *others = data.outputs

@@ -11,10 +11,11 @@ from .._engine.driver import Outcome
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.parts.joining import heaviest_features
+from .._engine.pvalues.combination import passes_fdr
 from .._input.data import Data
 from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
-from .evidence import Evidence, describe_shapes, describe_upward, passes_fdr, ranking
+from .evidence import Evidence, describe_shapes, describe_upward, ranking
 from .highest import find_highest
 
 #: How many features or sets are named as leading.
@@ -142,7 +143,9 @@ def rank_features(report: Record) -> tuple[Indices, Array]:
     importances, effects = report["importances"], report["effects"]
     if effects is None:
         return ranking(importances), np.zeros(len(importances), dtype=bool)
-    significant = passes_fdr(importances, report["alpha"])
+    significant = passes_fdr(
+        10.0**-importances, np.array([0, len(effects)]), report["alpha"]
+    )
     return ranking(effects, significant), significant
 
 

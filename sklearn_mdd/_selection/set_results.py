@@ -1,6 +1,7 @@
 """What a feature-set test reports: its table of results, and its record."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from .._engine.arrays import Array, Floats, Indices
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.measures import directions
+from .._engine.ordering import order_in_runs
 from .._engine.parts.joining import heaviest_features
-from .._engine.pvalues.combination import adjust
-from .._independence.evidence import Evidence, passes_fdr, ranking, slopes
+from .._engine.pvalues.combination import adjust, passes_fdr
+from .._independence.evidence import Evidence, ranking, slopes
 from .._independence.record import (
     N_DESCRIBED,
     N_LEADING,
@@ -84,12 +86,16 @@ def heaviest_members(
     return found
 
 
-def rank_members(report: SetRecord, columns: Indices, weights: Floats) -> Indices:
-    """Return a set's members in the order of their rank, as places within it."""
-    own, effects = report["importances"][columns], report["effects"]
+def rank_members(report: SetRecord, sets: ColumnSets) -> Indices:
+    """Return the places in ``sets.columns``, each set's in the order of `ranking`."""
+    own, effects = report["importances"][sets.columns], report["effects"]
+    owners = np.arange(len(sets)).repeat(np.diff(sets.edges))
     if effects is None:
-        return ranking(own * np.abs(weights))
-    return ranking(effects[columns] * np.abs(weights), passes_fdr(own, report["alpha"]))
+        return order_in_runs(-own * np.abs(sets.weights), owners)
+    passes = passes_fdr(10.0**-own, sets.edges, report["alpha"])
+    return order_in_runs(
+        -effects[sets.columns] * np.abs(sets.weights), 2 * owners + ~passes
+    )
 
 
 def tabulate(
@@ -100,10 +106,10 @@ def tabulate(
 ) -> dict[str, Array]:
     """Return the columns of ``results_`` that no option has to ask for."""
     adjusted = adjust(scores.pvalues, report["correction"])
-    leading = (
-        m.columns[rank_members(report, m.columns, m.weights)[:N_LEADING]]
-        for m in matches
-    )
+    assert report["members"] is not None
+    sets = ColumnSets(*report["members"])
+    ranked = sets.columns[rank_members(report, sets)]
+    leading = (ranked[a:b][:N_LEADING] for a, b in pairwise(sets.edges.tolist()))
     results = {
         "name": objects([match.name for match in matches]),
         "size": np.array([len(match.columns) for match in matches]),
@@ -115,6 +121,6 @@ def tabulate(
         "top_features": objects([name_columns(labels, own) for own in leading]),
         "effect": scores.effects,
     }
-    if (correlations := report["correlations"]) is not None and report["members"]:
-        results["direction"] = directions(correlations, ColumnSets(*report["members"]))
+    if (correlations := report["correlations"]) is not None:
+        results["direction"] = directions(correlations, sets)
     return results

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.driver import run_test, sets_per_batch, statistic_only
+from .._engine.driver import run_test, sets_per_batch, share_distances, statistic_only
 from .._engine.each_set import Problem
 from .._engine.features import ColumnSets
 from .._engine.pvalues.resampling import TIE_TOLERANCE
@@ -67,7 +67,7 @@ class SetRunner:
     def _run(self, sets: Sequence[_Members], title: str) -> SetScores:
         batches = map_batches(
             _test_batch,
-            self.problem,
+            share_distances(self.problem, sum(len(columns) for columns, _ in sets)),
             sets,
             batch_size=sets_per_batch(self.problem),
             n_jobs=self.n_jobs,

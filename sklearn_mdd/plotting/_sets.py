@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._engine.features import ColumnSets
 from .._independence.evidence import null_correlation
 from .._independence.record import feature_names
 from .._input.parameters import check_count
@@ -144,7 +145,9 @@ def plot_set_members(
     own = slice(edges[i], edges[i + 1])
     columns, weights, effect = all_columns[own], all_weights[own], results["effect"][i]
     parts = contributions(np.abs(weights) * report["mdd"][columns], effect)
-    rows = rank_members(report, columns, weights)[: check_count("n_members", n_members)]
+    rows = rank_members(report, ColumnSets.of(columns, weights=[weights]))[
+        : check_count("n_members", n_members)
+    ]
 
     table, colors, keys = {}, [BLUE] * len(rows), {}
     if np.any(weights != 1):

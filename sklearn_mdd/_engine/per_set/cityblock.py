@@ -4,10 +4,12 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from ..arrays import TILE, Floats, Indices, Matrix, chunks
 from ..compiled import kernels_for
+from ..features import ColumnSets
 
 #: A call to SciPy costs about as much as this many differences in NumPy.
 CALL_COST = 10_000
@@ -46,6 +48,25 @@ def dense_cityblock(
 def mismatches(left: Floats, right: Floats, steps: Floats) -> Floats:
     """Return ``sum(steps * (left[k] != right[l]))`` for every two rows of labels."""
     return cdist(left, right, "hamming", w=steps) * steps.sum()
+
+
+def each_distance(values: Floats) -> Floats:
+    """Return, for each row of (k, n) `values`, ``[0, *pdist(...)]`` of its entries."""
+    first, second = np.triu_indices(values.shape[1], 1)
+    rows = np.eye(values.shape[1])
+    # Products with 1, -1 and 0 are exact, and far quicker than taking entries.
+    differences = values @ np.column_stack(
+        [0 * rows[0], rows[:, first] - rows[:, second]]
+    )
+    return np.abs(differences, out=differences)
+
+
+def summed_distances(table: Floats, sets: ColumnSets, n: int) -> Floats:
+    """Return each set's (n, n) distances, from a `table` of `each_distance`."""
+    shape = len(sets), len(table)
+    members = sparse.csr_array((sets.weights, sets.columns, sets.edges), shape)
+    # By columns, the table is read in order, and the sums stay in the cache.
+    return (members.tocsc() @ table).take(_square_index(n), axis=1)
 
 
 @lru_cache(maxsize=4)

@@ -21,6 +21,8 @@ from .cluster_samples import ClusterSamples
 from .sampled import SAMPLE_SIZE, Plan
 from .strip import Strip
 
+#: With fewer rows, samples of clusters are quick too, and cover most of them.
+LEAST_ROWS = 10_000
 #: About as many ramps as a column of tall data has.
 RAMPS_EACH = 28
 #: U holds at most this many values, and so beyond some clusters a sample of them.
@@ -36,14 +38,11 @@ def has_totals(cell: Cell, n_columns: int) -> bool:
     It leaves the covariates' fit to the diagonal of ``F F'`` in the other entries. That
     raises the variance by a share of about ``n_columns b / G^2``.
     """
-    g, width = cell.design.n_units, RAMPS_EACH * n_columns * len(cell.values)
-    is_close = 200 * n_columns * cell.design.n_fitted <= g**2
-    return (
-        cell.design.is_clustered
-        and g > SAMPLE_SIZE
-        and width <= MOST_WIDTH
-        and is_close
-    )
+    design, width = cell.design, RAMPS_EACH * n_columns * len(cell.values)
+    if not (design.is_clustered and cell.n >= LEAST_ROWS and width <= MOST_WIDTH):
+        return False
+    g = design.n_units
+    return g > SAMPLE_SIZE and 200 * n_columns * design.n_fitted <= g**2
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ class ClusterTotals(ClusterSamples):
         return sums._replace(total=self.total)
 
     def _samples(self) -> list[tuple[Indices, Floats]]:
-        """Return the clusters for U; and a few clusters and a few rows, for A's size."""
+        """Return the clusters for U; then a few clusters and rows, for A's size."""
         cell, depths = self.cell, self._distances.depths
         depths = ratio(depths, depths.max())
         # A floor gives every row a chance, however little is expected of it.

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, Indices, lazy, ratio
 from ..design import Cell
 from ..features import ColumnSets, Features, Source
+from .cityblock import summed_distances
 from .strip import Strip
 
 
@@ -26,6 +27,7 @@ class Distances:
     n_threads: int
     known_products: Floats | None = None  # `products`, if the scan of X kept them
     known_depths: Floats | None = None  # `depths`, likewise
+    table: Floats | None = None  # of each column's own distances, if sets share them
 
     def block(self, rows: Indices, others: Indices) -> Floats:
         """Return A between rows of the cell, as (n_sets, len(rows), len(others)).
@@ -33,7 +35,10 @@ class Distances:
         For a block on the diagonal, pass the same array twice. Only a single set
         can be taken in parts, or with its rows in another order.
         """
-        block = self.add_up(Strip.cityblock, rows, others, self.n_threads)
+        if self.table is not None:  # then the cell is a single block
+            block = summed_distances(self.table, self.sets, self.cell.n)
+        else:
+            block = self.add_up(Strip.cityblock, rows, others, self.n_threads)
         return self.centred(block, rows, others)
 
     def centred(self, block: Floats, rows: Indices, others: Indices) -> Floats:

@@ -17,7 +17,7 @@ from ..per_column import column_sums
 from ..per_column.products import BasisProducts, summed_products
 from ..per_column.sorting import SortedTile, map_sorted
 from ..threads import thread_map
-from .cityblock import dense_cityblock, mismatches, sparse_cityblock
+from .cityblock import dense_cityblock, each_distance, mismatches, sparse_cityblock
 
 #: The most rows on a side of one call to SciPy's distance kernels.
 SIDE = 640
@@ -108,6 +108,24 @@ class Strip:
             if symmetric and i != j:
                 out[sets, j, i] += tile.swapaxes(-1, -2)
         return out
+
+    def each_distance(self) -> Floats:
+        """Return `each_distance` among the cell's rows, for a single set's columns."""
+        X, columns, rows = self.features, self.sets.columns, self.cell.design.rows
+        is_sparse, classes = sparse.issparse(X.data), X.classes[columns]
+        block = (
+            X.data[rows][:, columns].toarray()
+            if is_sparse
+            else read(X.data, rows, columns)
+        )
+        values = np.zeros((X.n_columns, len(rows)))
+        values[columns] = self._prepare(
+            block.astype(np.float64), columns, 1.0 * ~classes
+        ).T
+        values[columns[classes]] = block[:, classes].T
+        table = each_distance(values)
+        table[X.classes] = (table[X.classes] > 0) * self.steps[X.classes, np.newaxis]
+        return table
 
     def _prepare(self, values: Floats, columns: Indices, weights: Floats) -> Floats:
         """Clip and scale `values` in place, with a shift that keeps zero at zero."""

@@ -1,11 +1,10 @@
 """Many p-values: their combination into one, and corrections for their number."""
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from ..arrays import Floats, Indices, ratio
+from ..arrays import Array, Floats, Indices, ratio
+from ..ordering import order_in_runs
 
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
 #: The Cauchy rule caps each p-value here, so that one near 1 cannot cancel the rest.
@@ -21,7 +20,29 @@ def simes(pvalues: Floats, count: int | None = None) -> float:
 
 def simes_of_runs(pvalues: Floats, edges: Indices) -> Floats:
     """Return `simes` of each run of p-values between two `edges`; 1 if it is empty."""
-    return np.array([simes(pvalues[a:b]) for a, b in pairwise(edges.tolist())])
+    if len(edges) == 2:
+        return np.array([simes(pvalues)])
+    owners, _, bounds = _step_up(pvalues, edges)
+    smallest = np.ones(len(edges) - 1)
+    np.minimum.at(smallest, owners, bounds)
+    return smallest
+
+
+def passes_fdr(pvalues: Floats, edges: Indices, alpha: float) -> Array:
+    """Tell which p-values pass Benjamini and Hochberg's correction within their run."""
+    owners, ordered, bounds = _step_up(pvalues, edges)
+    largest = np.full(len(edges) - 1, -1.0)
+    np.maximum.at(largest, owners[bounds <= alpha], ordered[bounds <= alpha])
+    return pvalues <= largest[owners]
+
+
+def _step_up(pvalues: Floats, edges: Indices) -> tuple[Indices, Floats, Floats]:
+    """Return each p-value's run; the p-values ascending in each; and ``m p[i] / i``."""
+    sizes = np.diff(edges)
+    owners = np.arange(len(sizes)).repeat(sizes)
+    ordered = pvalues[order_in_runs(pvalues, owners)]
+    ranks = np.arange(1, len(pvalues) + 1) - edges[owners]
+    return owners, ordered, ordered * sizes[owners] / ranks
 
 
 def log_cauchy(log_pvalues: Floats, weights: Floats) -> Floats:

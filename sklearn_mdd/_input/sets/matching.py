@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from datetime import date
-from itertools import filterfalse
+from itertools import chain, pairwise, repeat
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._engine.arrays import Floats, Indices
+from ..._engine.ordering import sort_rows
 from ..._messages import listing, warn
 from ..containers import column_labels, container
 from .members import Members, read_sets, two_weights
@@ -37,8 +37,7 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True)
-class Match:
+class Match(NamedTuple):
     """The columns found for one set, in increasing order, and the weight of each.
 
     Weights are finite and never zero. The size of one scales its column's distance,
@@ -79,14 +78,7 @@ def match_sets(
         return [Match("all", np.arange(n_columns), np.ones(n_columns), 0)]
     positions = _positions(labels) if labels else {j: j for j in range(n_columns)}
     sets = read_sets(feature_sets, positions)
-    matches, is_found, missing = [], np.zeros(n_columns, bool), set()
-    for name, members in sets.items():
-        absent = set(filterfalse(positions.__contains__, members))
-        matches.append(Match(name, *_locate(name, members, positions), len(absent)))
-        missing |= absent
-    is_found[np.concatenate([match.columns for match in matches])] = True
-
-    n_found = int(is_found.sum())
+    matches, n_found, missing = _locate(sets, positions)
     n_members = n_found + len(missing)
     if not n_members:
         raise ValueError("Every set in feature_sets is empty. Give each set members.")
@@ -110,20 +102,44 @@ def match_sets(
 
 
 def _locate(
-    name: Any, members: Members, positions: dict[Any, int]
-) -> tuple[Indices, Floats]:
-    """Return the distinct columns of the members, in order, and their weights."""
-    found: dict[int, float] = {}
-    for member, weight in members.items():
-        # Two members can be one column, as "7157" and 7157 are.
-        if (
-            member in positions
-            and found.setdefault(positions[member], weight) != weight
-        ):
-            raise two_weights(name, member)
-    columns = sorted(found)
-    weights = np.fromiter(map(found.__getitem__, columns), np.float64, len(columns))
-    return np.array(columns, dtype=np.intp), weights
+    sets: dict[Any, Members], positions: dict[Any, int]
+) -> tuple[list[Match], int, set[Any]]:
+    """Return the matches, how many columns they use, and the members that X lacks."""
+    names, members = list(sets), list(chain.from_iterable(sets.values()))
+    starts = np.cumsum([0, *map(len, sets.values())])
+    owners, weights = (
+        np.arange(len(sets)).repeat(np.diff(starts)),
+        np.ones(len(members)),
+    )
+    for own, start in zip(sets.values(), starts.tolist(), strict=False):
+        if isinstance(own, dict):
+            weights[start : start + len(own)] = list(own.values())
+    columns = np.fromiter(
+        map(positions.get, members, repeat(-1)), np.intp, len(members)
+    )
+    absent = np.flatnonzero(columns < 0).tolist()
+    missing = set(
+        zip(owners[absent].tolist(), map(members.__getitem__, absent), strict=True)
+    )
+    n_missing = Counter(owner for owner, _ in missing)
+
+    found = np.flatnonzero(columns >= 0)
+    keys = (owners * (columns.max(initial=0) + 1.0) + columns)[found]
+    (keys,), (order,) = sort_rows(keys[np.newaxis])
+    order = found[order]
+    # Two members can be one column, as "7157" and 7157 are.
+    repeats = np.flatnonzero(np.diff(keys) == 0) + 1
+    for i in order[repeats[weights[order[repeats]] != weights[order[repeats - 1]]]]:
+        raise two_weights(names[owners[i]], members[i])
+    order = np.delete(order, repeats)
+    edges = np.searchsorted(owners[order], np.arange(len(sets) + 1)).tolist()
+    columns, weights = columns[order], weights[order]
+    matches = [
+        Match(names[i], columns[a:b], weights[a:b], n_missing.get(i, 0))
+        for i, (a, b) in enumerate(pairwise(edges))
+    ]
+    n_found = int(np.count_nonzero(np.bincount(columns)))
+    return matches, n_found, {member for _, member in missing}
 
 
 def _misspelt(missing: set[Any], labels: list[Any]) -> set[Any]:

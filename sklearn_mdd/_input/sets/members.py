@@ -15,8 +15,8 @@ from ..containers import column_labels, is_frame, is_missing
 from ..containers.frames import frame_column
 from .gmt import load_gmt
 
-#: The weight of each member of one set: finite, and not zero.
-Members: TypeAlias = dict[Any, float]
+#: The members of one set, or the weight of each: finite, and not zero.
+Members: TypeAlias = list[Any] | dict[Any, float]
 
 _NUMBERS = (float, int, Real, Decimal, np.bool_)
 _DASH = re.compile(r"\s*[\u2010-\u2015\u2212]").match
@@ -77,7 +77,7 @@ def _members(name: Any, members: Any) -> Members:
         if iter(members) is not members and not (
             set(map(type, listed)) & {bool, np.bool_, list, np.ndarray}
         ):
-            return dict.fromkeys(listed, 1.0)
+            return listed
     raise ValueError(
         f"The members of set {name!r} must be a list of column labels or positions, "
         "or a mapping from those to weights, not a single value, an iterator or a "
@@ -85,9 +85,9 @@ def _members(name: Any, members: Any) -> Members:
     )
 
 
-def _weigh(name: Any, pairs: Iterable[tuple[Any, Any]]) -> Members:
+def _weigh(name: Any, pairs: Iterable[tuple[Any, Any]]) -> dict[Any, float]:
     """Check (member, weight) pairs. A weight of zero says that it is no member."""
-    weights: Members = {}
+    weights: dict[Any, float] = {}
     for member, weight in pairs:
         if not (isinstance(weight, _NUMBERS) and math.isfinite(weight)):
             raise ValueError(
