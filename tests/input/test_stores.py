@@ -276,14 +276,14 @@ def test_working_memory_reaches_the_threads_of_the_set_test(in_hdf5, monkeypatch
 
 
 def test_the_default_gate_goes_on_without_pairs_on_a_tall_store(in_hdf5):
-    with config_context(working_memory=0.005):
-        gate = GatedRegressor(Ridge()).fit(in_hdf5(X), Y)
+    data, y = X[:12, :3], Y[:12]
+    with config_context(working_memory=1e-4):
+        gate = GatedRegressor(Ridge()).fit(in_hdf5(data), y)
     assert gate.test_.top_pairs_ is None
     assert gate.summary().startswith("Null hypothesis: no single feature")
-    assert_same_fit(
-        gate.test_, clone(gate.test_).set_params(interactions=False).fit(X, Y), 1e-7
-    )
-    assert GatedRegressor(Ridge()).fit(in_hdf5(X), Y).test_.top_pairs_ is not None
+    without = clone(gate.test_).set_params(interactions=False)
+    assert_same_fit(gate.test_, without.fit(data, y), 1e-7)
+    assert gate.fit(in_hdf5(data), y).test_.top_pairs_ is not None
 
 
 @pytest.mark.parametrize(
