@@ -24,6 +24,7 @@ nav:
   - Evidence:
       - Validation: validation.md
       - Validation of designs: validation-designs.md
+      - Comparison with linear tests: comparison.md
       - Speed: speed.md
   - Releases:
       - Changelog: changelog.md

@@ -115,7 +115,7 @@ def print_power(signal, rates):
 
     tests = ["adaptive", "MDD", "ZL", "CL", "MQ 10"]
     rates = rates[rates["signal"] == signal]
-    labels = rates["variant"].replace("linear", "0, a stronger signal")
+    labels = rates["variant"].replace("linear", "independent")
     groups = rates.groupby(
         labels.mask(labels == "quadratic", rates["case"]), sort=False
     )
