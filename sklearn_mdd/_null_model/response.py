@@ -28,6 +28,7 @@ class Leftover(NamedTuple):
     noise: Noise
     determined: list[str]  # the titles of the outputs of which nothing is left
     information: float  # the most that an output has; see `_information`
+    is_least_squares: bool  # whether that is how every output was fitted
 
 
 def plain_response(
@@ -110,7 +111,8 @@ def fit_outputs(
     shares = None if quantiles is None else np.concatenate(densities)
     continuous = _is_continuous(outputs, quantiles)
     noise = Noise(is_continuous=continuous, densities=shares, moments=moments)
-    return Leftover(np.concatenate(parts), noise, determined, information)
+    is_linear = continuous and all(map(Output.is_continuous, outputs))
+    return Leftover(np.concatenate(parts), noise, determined, information, is_linear)
 
 
 def modelled_response(design: Design, left: Leftover) -> Response:

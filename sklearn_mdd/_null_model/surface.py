@@ -6,6 +6,7 @@ products of two covariates that y follows most, since ranks lose the tails.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from scipy.stats import rankdata
 from .._engine.arrays import Floats, Indices, ratio, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import less_group_means
+from .._engine.design.projection import Run
+from .._engine.threads import thread_map
 from .._input.study.covariates import Covariates
 from .basis import unit_range
 
@@ -73,6 +76,35 @@ class Surface:
             return np.hstack([design.basis[rows], *new])
 
         return on
+
+    def fitted(self, size: int, residuals: Floats) -> Floats:
+        """Return the least-squares fit of (k, n) `residuals` on those `columns`.
+
+        They are never held whole. The second round mends the round-off of the first.
+        """
+        design, columns = self.design, self.columns(size)
+        fit, coefficients = np.zeros(residuals.shape), None
+
+        def add_up(run: Run, needs_gram: bool) -> Floats:
+            terms = columns(run.rows)
+            if coefficients is not None:
+                fit[:, run.rows] = (terms @ coefficients).T
+            left = (residuals[:, run.rows] - fit[:, run.rows]).T
+            return run.weight * terms.T @ (np.c_[left, terms] if needs_gram else left)
+
+        def sweep(needs_gram: bool = False) -> Floats:
+            task = partial(add_up, needs_gram=needs_gram)
+            return (
+                reduce(np.add, thread_map(task, design.runs, design.n_threads))
+                / design.n
+            )
+
+        products, gram = np.split(sweep(needs_gram=True), [len(residuals)], axis=1)
+        whitening = whitening_of(gram, design.basis.shape[1])
+        coefficients = whitening @ (whitening.T @ products)
+        coefficients = coefficients + whitening @ (whitening.T @ sweep())
+        sweep()
+        return fit
 
     def widened(self, size: int) -> Design:
         """Return the design with those `columns`. Only y is fitted to so wide a one."""

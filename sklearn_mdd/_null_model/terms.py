@@ -148,12 +148,20 @@ class Terms:
         if surface_pvalue(surface, scores, size) > SURFACE_LEVEL:
             return None
         # The whole surface is too dear to project out of X; y's fit on it will do.
-        wide = surface.widened(size)
-        columns = np.c_[design.basis[:, 1:], (residuals - wide.residuals(residuals)).T]
+        # Least squares on that fit leaves the same, so only other models hold it all.
+        wide = None if left.is_least_squares else surface.widened(size)
+        fit = (
+            residuals - wide.residuals(residuals)
+            if wide
+            else surface.fitted(size, residuals)
+        )
+        del surface, scores
+        columns = np.c_[design.basis[:, 1:], fit.T]
         found = Design.of(self.rows, columns, design.units, design.groups)
         if not self._has_room(found):
             return None
-        return replace(self, wide=wide), replace(found, n_threads=self.n_threads)
+        found = replace(found, n_threads=self.n_threads)
+        return replace(self, wide=wide or found), found
 
     def _finer(self, budget: Budget, design: Design, scores: Floats) -> Iterator[Self]:
         """Yield the additive terms that the `scores` ask for, within the budget."""
