@@ -167,11 +167,12 @@ def make_response(
         if not len(y):
             continue
         y = y if span == 1 else y / span
+        offsets = _offsets(design, y)
         cell = Cell(
             design=design,
             values=design.weigh(y),
             outputs=np.flatnonzero(kept),
-            offsets=_offsets(design, y),
+            offsets=offsets,
             noise=noise.of_outputs(kept, span),
             variance_factor=design.small_sample_factor if small_sample else 1.0,
         )

@@ -176,6 +176,8 @@ class Design:
     def residuals(self, values: Array) -> Floats:
         """Return (k, n) `values` less their least-squares fit on Q and the groups."""
         centred = less_group_means(values.T, self.groups, self.weights).T
+        if self.is_plain:
+            return centred
         return centred - self.weigh(centred) @ self.basis / self.n @ self.basis.T
 
     def weigh(self, values: Array, power: float = 1, rows: Rows = slice(None)) -> Array:

@@ -74,7 +74,8 @@ def _test_strip(cell: Cell, X: Features, columns: Indices) -> Floats:
         x = np.subtract(x.T, x[:1].T, dtype=np.float64, order="C")
         # Two variables of a few values can agree perfectly by chance, and t is then
         # infinite.
-        return _pvalues(cell, guard, x) * (is_measured or _has_few_ties(x))
+        is_safe = is_measured or _has_few_ties(x)
+        return _pvalues(cell, guard, x) * is_safe
 
     for tile, own in zip(tiles, thread_map(on_tile, tiles, X.n_threads), strict=True):
         pvalues[tile] = own
@@ -90,26 +91,28 @@ def _has_few_ties(values: Floats) -> Array:
 def _pvalues(cell: Cell, guard: Guard | None, values: Floats) -> Floats:
     """Return the t-test of each row of (k, n) `values`, as a term beside the design's.
 
-    Let x be its residual, of length 1, and r what x leaves of e. The slope ``x'e`` has
-    the classical variance ``r'r / df``, and the robust ``sum((x_g'r_g / (1 - h_g))^2)``
-    over the units g, whose leverages h are their share of x and of the design.
+    They are overwritten. Let x be a row's residual, of length 1, and r what x leaves of
+    e. The slope ``x'e`` has the classical variance ``r'r / df``, and the robust
+    ``sum((x_g'r_g / (1 - h_g))^2)`` over the units g, whose leverages h are their share
+    of x and of the design.
     """
     design, g = cell.design, cell.design.n_units
-    left = design.residuals(ratio(values, np.abs(values).max(axis=1, keepdims=True)))
-    x = design.weigh(left, 0.5)
-    x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
+    values *= ratio(1.0, np.abs(values).max(axis=1, keepdims=True))  # lest it overflow
+    x = design.weigh(design.residuals(values), 0.5)
+    x *= ratio(1.0, np.sqrt(np.einsum("kn,kn->k", x, x)))[:, np.newaxis]
     e = design.weigh(cell.values[0] - cell.values[0].mean(), -0.5)
     slopes, size = x @ e, e @ e
     n_terms = design.basis.shape[1] + (
         0 if design.groups is None else design.groups.max()
     )
     classical = np.maximum(size - slopes**2, CANCELLED * size) / (cell.n - n_terms - 1)
-    scores = design.unit_sums((x * (e - slopes[:, np.newaxis] * x)).T)
-    scores /= np.maximum(1 - design.unit_sums((x * x).T) - design.n_fitted / g, 1 / g)
+    shares = design.unit_sums((x * x).T)
+    scores = design.unit_sums((x * e).T) - slopes * shares
+    scores /= np.maximum(1 - design.n_fitted / g - shares, 1 / g)
     squares = slopes**2 / np.maximum(classical, np.einsum("gk,gk->k", scores, scores))
     z = (squares - 1) / 2**0.5  # as a guard counts the deviations of a sum
     if guard is not None and len(high := np.flatnonzero(z > 1)):
-        fits = (left[high] * slopes[high, np.newaxis])[:, np.newaxis]
+        fits = design.weigh(x[high] * slopes[high, np.newaxis], -0.5)[:, np.newaxis]
         squares[high] /= np.clip(guard.inflation(fits, z[high]), 1, z[high])
     tails = 2 * special.stdtr(g - design.n_fitted - 1, -np.sqrt(squares))
     # Where both have a long tail, one row that lies in both would pass for a line.
@@ -119,5 +122,5 @@ def _pvalues(cell: Cell, guard: Guard | None, values: Floats) -> Floats:
 
 def _skew(values: Floats) -> Floats:
     """Return the size of the skew of rows that have the mean 0 and the length 1."""
-    cubes = np.einsum("...i,...i,...i->...", values, values, values)
+    cubes = np.einsum("...i,...i->...", values * values, values)
     return np.abs(cubes) * values.shape[-1] ** 0.5

@@ -42,18 +42,20 @@ def log_pvalue(total: Floats, deviation: Floats, skew: Floats) -> Floats:
     log_p = np.where(deviation > 0, special.log_ndtr(-z), 0.0)
     skewed, lumpy = skew > SMALLEST_SKEW, skew > LUMPY_SKEW
     log_p[skewed] = _log_gamma_tail(z[skewed], skew[skewed])
-    log_p[lumpy] = np.maximum(
-        log_p[lumpy], _log_coincidence_tail(z[lumpy], skew[lumpy])
-    )
+    if lumpy.any():
+        rare = _log_coincidence_tail(z[lumpy], skew[lumpy])
+        log_p[lumpy] = np.maximum(log_p[lumpy], rare)
     return log_p
 
 
 def _log_gamma_tail(z: Floats, skew: Floats) -> Floats:
     shape = 4 / skew**2
     x = shape + z * np.sqrt(shape)
-    tail, near = 1 - special.gammainc(shape, np.clip(x, 0, 1.1)), x <= 1.1
-    tail[~near] = special.gammaincc(shape[~near], x[~near])  # which is slow near zero
-    far = tail < 1e-300
+    tail, near = np.empty(len(x)), x <= 1  # where SciPy's upper tail is slow
+    tail[near] = 1 - special.gammainc(shape[near], np.maximum(x[near], 0))
+    tail[~near] = special.gammaincc(shape[~near], x[~near])
+    if not (far := tail < 1e-300).any():
+        return np.log(tail)
     log_tail = np.log(np.where(far, 1.0, tail))
     # Where the tail underflows, the first term of its continued fraction is enough.
     a, x = shape[far], x[far]
