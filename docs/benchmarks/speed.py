@@ -6,6 +6,7 @@ Name sections on the command line to run only those.
 import timeit
 import tracemalloc
 import warnings
+from dataclasses import replace
 from functools import partial, wraps
 from itertools import product
 from tempfile import TemporaryDirectory
@@ -24,14 +25,17 @@ from hyppo.independence import Dcorr
 from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.feature_selection import mutual_info_regression
+from sklearn.linear_model import Ridge
 
 from sklearn_mdd import (
+    GatedRegressor,
     MDDFeatureSetTest,
     MDDIndependenceTest,
     MDDQuantileTest,
     MDDSelector,
     mdd_regression,
 )
+from sklearn_mdd._engine.parts import table as parts
 
 HEADER = ["work", "beside", "plain install", "with `fast`"]
 GATE = {"alternative": "adaptive", "scale": "std", "interactions": "auto"}
@@ -49,6 +53,18 @@ def patched(target, value, work):
 
 without_numba = partial(patched, "compiled.LEAST_VALUES", np.inf)
 without_guards = partial(patched, "pvalues.laws.guard_for", lambda _: None)
+
+
+def without_ridge(work):
+    """Leave out the ridge part and the line test."""
+    rest = [
+        replace(part, of_features=parts.each) if "line" in part.name else part
+        for part in parts.PARTS
+        if part.name != "ridge"
+    ]
+    return patched(
+        "parts.joining.PARTS", rest, patched("parts.table.PARTS", rest, work)
+    )
 
 
 def noise(n, p, dtype=np.float64):
@@ -80,12 +96,16 @@ def seconds(*works):
     return np.median(rounds, axis=0)
 
 
-def megabytes(work):
+def peak_bytes(work):
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return f"{peak / 1e6:,.0f} MB"
+    return peak
+
+
+def megabytes(work):
+    return f"{peak_bytes(work) / 1e6:,.0f} MB"
 
 
 def cell(ours, theirs):
@@ -171,12 +191,19 @@ def tests():
         partial(pdist, noise(500, 20_000)[0], "cityblock"),
     )
     for n, p in [(100, 20_000), (10**6, 20)]:
+        work, beside = fit(n, p, **GATE), "no ridge part or line test"
         yield beside_ourselves(
-            f"a gate's test, {n:,} x {p:,}",
-            'the same with `"any"`',
-            fit(n, p, **GATE),
-            fit(n, p, **GATE | {"alternative": "any"}),
+            f"a gate's test, {n:,} x {p:,}", beside, work, without_ridge(work)
         )
+    small = [
+        partial(model.fit, *noise(100, 20))
+        for model in (GatedRegressor(Ridge()), Ridge())
+    ]
+    yield beside_peer(
+        "100 fits of the default gate, 100 x 20",
+        "100 of `Ridge`",
+        *(partial(timeit.timeit, work, number=100) for work in small),
+    )
     yield beside_ourselves(
         "`MDDSelector`, 100 x 20,000",
         "`mdd_regression`",
@@ -222,13 +249,17 @@ def features():
 def sets():
     rng = np.random.default_rng(0)
     sizes = np.r_[5_158, np.ceil(rng.lognormal(2, 1.6, 6_175)).clip(max=5_000)]
+    beside, usual = (
+        "a loop of `pdist`",
+        screen(24, rng.integers(10, 121, 6_000), 20_000),
+    )
+    yield beside_peer("6,000 sets of 10 to 120, 24 x 20,000", beside, *usual)
     small, loop = screen(24, sizes.astype(int))
-    beside = "a loop of `pdist`"
-    yield beside_peer("6,176 sets, 24 rows", beside, small, loop)
+    yield beside_peer("6,176 sets of 1 to 5,158, 24 rows", beside, small, loop)
     in_cells = partial(small, strata=np.arange(24) % 4)
     yield beside_peer("the same in four cells", beside, in_cells, loop)
-    large = screen(500, rng.integers(80, 121, 2_000))
-    yield beside_peer("2,000 sets of about 100, 500 rows", beside, *large)
+    large = screen(500, rng.integers(80, 121, 500))
+    yield beside_peer("500 sets of about 100, 500 rows", beside, *large)
     hallmark = partial(screen, 48, np.linspace(30, 190, 50).astype(int), 9_020)
     yield beside_ourselves(
         "50 sets of 30 to 190, 48 rows, `n_random_sets=1000`",
@@ -242,11 +273,11 @@ def sets():
 def designs():
     works = {
         "default fit, 300 x 20,000": (300, fit(300, 20_000)),
-        "`mdd_regression`, 300 x 20,000": (
+        "`mdd_regression`, 300 x 6,000": (
             300,
-            partial(mdd_regression, *noise(300, 20_000), n_jobs=2),
+            partial(mdd_regression, *noise(300, 6_000), n_jobs=2),
         ),
-        "2,000 sets of 100, 300 rows": (300, screen(300, [100] * 2_000)[0]),
+        "500 sets of 100, 300 rows": (300, screen(300, [100] * 500)[0]),
     }
     for name, (n, work) in works.items():
         yield beside_ourselves(name, "no design", partial(work, **study(n)), work)
@@ -297,14 +328,26 @@ def memory():
         yield "default fit, 1,000,000 x 20", fit(10**6, 20)
         yield "the same on a raw table", mixed_table(10**6)
         yield "the same with `interactions=True`", fit(10**6, 20, interactions=True)
-        yield "the same with a design", partial(fit(10**6, 20), **study(10**6))
-        yield "a design, 200,000 x 20", partial(fit(200_000, 20), **study(200_000))
         yield "a gate's test, 1,000,000 x 20", fit(10**6, 20, **GATE)
         yield "`interactions=True`, 200 x 2,000", fit(200, 2_000, interactions=True)
         yield "5,000 sets of 100, 200 rows", screen(200, [100] * 5_000)[0]
         yield "50 sets, 20,000 cells, 20 donors", single_cells()
 
     return ((name, megabytes(without_numba(work))) for name, work in works())
+
+
+@table("3 covariates, 20 features", "clusters of 5", "clusters of 40")
+def design_memory():
+    """The peak as a multiple of X's size, with `fast`."""
+    for n in (300_000, 10**6):
+        X, _ = noise(n, 20)
+        designs = [study(n, size) for size in (5, 40)]
+        z, noises = designs[0]["covariates"], np.random.default_rng(2).normal(size=n)
+        means = {"act additively": z.sum(axis=1), "act together": z[:, 0] * z[:, 1]}
+        for name, mean in means.items():
+            works = (partial(Test().fit, X, mean + noises, **own) for own in designs)
+            peaks = (f"{peak_bytes(work) / X.nbytes:.1f}" for work in works)
+            yield f"{n:,} rows; the covariates {name}", *peaks
 
 
 def write_stores(folder, p):
@@ -351,18 +394,38 @@ def workers():
 
 @table("work", "plain install", "with `fast`")
 def shortcuts():
-    """What the hand-made sort buys: the time with ``argsort``, over that without."""
-    by_argsort = partial(patched, "ordering.rough_order", np.argsort)
-    for n, p in [(100, 20_000), (200_000, 20)]:
-        ours = fit(n, p)
-        works = [
-            without_numba(by_argsort(ours)),
-            without_numba(ours),
-            by_argsort(ours),
-            ours,
-        ]
-        times = seconds(*works).reshape(2, 2)
-        yield f"default fit, {n:,} x {p:,}", *(f"{a / b:.2f}" for a, b in times)
+    """The time without each hand-made shortcut, over that with it."""
+    small_sets = screen(24, [60] * 6_000, 20_000)[0]
+    rows = [
+        (
+            "`argsort`, 100 x 20,000",
+            "ordering.rough_order",
+            np.argsort,
+            fit(100, 20_000),
+        ),
+        (
+            "`argsort`, 200,000 x 20",
+            "ordering.rough_order",
+            np.argsort,
+            fit(200_000, 20),
+        ),
+        (
+            "no shared distances, 6,000 sets on 24 rows",
+            "driver.MOST_SHARED",
+            0,
+            small_sets,
+        ),
+        (
+            "no factorisation, 2,000 sets on 48 rows with a design",
+            "design.units.MAX_UNKNOWNS",
+            0,
+            partial(screen(48, [30] * 2_000)[0], **study(48, 2)),
+        ),
+    ]
+    for name, target, value, ours in rows:
+        other = patched(target, value, ours)
+        times = seconds(without_numba(other), without_numba(ours), other, ours)
+        yield name, *(f"{a / b:.2f}" for a, b in times.reshape(2, 2))
 
 
 @table("shape", "exact", "linear")
@@ -390,7 +453,7 @@ if __name__ == "__main__":
     fit(100, 20_000)()  # loads the kernels
     sections = [tests, growth, features, sets, designs, options, guards, cells, memory]
     run_sections(
-        [*sections, stores, workers, shortcuts, crossover, sparse_input],
+        [*sections, design_memory, stores, workers, shortcuts, crossover, sparse_input],
         "numba",
         "dcor",
         "hyppo",
