@@ -182,14 +182,14 @@ def true_alarms():
 
 
 def share_of_time(estimator, X, y):
-    """Return the share of a fit's time that goes to the three checks."""
+    """Return the share of a fit's CPU time that goes to the three checks."""
     spent = []
 
     def timed(function):
         def wrapper(*args):
-            start = time.perf_counter()
+            start = time.process_time()
             result = function(*args)
-            spent.append(time.perf_counter() - start)
+            spent.append(time.process_time() - start)
             return result
 
         return wrapper
@@ -199,8 +199,8 @@ def share_of_time(estimator, X, y):
         for name in ("warn_of_codes_in", "warn_of_class_codes", "_rests_on_a_trend"):
             wrapper = timed(getattr(verdict, name))
             stack.enter_context(mock.patch.object(verdict, name, wrapper))
-        start = time.perf_counter()
-        while (total := time.perf_counter() - start) < 1:
+        start = time.process_time()
+        while (total := time.process_time() - start) < 0.5:
             estimator.fit(X, y)
     return f"{sum(spent) / total:.1%}"
 
