@@ -75,6 +75,8 @@ def _prewhiten(series: Floats, most: int) -> tuple[Floats, Array]:
     left = squares[np.arange(p), 2 + order] / squares[:, 1]
     # The share of the variance left, with each sum over its degrees of freedom.
     is_persistent = left * count[:, 0] < (1 - PERSISTENT) * (count[:, 0] - 2 - order)
+    if not is_persistent.any():
+        return terms[:, -1], is_persistent
 
     is_used = np.arange(most + 2) < 2 + order[:, np.newaxis]
     normal = gram[:, :-1, :-1] * is_used[:, np.newaxis] * is_used[..., np.newaxis]
