@@ -13,7 +13,7 @@ from ._storage.migrations import restore_old_paths as _restore_old_paths
 from ._storage.names import publish as _publish
 from ._time_series import MDDGrangerTest
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "GatedClassifier",

@@ -84,7 +84,7 @@ def _dot(first: Floats, second: Floats) -> float:
 
 @_kernel((_MATRIX, _MATRIX, _INDICES, types.boolean))
 def cityblock(left: Floats, right: Floats, edges: Indices, symmetric: bool) -> Floats:
-    """Do as `dense_cityblock` does, for 2 x 4 pairs at a time to save on loads.
+    """Do as `dense_cityblock` does, for 2 x 4 entries at a time to save on loads.
 
     ``|a - b| = a + b - 2 min(a, b)`` takes one operation less in the inner loop.
     """

@@ -1,4 +1,4 @@
-"""Sums over the pairs and triples of a matrix of low rank above its diagonal.
+"""Sums over the entries and triangles of a matrix of low rank above its diagonal.
 
 The sums take stacks of factors, of shape (n_matrices, m, rank), that stand
 for the symmetric matrices with ``C[k, l] = left[k] . right[l]`` for ``k < l``
@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import TILE, Array, Floats, chunks, inner
 
-#: Rows whose pairs are formed outright; running sums carry over between such runs.
+#: Rows whose entries are formed outright; running sums carry over between such runs.
 RUN = 24
 
 

@@ -25,7 +25,7 @@ class PowerSums:
 class ProductSums(NamedTuple):
     """Sums over M, and the size of A; one entry for each matrix of a stack.
 
-    M is first added up within each pair of the design's units.
+    M is first added up between every two of the design's units.
     """
 
     total: Floats  # sum(M)

@@ -35,7 +35,7 @@ class ClassSums(BranchSums):
         return PowerSums(squares, cubes, trace)
 
     def of_products(self) -> ProductSums:
-        # Sums by class pair each row with itself too. Taking those terms out again
+        # Sums by class hold the diagonal too. Taking those terms out again
         # would leave only round-off beside an outlier, so its row is added apart.
         left, right = map(np.copy, self.cell.factors)
         h = heaviest_row(self.cell)

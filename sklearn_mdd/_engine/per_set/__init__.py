@@ -1,1 +1,1 @@
-"""Sums over the matrices of sets of columns, from blocks of pairs of rows."""
+"""Sums over the matrices of sets of columns, from blocks of their entries."""

@@ -13,7 +13,7 @@ from ..features import ColumnSets
 
 #: A call to SciPy costs about as much as this many differences in NumPy.
 CALL_COST = 10_000
-#: A pair of stored sparse values costs about as much as this many dense pairs.
+#: A difference between stored sparse values costs about as much as so many dense ones.
 SPARSE_COST = 64
 
 

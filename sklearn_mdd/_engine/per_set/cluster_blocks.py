@@ -1,4 +1,4 @@
-"""Exact sums over M added up within each pair of clusters."""
+"""Exact sums over M added up between every two clusters."""
 
 from collections.abc import Iterator
 from itertools import pairwise, product

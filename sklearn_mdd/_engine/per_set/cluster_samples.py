@@ -1,6 +1,6 @@
-"""Sums over M added up within pairs of clusters, in time linear in the rows.
+"""Sums over M added up between every two clusters, in time linear in the rows.
 
-A sample of clusters can hold any number of rows, so their pairs are not formed.
+A sample of clusters can hold any number of rows, so A is not formed between rows.
 A is close to ``-2 F F' + Q V' + V Q'``, where F is from `per_column.ramps` and V is W
 with the depths added to its first column. B has low rank too, and so an entry of M
 is an inner product of sums within two clusters.
@@ -127,7 +127,7 @@ class _Chosen:
     def add_products(
         self, out: Floats, left: Sequence[Matrix], right: Sequence[Matrix]
     ) -> None:
-        """Add ``C`` and ``C * B``, summed within pairs of clusters, for ``C = L R'``.
+        """Add ``C`` and ``C * B``, summed between clusters, for ``C = L R'``.
 
         The arguments are L and R as `add_up` returns them. Only the symmetric part of
         the result counts, so if they are the same, ``Q W'`` stands in for ``W Q'``.

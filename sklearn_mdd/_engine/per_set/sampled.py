@@ -2,7 +2,7 @@
 
 Rows are binned by how much they are likely to add, and each sample draws from
 every bin: all of the heaviest rows and a few of the lightest. The entries of a
-sampled block are exact, and each stands for a known number of pairs.
+sampled block are exact, and each stands for a known number of them.
 """
 
 from collections.abc import Callable, Iterator
@@ -45,7 +45,7 @@ class Sample(NamedTuple):
 class Samples:
     """The sums of a single set in a cell, estimated from samples of its rows."""
 
-    #: More rows get more samples, so that rare heavy pairs are still met.
+    #: More rows get more samples, so that rare heavy entries are still met.
     rows_per_sample = 4096
     fill = 1.0
 
@@ -211,7 +211,7 @@ class Plan:
         ]
 
     def entry_weights(self) -> Floats:
-        """Return how many pairs of the cell each pair of a sample stands for."""
+        """Return how many entries of the cell each entry of a sample stands for."""
         sizes = np.array([len(rows) for rows in self.bins], dtype=np.float64)
         table = np.outer(sizes / self.takes, sizes / self.takes)
         within = ratio(sizes * (sizes - 1), self.takes * (self.takes - 1))

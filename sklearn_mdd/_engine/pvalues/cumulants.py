@@ -105,7 +105,7 @@ def permutation_moments(total: Floats, a: PowerSums, b: PowerSums, n: int) -> Mo
     """Return the exact cumulants over all permutations of a cell's `n` rows.
 
     ``v = 2 sum(A^2) sum(B^2) / (n (n - 3))``. The third moment sums over three
-    pairs of rows, and has one term for each number of rows that they can involve.
+    entries, and has one term for each number of rows that they can involve.
     """
     cubes = a.cubes * b.cubes
     disjoint = (a.trace - 2 * a.cubes) * (b.trace - 2 * b.cubes)

@@ -1,4 +1,4 @@
-"""Guards for a spread that follows X (docs/method.md, "Guards").
+"""Guards for heteroscedastic noise (docs/method.md, "Guards").
 
 With centred residuals e, the sum is ``g'e``, where ``g = -A e`` is the shape of the
 effect that it has found. A guard looks along g alone, and says by what factor a

@@ -86,7 +86,7 @@ class ModelMoments:
 
 @dataclass(frozen=True)
 class Guarded:
-    """A moment law, widened wherever a spread that follows X may explain the sum.
+    """A moment law, widened wherever heteroscedasticity may explain the sum.
 
     Only a sum above one deviation is looked at, and it is never brought below that.
     A bias too small for that would still add up over many cells, so where cells are
