@@ -18,6 +18,7 @@ from sklearn.base import clone
 
 from sklearn_mdd import MDDIndependenceTest, MDDPowerAnalysis, MDDQuantileTest
 
+#: New data sets for each figure; half as many under the designs that are slow to fit.
 RUNS = 200
 SHAPES = "line", "U", "many"
 MEAN = MDDIndependenceTest(alternative="adaptive")
@@ -114,10 +115,10 @@ def response(kind, score, rng):
     return score
 
 
-def power_of(test, draw, n, shape, effect, rng):
+def power_of(test, draw, n, shape, effect, rng, runs):
     if np.isnan(effect):
         return np.nan
-    studies = (draw(n, shape, effect, rng) for _ in range(RUNS))
+    studies = (draw(n, shape, effect, rng) for _ in range(runs))
     return np.mean([test.fit(X, y, **given).significant_ for X, y, given in studies])
 
 
@@ -128,6 +129,7 @@ def check(name, test, draw, n, factor):
     X, y, given = draw(n, "line", 0, rng)
     analysis = MDDPowerAnalysis(test, random_state=rng).fit(X, y, **given)
     n_units = len(set(given.get("clusters", range(n))))
+    runs = RUNS // 2 if given.keys() & {"covariates", "clusters"} else RUNS
 
     def excess(effect, shape):
         return analysis.rows_needed(effect)[shape] - factor * n_units
@@ -137,8 +139,8 @@ def check(name, test, draw, n, factor):
         smaller = np.nan
         if factor > 1 and not np.isnan(effect):
             smaller = brentq(excess, 1e-4, effect, shape)
-        now = power_of(test, draw, n, shape, effect, rng)
-        later = power_of(test, draw, factor * n, shape, smaller, rng)
+        now = power_of(test, draw, n, shape, effect, rng, runs)
+        later = power_of(test, draw, factor * n, shape, smaller, rng, runs)
         results.append((effect, now, later))
     return np.transpose(results)
 
