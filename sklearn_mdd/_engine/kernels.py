@@ -346,6 +346,17 @@ def sweep(
     return out
 
 
+@njit(inline="always")
+def _unit_ramps(sums: Floats, counts: Floats, full: Floats, fit: Floats) -> Floats:
+    """Return each unit's ramps less their `fit`, in its place, from its bins."""
+    for g in range(len(fit)):
+        above = 0.0
+        for b in range(len(full) - 1, -1, -1):
+            fit[g, b] = sums[g, b] + above * full[b] - fit[g, b]
+            above += counts[g, b]
+    return fit
+
+
 @_kernel((_MATRIX, _ORDER, _MATRIX, _MATRIX, _ORDER, *[_MATRIX] * 4))
 def ramp_sums(
     values: Floats,
@@ -372,20 +383,28 @@ def ramp_sums(
     out, c = np.empty((8, k)), np.empty((w, w))
     # For U and V: the weights in each label's bins, and those times the partial ramp.
     counts = np.empty((2, max(len(first), len(second)), w))
-    sums, ones = np.empty_like(counts), np.tril(np.ones((w, w)), -1)
+    sums = np.empty_like(counts)
     whole, slopes, squares = np.empty((w, q)), np.empty((w, q)), np.empty(w)
     own = along = np.ones(len(first))
     if len(factors):
         own, along = factors[0].copy(), factors[2].copy()
     for column in range(k):
         full, b = np.sqrt(knots[column, 1:] - knots[column, :-1]), 0
-        counts[:], sums[:], whole[:], slopes[:], squares[:] = 0.0, 0.0, 0.0, 0.0, 0.0
+        heights = 1 / np.where(full > 0, full, 1.0)
+        for array in (
+            counts.ravel(),
+            sums.ravel(),
+            whole.ravel(),
+            slopes.ravel(),
+            squares,
+        ):
+            array.fill(0.0)
         for i in range(n):
             while b < w - 1 and values[column, i] > knots[column, b + 1]:
                 b += 1
-            t = (values[column, i] - knots[column, b]) / (full[b] or 1.0)
+            t = (values[column, i] - knots[column, b]) * heights[b]
             row, at = np.uintp(order[column, i]), np.uintp(b)
-            for a in range(q):
+            for a in range(np.uintp(q)):
                 whole[at, a] += basis[row, a]
                 slopes[at, a] += t * basis[row, a]
             squares[at] += basis[row, 0] * t * t
@@ -393,7 +412,6 @@ def ramp_sums(
                 label = np.uintp(labels[side, row])
                 counts[side, label, at] += weights[side, row]
                 sums[side, label, at] += weights[side, row] * t
-        below = ones * full
         for b in range(w - 2, -1, -1):
             squares[b] += full[b] * full[b] * whole[b + 1, 0]
             for a in range(q):
@@ -405,17 +423,22 @@ def ramp_sums(
             c[a, a] = squares[a]
         fit = slopes.T / n
         c -= slopes @ fit
-        u = sums[0, : len(first)] + counts[0, : len(first)] @ below - first @ fit
-        v = sums[1, : len(second)] + counts[1, : len(second)] @ below - second @ fit
+        u = _unit_ramps(sums[0], counts[0], full, first @ fit)
+        v = _unit_ramps(sums[1], counts[1], full, second @ fit)
         s, between = u.T @ u, v.T @ v
         through, o1, o2, rest = u @ s, 0.0, 0.0, 0.0
         for g in range(len(u)):
-            o = _dot(u[g], u[g])
+            o = form = 0.0
+            for b in range(w):
+                o, form = o + u[g, b] * u[g, b], form + u[g, b] * through[g, b]
             o1, o2 = o1 + o * own[g], o2 + o * o
-            rest += o * (2 * o * o - 3 * _dot(through[g], u[g]))
+            rest += o * (2 * o * o - 3 * form)
         v_squares, flat = _dot(between.ravel(), between.ravel()), s.ravel()
         for g in range(len(v)):
-            v_squares -= _dot(v[g], v[g]) ** 2
+            o = 0.0
+            for b in range(w):
+                o += v[g, b] * v[g, b]
+            v_squares -= o * o
         total, within, cubes = along @ u, (c - between).ravel(), 0.0
         if len(factors):
             h = (u @ np.linalg.eigh(s)[1][:, -1].copy()) ** 3 * factors[1]
