@@ -64,7 +64,7 @@ def test_every_kind_of_response(case, both_ways):
     assert_allclose(*both_ways(case.score_features), 1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:Nearly all the spread")
+@pytest.mark.filterwarnings("ignore:Nearly all the spread", "ignore:A repeated value")
 @pytest.mark.parametrize("algorithm", ["exact", "linear"])
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.parametrize("X", AWKWARD.values(), ids=AWKWARD)
