@@ -292,7 +292,11 @@ class RealFeatures:
 
     has_covariates: bool = False
     quantile = None
-    tables: tuple = field(default_factory=lambda: tuple(load_tables().values()))
+    tables: list = field(
+        default_factory=lambda: [
+            t for t in load_tables().values() if len(t) >= N_ROWS and t.shape[1] >= 23
+        ]
+    )
 
     def draw(self, rng):
         table = self.tables[rng.integers(len(self.tables))]
