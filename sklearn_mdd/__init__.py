@@ -11,7 +11,7 @@ from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
 from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
 from ._storage.names import publish as _publish
-from ._time_series import MDDGrangerTest
+from ._time_series.granger import MDDGrangerTest
 
 __version__ = "0.4.0"
 

@@ -75,8 +75,8 @@ def warn_of_dependent_rows(
     elif neighbours_are_alike(values, residuals, rows):
         warn(
             "Neighbouring rows are alike in both X and y, as in a time series or in "
-            f"repeated measurements. {doubt} For a time series, use MDDGrangerTest. "
-            "For repeated measurements, pass clusters, with a label for each subject."
+            f"repeated measurements. {doubt} Pass clusters, with a label for each "
+            "subject; or for a time series, use MDDGrangerTest."
         )
     elif _rests_on_a_trend(data, values, features, residuals, scan):
         warn(

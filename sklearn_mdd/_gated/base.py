@@ -24,7 +24,7 @@ from .._input.table.labels import check_columns
 from .._messages import Summary, warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
-from .._time_series import MDDGrangerTest
+from .._time_series.granger import MDDGrangerTest
 from .nesting import (
     accepts,
     has_no_column,

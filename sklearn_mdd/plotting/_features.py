@@ -12,7 +12,7 @@ from .._independence.record import feature_names, rank_features
 from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
 from .._selection.selector import MDDSelector
-from .._time_series import MDDGrangerTest, rank_series
+from .._time_series.granger import MDDGrangerTest, rank_series
 from ._bars import add_key, contributions, divide, draw_bars
 from ._canvas import (
     BLUE,

@@ -81,7 +81,7 @@ def test_a_sample_stands_for_clusters_that_are_too_many(sums_of, monkeypatch):
 
 
 def test_a_column_of_many_classes_falls_back_on_samples(monkeypatch):
-    table = TABLE.assign(k=RNG.integers(200, size=N).astype(str) + np.array("th"))
+    table = TABLE.assign(k=pd.Categorical(RNG.integers(200, size=N)))
     test = MDDIndependenceTest(algorithm="linear")
     found = test.fit(table, Y, **STUDY).pvalue_
     monkeypatch.setattr(cluster_totals, "LEAST_ROWS", np.inf)

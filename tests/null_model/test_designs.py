@@ -110,6 +110,11 @@ def naive_residuals(kind, Q):
 @pytest.mark.parametrize("name", list(DESIGNS)[:5])
 def test_against_the_naive_projection(name, kind, monkeypatch):
     monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
+    # This is the wild bootstrap's law. The null model's own moments have their tests.
+    for source in ("output_moments", "score_moments"):
+        monkeypatch.setattr(
+            f"sklearn_mdd._null_model.response.{source}", lambda *_: None
+        )
     design, response = DESIGNS[name], KINDS[kind][0]
     naively = naive_projection(name)
     e = naive_residuals(kind, np.sqrt(N) * naively.Q)

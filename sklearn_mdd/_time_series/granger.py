@@ -1,0 +1,449 @@
+"""The test for time series: whether the past of X helps to forecast y."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._diagnostics.untested import warn_of_untested
+from .._engine.arrays import Array, Floats, Indices, Matrix
+from .._engine.driver import Outcome, run_test
+from .._engine.each_set import Problem
+from .._engine.features import ColumnSets
+from .._engine.interactions import MAX_FEATURES
+from .._engine.pvalues.combination import CORRECTIONS, adjust
+from .._independence.base import BaseMDDTest
+from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.evidence import Evidence, describe_shapes, ranking, slopes
+from .._independence.procedure import Procedure
+from .._independence.record import (
+    N_LEADING,
+    Record,
+    feature_names,
+    objects,
+    record_fit,
+)
+from .._independence.summary import NO_PROOF
+from .._input.columns import read_columns
+from .._input.containers import is_structured
+from .._input.data import Data
+from .._input.parameters import check_alpha, check_choice, check_count, count_threads
+from .._input.study.design import Given
+from .._input.table.labels import check_columns, name_columns
+from .._messages import Summary, counted, listing, pvalue_text, warn
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
+from .clock import check_clock
+from .lagging import Lagged, lag_data
+
+_SLOW_PULL = (
+    "A slow pull of y towards the level of a persistent series would be missed."
+)
+_SHAPES = {
+    "rise": "{} rises with it",
+    "fall": "{} falls with it",
+    "U shape": "{} has a U shape in it",
+    "hump": "{} has a hump, or inverted U shape, in it",
+    "bend": "it acts with a bend, such as a U shape",
+}
+
+
+class GrangerRecord(Record):
+    """The facts of one test of time series. Its features are the series."""
+
+    correction: str | None
+    lags: list[int]
+    has_persistent: bool
+    shapes: dict[int, str]  # of the leading series, at their best lag
+    levels: dict[int, str]  # the level of a series that has the most evidence, if any
+    pair: str | None  # the leading pair, if pairs decided
+
+
+class MDDGrangerTest(StorageMixin, BaseEstimator):
+    """Test whether the past of X helps to forecast y, beyond the past of y.
+
+    The rows are equal steps in time, oldest first. Unlike Granger's F-test, this test
+    sees nonlinear effects, takes hundreds of series at once, and is seldom misled by
+    trends, seasons or changing volatility. It shows help in forecasting, not cause.
+
+    It adjusts y for a trend, any season that it finds, and y's own lags. A persistent
+    series of X is replaced by its innovations, which are what its own past did not
+    foretell. So a slow pull of y towards the level of such a series is mostly missed.
+
+    Parameters
+    ----------
+    test : MDDIndependenceTest or MDDQuantileTest, default=None
+        What is forecast, the mean or a quantile, and what to look for. None is
+        ``MDDIndependenceTest(alternative="adaptive")``. Its method must be "moments".
+        The series are standardised unless its `scale` is "rank", and its `adjust` is
+        for the covariates. Its `alpha` and `on_no_signal` are not used.
+    lags : int or sequence of int, default=3
+        How many steps back to look: 3 means 1, 2 and 3. A list gives the lags one by
+        one, and may hold 0 for the same step. Use ``[0]`` if X is lagged already.
+    correction : {"fdr_bh", "fdr_by", "holm", "bonferroni"} or None, default="fdr_bh"
+        The correction of `results_` for the number of series.
+    alpha : float, default=0.05
+        The significance level.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The paper's studentized statistic, over all series and lags.
+    pvalue_ : float
+        The p-value for the hypothesis that no series helps.
+    significant_ : bool
+        Whether ``pvalue_ <= alpha``.
+    results_ : dict of ndarray
+        Columns with a row for each column of X, ready for ``pandas.DataFrame``:
+
+        - ``name``.
+        - ``pvalue``, which allows for the number of lags by Simes' rule;
+          ``pvalue_adjusted``, which allows for that of series too; ``significant``.
+        - ``effect`` and ``direction`` at the best lag, as in `MDDSelector`. The
+          direction is NaN for a category, or where being missing is what counts.
+        - ``lag``: the one with the most evidence.
+    own_lags_ : ndarray of int
+        The lags of y that were adjusted for.
+    n_features_in_ : int
+        The number of series seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names that are all strings.
+
+    See Also
+    --------
+    MDDIndependenceTest : The test for rows that are independent.
+    GatedRegressor : Fit a model only if a test, such as this one, is significant.
+
+    Examples
+    --------
+    Here y is high two steps after the second series was far from zero.
+
+    >>> import numpy as np
+    >>> from sklearn_mdd import MDDGrangerTest
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(200, 4)), rng.normal(size=200)
+    >>> y[2:] += X[:-2, 1] ** 2
+    >>> results = MDDGrangerTest().fit(X, y).results_
+    >>> results["significant"], int(results["lag"][1])
+    (array([False,  True, False, False]), 2)
+    """
+
+    __metadata_request__fit: ClassVar = {"covariates": True}
+    __metadata_request__score: ClassVar = {"covariates": True, "sample_weight": None}
+
+    def __init__(
+        self,
+        test: BaseMDDTest | None = None,
+        *,
+        lags: int | Sequence[int] = 3,
+        correction: str | None = "fdr_bh",
+        alpha: float = 0.05,
+    ) -> None:
+        self.test = test
+        self.lags = lags
+        self.correction = correction
+        self.alpha = alpha
+
+    @fresh_fit
+    def fit(
+        self, X: Matrix, y: ArrayLike, *, covariates: ArrayLike | None = None
+    ) -> Self:
+        """Run the test on all the series together, and on each.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_steps, n_features)
+            A column for each series: numbers or categories, with or without gaps. A
+            date index, or else a column of dates, is checked for order and spacing.
+        y : array-like of shape (n_steps,)
+            The series to forecast: numbers or classes, without gaps.
+        covariates : {array-like, data frame} of n_steps rows, default=None
+            What is known already, such as the month or a holiday. It is adjusted for
+            at the step that is forecast, and at each step back to the longest lag.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_alpha(self.alpha)
+        check_columns(self, X, reset=True)
+        data, lagged, problem, outcome = self._run(X, y, covariates)
+        self.statistic_ = float(outcome.statistic[0])
+        self.pvalue_ = float(outcome.pvalue[0])
+        self.significant_ = bool(self.pvalue_ <= self.alpha)
+        self.own_lags_ = lagged.own_lags
+
+        scans, response = problem.scans, lagged.null.response
+        evidence, varies = Evidence.of(problem), scans.given.varies()
+        assert evidence.pvalues is not None
+        assert evidence.effects is not None
+        pvalues, best = _join_lags(evidence.pvalues, lagged.series, varies)
+        adjusted, effects = adjust(pvalues, self.correction), evidence.effects[best]
+        directions = np.sign(slopes(lagged.data, response, scans, np.sort(best)))[best]
+        levels = {j: lagged.levels[c] for j, c in enumerate(best) if lagged.levels[c]}
+        directions[list(levels)] = np.nan
+        self.results_ = {
+            "name": objects(name_columns(data.table.labels, np.arange(len(best)))),
+            "pvalue": pvalues,
+            "pvalue_adjusted": adjusted,
+            "significant": adjusted <= self.alpha,
+            "effect": effects,
+            "direction": directions * ~evidence.bends[best] + 0.0,
+            "lag": lagged.lags[best],
+        }
+
+        leading = best[rank_series(self.results_)]
+        shapes = describe_shapes(lagged.data, response, scans, evidence.bends, leading)
+        importances = -np.log10(np.maximum(pvalues, 1e-300))
+        facts = record_fit(data, lagged.null, self.alpha, importances, effects)
+        facts["n_rows"], facts["design"] = lagged.n_steps, _describe_past(data, lagged)
+        self._report = GrangerRecord(
+            **facts,
+            correction=self.correction,
+            lags=np.unique(lagged.lags).tolist(),
+            has_persistent=bool(len(lagged.persistent)),
+            shapes={int(lagged.series[c]): shape for c, shape in shapes.items()},
+            levels=levels,
+            pair=_describe_pair(facts, lagged, outcome),
+        )
+        if not self.significant_:
+            warn_of_untested(data.table)
+            _warn_of_uncredited(data, lagged)
+        return self
+
+    def score(
+        self, X: Matrix, y: ArrayLike, *, covariates: ArrayLike | None = None
+    ) -> float:
+        """Return the statistic on the given series, and leave the fit as it is.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, data frame} of shape (n_steps, n_features)
+            A column for each series.
+        y : array-like of shape (n_steps,)
+            The series to forecast.
+        covariates : {array-like, data frame} of n_steps rows, default=None
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            The paper's statistic. Larger values are more evidence that X helps.
+        """
+        check_is_fitted(self)
+        check_columns(self, X, reset=False)
+        if self._report["given"] and covariates is None:
+            warn(
+                "The test was fitted with covariates but is scored without, so what "
+                "they account for is credited to X. Pass covariates to score too; in "
+                "cross-validation, that takes enable_metadata_routing=True."
+            )
+        return float(self._run(X, y, covariates)[-1].statistic[0])
+
+    def summary(self) -> str:
+        """Say which series lead y, by how many steps and in what shape.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, to be printed.
+        """
+        check_is_fitted(self)
+        return _summarize(self._report, self.results_, self.statistic_, self.pvalue_)
+
+    def _run(
+        self, X: Matrix, y: ArrayLike, covariates: ArrayLike | None
+    ) -> tuple[Data, Lagged, Problem, Outcome]:
+        """Read the series, and hand their lags to the test."""
+        lags = _check_lags(self.lags)
+        test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
+        if test.method != "moments":
+            raise ValueError(
+                "MDDGrangerTest judges each series by its own moment p-values, so its "
+                f"test needs method='moments'; got method={test.method!r}."
+            )
+        procedure, n_threads = Procedure.of(test), count_threads(test.n_jobs)
+        _refuse_gaps(y)
+        data = procedure.read(X, y, Given(covariates=covariates), test.verbose)
+        lagged = lag_data(data, lags, check_clock(data))
+        settings, count = procedure.settings, len(lagged.lags)
+        if settings.interactions is True and count > MAX_FEATURES:
+            raise ValueError(
+                f"interactions=True takes up to {MAX_FEATURES:,} columns, but the lags "
+                f"of X make {count:,}. Use fewer, or interactions='auto'."
+            )
+        # "dense" alone would not find each column's own p-value, and "any" does.
+        scanned = "any" if settings.alternative == "dense" else settings.alternative
+        problem = replace(
+            procedure,
+            scale="rank" if test.scale == "rank" else "std",
+            settings=replace(settings, alternative=scanned),
+        ).scan(lagged.data, lagged.null, n_threads)
+        asked = replace(problem, settings=replace(settings, is_scaled=True))
+        outcome = run_test(asked, ColumnSets.of(np.arange(count)), n_threads)
+        return data, lagged, problem, outcome
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        return tags
+
+
+def _check_lags(lags: Any) -> Indices:
+    """Return the lags one by one, in ascending order."""
+    if np.ndim(lags) == 0:
+        if lags == 0:
+            raise ValueError(
+                "lags=0 looks at no step. For the same step, use lags=[0]."
+            )
+        return np.arange(1, check_count("lags", lags) + 1)
+    listed = [check_count("Each of lags", lag, least=0) for lag in lags]
+    if not 0 < len(listed) == len(set(listed)):
+        raise ValueError(f"lags must list one or more distinct lags; got {lags!r}.")
+    return np.sort(listed)
+
+
+def _refuse_gaps(y: Any) -> None:
+    """Refuse gaps in y before the reader does, whose advice is to drop those rows."""
+    if y is None or is_structured(y):
+        return
+    for column in read_columns(y, "y"):
+        if (missing := column.missing()).any():
+            raise ValueError(
+                f"y is missing (NaN) in {counted(missing.sum(), 'row')}, first at "
+                f"position {missing.argmax()}. Dropping rows would shift the lags. "
+                "Fill short gaps with the last value, as ffill does, or test an "
+                "unbroken stretch."
+            )
+
+
+def _join_lags(
+    pvalues: Floats, series: Indices, varies: Array
+) -> tuple[Floats, Indices]:
+    """Return each series' p-value, and its column with the most evidence.
+
+    The p-value is Simes' ``min(m p[i] / i)`` over the m columns that vary.
+    """
+    order = np.lexsort([pvalues, ~varies, series])
+    starts = np.flatnonzero(np.diff(series[order], prepend=-1))
+    ranks = 1 + np.arange(len(order)) - starts[series[order]]
+    counts = np.bincount(series, varies)[series[order]]
+    bounds = np.where(varies[order], counts * pvalues[order] / ranks, 1)
+    return np.minimum(np.minimum.reduceat(bounds, starts), 1), order[starts]
+
+
+def rank_series(results: dict[str, Array]) -> Indices:
+    """Return the series in the order of their rank; those with no evidence are last."""
+    effects = np.where(results["pvalue"] < 1, results["effect"], -np.inf)
+    return ranking(effects, results["significant"])
+
+
+def _warn_of_uncredited(data: Data, lagged: Lagged) -> None:
+    """Warn if features, as a gate's model gets them, hold what is adjusted for."""
+    if lagged.lags.min() > 0:
+        return
+    table, y = data.table, data.outputs[0].values
+    X = table.columns(np.arange(table.shape[1]))[:, : table.shape[1]]
+    is_known = np.isin(np.arange(X.shape[1]), lagged.untested)
+    for lag in range(1, lagged.own_lags[-1] + 1):  # the first rows may be filled in
+        is_known |= np.isclose(X[lag:][-50:].T, y[:-lag][-50:], 1e-6, 0).all(axis=1)
+    is_known &= (np.ptp(X[-50:], axis=0) > 0) & (np.array(table.kinds) != "date")
+    if is_known.any():
+        names = listing(name_columns(table.labels, np.flatnonzero(is_known)))
+        warn(
+            f"No signal was found, but column {names} of X holds the past of y or the "
+            "calendar, which gets no credit here and may still forecast y well. In a "
+            "gate, pass a fallback that uses those columns."
+        )
+
+
+def _describe_lags(lags: Sequence[int]) -> str:
+    if len(lags) > 2 and lags[-1] - lags[0] == len(lags) - 1:
+        return f"lags {lags[0]} to {lags[-1]}"
+    return f"lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
+
+
+def _describe_past(data: Data, lagged: Lagged) -> str:
+    """Say what y was adjusted for, and which series were changed."""
+    season = f"a season of {lagged.period} steps; " * (lagged.period > 1)
+    own = _describe_lags(lagged.own_lags.tolist())
+    text = f"Adjusted for: a trend; {season}y at {own}"
+    if data.study.known:
+        lags = _describe_lags(range(max(lagged.lags.max(), 1) + 1))
+        text += f"; {counted(len(data.study.known), 'covariate')} at {lags}"
+    text += "."
+    for what, series in [
+        ("Persistent, so only what is new in each step was tested", lagged.persistent),
+        ("Not tested, since their own past all but determines them", lagged.untested),
+    ]:
+        if len(series):
+            text += f"\n{what}: {listing(name_columns(data.table.labels, series))}."
+    return text
+
+
+def _describe_pair(facts: Record, lagged: Lagged, outcome: Outcome) -> str | None:
+    (pairs,) = outcome.of_pairs
+    if outcome.deciders[0].name != "pairs" or not (pairs and len(pairs.leading)):
+        return None
+    columns = pairs.leading[0]
+    names = feature_names(facts, lagged.series[columns])
+    return " and ".join(map("{} at lag {}".format, names, lagged.lags[columns]))
+
+
+def _summarize(
+    report: GrangerRecord, results: dict[str, Array], statistic: float, pvalue: float
+) -> Summary:
+    found, alpha = results["significant"], report["alpha"]
+    subject = report["subject"].removesuffix(", given the covariates")
+    steps, lags = counted(report["n_rows"], "step"), _describe_lags(report["lags"])
+    lines = [
+        f"Null hypothesis: no series helps to forecast {subject}, beyond y's own past.",
+        f"Data: {steps} forecast from {len(found):,} series at {lags}.",
+        *filter(None, [report["design"], report["reading"]]),
+        f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)}.",
+    ]
+    if pvalue > alpha:
+        lines += [f"Verdict: no help found at level {alpha:g}.", NO_PROOF]
+        lines += [_SLOW_PULL] * report["has_persistent"]
+    else:
+        lines.append(f"Verdict: X helps to forecast y at level {alpha:g}.")
+        if report["pair"]:
+            lines.append(f"Pairs decided. Leading pair: {report['pair']}.")
+        elif not found.any():
+            lines.append("The series help together; none stands out alone.")
+    is_clear = found.any() and pvalue <= alpha
+    lines.append(f"Leading series{'' if is_clear else ', perhaps by chance'}:")
+    shown = rank_series(results)[: np.clip(found.sum(), 1, 2 * N_LEADING)]
+    lines += [_describe_series(report, results, j) for j in shown.tolist()]
+    if (n_more := found.sum() - len(shown)) > 0:
+        lines.append(f"  and {n_more:,} more, in results_")
+    lines.append("Help in forecasting is not cause: something else may drive both.")
+    return Summary("\n".join(lines))
+
+
+def _describe_series(report: GrangerRecord, results: dict[str, Array], j: int) -> str:
+    (name,), lag = feature_names(report, np.array([j])), results["lag"][j]
+    if j in report["levels"]:
+        name += f" being {report['levels'][j]}"
+    when = (
+        f"leads y by {counted(lag, 'step')}" if lag else "goes with y in the same row"
+    )
+    if not results["significant"][j]:
+        when = f"at lag {lag}"
+    elif shape := report["shapes"].get(j):
+        what = (report["upward"] or "y").replace("class", "the chance of class", 1)
+        when += f", and {_SHAPES[shape].format(what)}"
+    adjusted = "adjusted " if report["correction"] else ""
+    figures = f"{adjusted}{pvalue_text(results['pvalue_adjusted'][j])}"
+    return f"  {name} {when} ({figures}, effect {results['effect'][j]:.3f})"
