@@ -30,6 +30,16 @@ CASES = {
     "two outputs": (X, np.c_[Y, DRAWS[:, 6]], STUDY),
     "two classes": (X, Y > 1, STUDY),
 }
+BATCH = RNG.integers(10, size=N)
+UNSUITED = {
+    "many classes": (TABLE.assign(k=pd.Categorical(RNG.integers(200, size=N))), STUDY),
+    "large batch effects": (
+        X + 10 * BATCH[:, np.newaxis],
+        {"clusters": CLUSTERS, "covariates": pd.Categorical(BATCH)},
+    ),
+    "large baselines": (X + 30 * X[PAIRS], {"clusters": PAIRS, "strata": PAIRS}),
+    "the marks of two clusters": (1.0 * (CLUSTERS[:, np.newaxis] == [0, 1]), STUDY),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +68,8 @@ def sums_of(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:Nearly all the spread")
 @pytest.mark.parametrize("name", CASES)
-def test_the_sums_are_close_to_exact(name, sums_of):
+def test_the_sums_are_close_to_exact(name, sums_of, monkeypatch):
+    monkeypatch.delattr(cluster_totals.ClusterSamples, "_from_samples")
     exact, _, expected = sums_of("exact", *CASES[name])
     test, kind, found = sums_of("linear", *CASES[name])
     # The error goes with one over the clusters that count, and few do in a long tail.
@@ -80,12 +91,12 @@ def test_a_sample_stands_for_clusters_that_are_too_many(sums_of, monkeypatch):
     assert_allclose(found[1:], expected[1:], 0.15)
 
 
-def test_a_column_of_many_classes_falls_back_on_samples(monkeypatch):
-    table = TABLE.assign(k=pd.Categorical(RNG.integers(200, size=N)))
+@pytest.mark.parametrize(("X", "design"), UNSUITED.values(), ids=UNSUITED)
+def test_samples_take_over_where_totals_would_mislead(X, design, monkeypatch):
     test = MDDIndependenceTest(algorithm="linear")
-    found = test.fit(table, Y, **STUDY).pvalue_
+    found = test.fit(X, Y, **design).statistic_
     monkeypatch.setattr(cluster_totals, "LEAST_ROWS", np.inf)
-    assert_allclose(found, test.fit(table, Y, **STUDY).pvalue_, 1e-9)
+    assert_allclose(found, test.fit(X, Y, **design).statistic_, 1e-9)
 
 
 def test_row_order_threads_and_sets_change_nothing():

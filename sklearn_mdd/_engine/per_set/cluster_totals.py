@@ -7,6 +7,7 @@ One pass gives each cluster's totals of them, and X needs no offsets.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,8 @@ MOST_VALUES = 3_000_000
 MOST_WIDTH = 2_000
 #: The rows, and the clusters, that estimate the size of A.
 FEW = 1_500
+#: Samples take over where the variance could be wrong by this share.
+MOST_MISSED = 0.05
 
 
 def has_totals(cell: Cell, n_columns: int) -> bool:
@@ -79,7 +82,7 @@ class _Adder:
 
 
 class ClusterTotals(ClusterSamples):
-    """The sums of a single set."""
+    """The sums of a single set, unless its columns turn out to need samples."""
 
     @lazy
     def _sums(self) -> ProductSums:
@@ -99,18 +102,27 @@ class ClusterTotals(ClusterSamples):
             adders.append(_Adder.of(design, design.units, few, ones))
         task = partial(_strip_totals, adders=adders, span=distances.spans[0] or 1.0)
         columns = [own for strip in distances.map(task) for own in strip]
-        if not all(columns):
-            return None
-
-        totals, r = list(zip(*columns, strict=True)), len(cell.values)
+        totals = list(zip(*(column.totals for column in columns), strict=True))
+        r = len(cell.values)
         u = [part for output in totals[:r] for part in output]
-        _, *table = power_sums(_rows_of(u, unit_roots))
-        squares = grouped = _squares(totals[r], row_roots)
+        gram, *table = power_sums(_rows_of(u, unit_roots))
+        compared: Sequence[Floats] = totals[r]
+        squares = grouped = _squares(compared, row_roots)
         if groups is not None:
-            within = [f - mean[places] for f, mean in zip(*totals[r:], strict=True)]
-            grouped = _squares(within, row_roots)
+            compared = [f - mean[places] for f, mean in zip(*totals[r:], strict=True)]
+            grouped = _squares(compared, row_roots)
         elif cell.components.of_groups:
             grouped = _squares(totals[-1], few_roots)
+
+        # Where the design removes a column's large differences, as batches do, what is
+        # left can lie between two knots, and U would miss its variance.
+        missed = sum(column.missed for column in columns)
+        if missed > MOST_MISSED * sum(_squares([f], row_roots) for f in compared):
+            return None
+        # Where a few clusters hold all of U, the fit to their own entries prevails.
+        spilt = (inner(gram, gram) - table[2]) * design.n_fitted / design.n_units
+        if spilt > MOST_MISSED * table[2]:
+            return None
         sums = product_sums(np.array([*table, squares, grouped]), cell)
         return sums._replace(total=self.total)
 
@@ -137,29 +149,35 @@ def _sample(importances: Floats, size: int) -> tuple[Indices, Floats]:
     return plan.samples(1)[0], np.sqrt(stands_for).repeat(plan.takes)
 
 
-def _strip_totals(
-    strip: Strip, adders: Sequence[_Adder], span: float
-) -> list[list[Floats]]:
-    """Return what the `adders` make of each column; nothing if it has many classes."""
+class _Column(NamedTuple):
+    totals: list[Floats]  # one for each adder
+    missed: float  # a bound on the squares of what its kernel has beyond ``F F'``
+
+
+def _strip_totals(strip: Strip, adders: Sequence[_Adder], span: float) -> list[_Column]:
     design = strip.cell.design
     ones = design.weigh(np.ones(design.n))
 
-    def totals(tile: SortedTile, spans: Floats) -> Iterator[list[Floats]]:
+    def of_tile(tile: SortedTile, spans: Floats) -> Iterator[_Column]:
         ramps = make_ramps(tile, design)
-        for (bins, shares, table), own in zip(
-            ramps.binned(design.n), spans, strict=True
-        ):
+        each = zip(ramps.binned(design.n), ramps.knots, spans / span, strict=True)
+        for (bins, shares, table), knots, size in each:
             whole, partly = (
                 summing_matrix(bins, weights, len(table)) @ design.basis
                 for weights in (ones, ones * shares)
             )
             slopes = (whole.T @ table + partly.T) / design.n
-            found = [
-                np.sqrt(own / span) * add(bins, shares, table, slopes) for add in adders
-            ]
-            yield [] if tile.has_classes and len(table) == MAX_CLASSES else found
+            totals = [size**0.5 * add(bins, shares, table, slopes) for add in adders]
+            # Within a bin of width w the rest is a Brownian bridge, whose entries are
+            # at most those on its diagonal, t (w - t) / w.
+            bridges = np.sqrt(np.diff(knots)) * np.abs(partly[:, 0])
+            bridges -= np.bincount(bins, ones * shares**2, len(table))
+            missed = size**2 * bridges @ bridges
+            if tile.has_classes:  # which are exact, unless they share columns
+                missed = np.inf if len(table) == MAX_CLASSES else 0.0
+            yield _Column(totals, missed)
 
-    tiles = strip.map_sorted(lambda tile, spans: list(totals(tile, spans)))
+    tiles = strip.map_sorted(lambda tile, spans: list(of_tile(tile, spans)))
     return [column for tile in tiles for column in tile]
 
 
