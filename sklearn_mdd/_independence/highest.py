@@ -124,6 +124,8 @@ def _top_level(data: Data, left: Floats, j: int) -> tuple[int, object] | None:
         return None
     sizes = np.bincount(codes)
     means = np.array([np.bincount(codes, e) for e in left[:, known]]) / sizes
+    # The mean of a row or two is mostly noise, and would often be the highest.
+    means[:, sizes < min(3, np.sort(sizes)[-2])] = -np.inf
     which = int(np.argmax(np.max(means * np.sqrt(sizes), axis=1)))
     # Several levels may lie wholly above a quantile. Then y itself decides.
     raw = np.bincount(codes, data.outputs[0].values[known]) / sizes

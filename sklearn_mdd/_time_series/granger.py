@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.untested import warn_of_untested
+from .._diagnostics.untested import describe_table, warn_of_untested
 from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._engine.driver import Outcome, run_test
 from .._engine.each_set import Problem
@@ -204,6 +204,9 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         importances = -np.log10(np.maximum(pvalues, 1e-300))
         facts = record_fit(data, lagged.null, self.alpha, importances, effects)
         facts["n_rows"], facts["design"] = lagged.n_steps, _describe_past(data, lagged)
+        n = data.table.shape[0]
+        used = np.arange(n - lagged.n_steps - lagged.lags.max(), n - lagged.lags.min())
+        facts["reading"] = describe_table(data.table, used) or ""
         self._report = GrangerRecord(
             **facts,
             correction=self.correction,
@@ -322,9 +325,10 @@ def _refuse_gaps(y: Any) -> None:
         if (missing := column.missing()).any():
             raise ValueError(
                 f"y is missing (NaN) in {counted(missing.sum(), 'row')}, first at "
-                f"position {missing.argmax()}. Dropping rows would shift the lags. "
-                "Fill short gaps with the last value, as ffill does, or test an "
-                "unbroken stretch."
+                f"position {missing.argmax()}. Dropping rows from the middle would "
+                "shift the lags. Fill short gaps there with the last value, as ffill "
+                "does, or test an unbroken stretch. At the start or the end, drop "
+                "those rows from both X and y."
             )
 
 

@@ -133,3 +133,11 @@ def test_a_selector_of_format_3_gains_the_column():
     assert list(old.results_) == list(new.results_)
     assert old.results_["highest"].tolist() == [None, None]
     assert "falls with class 'b'" in old.summary()
+
+
+def test_a_level_of_one_row_is_not_named_the_highest():
+    rng = np.random.default_rng(0)
+    words = np.array(["low", "high"] * 40 + ["once"])
+    y = 2.0 * (words == "high") + 5 * (words == "once") + rng.normal(size=81)
+    results = MDDSelector().fit(pd.DataFrame({"word": words}), y).results_
+    assert results["highest"].tolist() == ["high"]

@@ -480,3 +480,10 @@ def test_the_level_of_the_shortcut_where_x_follows_y(rng, monkeypatch):
     monkeypatch.setattr(lagging, "LARGE_TABLE", 0)
     for pvalues in null_pvalues(rng, RUNS, make, lags=1):
         assert_level(pvalues)
+
+
+def test_a_gap_before_the_rows_that_are_used_is_not_said_to_count(rng):
+    X, y = pd.DataFrame(rng.normal(size=(200, 2))).diff(), rng.normal(size=200)
+    assert "missing" not in MDDGrangerTest(lags=[0]).fit(X, y).summary()
+    X.iloc[100, 0] = np.nan
+    assert "missing counts" in MDDGrangerTest(lags=[0]).fit(X, y).summary()
