@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from common import generator_for, print_table, rates_over_levels, run_sections, simulate
 from real_tables import boosted_studies, load_tables
-from scipy import linalg, signal, special, stats
+from scipy import linalg, special, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
 
@@ -388,32 +388,6 @@ def methods():
     print_table(header, ((name, *row) for name, row in zip(studies, rows, strict=True)))
 
 
-def series_row(autocorrelation, n=200):
-    warnings.filterwarnings("ignore", category=UserWarning)
-    rng, test = generator_for("series", autocorrelation), MDDIndependenceTest()
-    blocks, pvalues = np.arange(n) * 10 // n, []
-    for _ in range(N_RUNS // 2):
-        series = signal.lfilter(
-            [1], [1, -autocorrelation], rng.normal(size=(11, 2 * n))
-        )
-        X, y, lagged = series[1:, n:].T, series[0, n:], series[0, n - 1 : -1]
-        designs = {}, {"clusters": blocks}, {"covariates": lagged}
-        pvalues.append([test.fit(X, y, **design).pvalue_ for design in designs])
-    return autocorrelation, *(
-        rates_over_levels(p, LEVELS) for p in np.transpose(pvalues)
-    )
-
-
-def time_series():
-    header = [
-        f"Autocorrelation ({N_RUNS // 2} runs)",
-        "no design",
-        "10 blocks",
-        "lagged y",
-    ]
-    print_table(header, simulate(series_row, [(0.8,), (0.95,)], "time series"))
-
-
 def linear_pvalue(X, y, covariates, strata=None, clusters=None):
     """Return the F-test's p-value.
 
@@ -467,4 +441,4 @@ def power():
 if __name__ == "__main__":
     levels = [covariates, clusters, within_subjects, many_rows, limits]
     targets = [products, batches, uneven_clusters, sharp_shapes, real_covariates]
-    run_sections([*levels, *targets, methods, time_series, power])
+    run_sections([*levels, *targets, methods, power])
