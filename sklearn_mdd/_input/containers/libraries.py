@@ -256,7 +256,9 @@ class Annotated(Wrapper):
     def transposed(self) -> str:  # type: ignore[override]
         if getattr(self.data, "isbacked", False):
             return "X.to_memory().T"
-        return "X.T" if self._view() is None else "X.copy().T"
+        if (view := self._view()) and np.ma.isMaskedArray(view[0].X):
+            return "X._adata_ref.T[X.var_names, X.obs_names]"  # a copy loses the mask
+        return "X.copy().T" if view else "X.T"
 
     def take(self, rows: Indices) -> Any:
         if view := self._view():  # on disk, a view cannot be indexed again

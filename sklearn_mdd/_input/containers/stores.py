@@ -127,6 +127,11 @@ class BackedSparse(Store):
         share = self.shape[0] / n if self._is_csr else 1
         return 2 * share * self._n_stored / p  # each value comes with an index
 
+    def read(
+        self, columns: Indices, rows: slice | None = None, slab: int = 2**24
+    ) -> Matrix:
+        return super().read(columns, rows, slab // 2)  # likewise
+
     def fetch(self, *key: Any) -> Any:
         if key[0] is ...:
             return self.data.to_memory()
