@@ -15,7 +15,7 @@ from scipy import linalg, optimize, special
 
 from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..design import Cell
-from ..design.basis import less_group_means
+from ..design.basis import less_group_means, weighted
 from ..each_set import Batch, Finding, Problem
 from ..features import ColumnSets, Source
 from ..features.standardised import Standardised, map_standardised
@@ -61,9 +61,10 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
     for cell, rows in _cells(problem):
         own = cell.values - cell.values.mean(axis=1, keepdims=True)
         e[rows, cell.outputs] = cell.design.weigh(own, -1).T
-    e -= f @ (f.T @ _weigh(problem, e, 1))
+    weights = cells[0].design.weights  # only a lone cell can have them
+    e -= f @ (f.T @ weighted(e, weights))
     scan = problem.scans.scans[view.name]
-    task = partial(_squared_products, _rows(problem), _weigh(problem, e, 1))
+    task = partial(_squared_products, _rows(problem), weighted(e, weights))
     squares = np.zeros(scan.features.n_columns)
     for at, (own,) in map_standardised(task, scan.features, scan.span > 0, sets):
         squares[at] += own
@@ -172,7 +173,3 @@ def _cells(problem: Problem) -> Iterator[tuple[Cell, slice]]:
     stop = 0
     for cell in problem.response.cells:
         yield cell, slice(stop, stop := stop + cell.n)
-
-
-def _weigh(problem: Problem, values: Floats, power: float) -> Floats:
-    return problem.response.cells[0].design.weigh(values.T, power).T

@@ -139,17 +139,21 @@ class PydataSparse(Wrapper):
         return as_matrix(self.data)
 
 
-class Narwhals(Wrapper):
+class _FrameWrapper(Wrapper):
+    """A wrapper whose column labels are those of the frame inside."""
+
+    @property
+    def columns(self) -> Any:
+        return self.inner.columns
+
+
+class Narwhals(_FrameWrapper):
     """A frame or a series in narwhals' wrapping."""
 
     transposed = "X.to_numpy().T"
 
     def unwrap(self) -> Any:
         return self.data.to_native()
-
-    @property
-    def columns(self) -> Any:
-        return self.inner.columns
 
 
 class DaskFrame(Wrapper):
@@ -169,17 +173,13 @@ class DaskFrame(Wrapper):
         return self.data.columns if self.data.ndim == 2 else None
 
 
-class LazyAnnotations(Wrapper):
+class LazyAnnotations(_FrameWrapper):
     """The ``obs`` of a lazily read AnnData, which is loaded."""
 
     transposed = "X.to_memory().T"
 
     def unwrap(self) -> Any:
         return self.data.to_memory()
-
-    @property
-    def columns(self) -> Any:
-        return self.inner.columns
 
 
 class Xarray(Wrapper):
