@@ -1,6 +1,6 @@
 """Record the signatures, results and pickles of a release, in a folder of its name.
 
-Run ``python tests/release/record.py 0.3.0`` in a git checkout, with the dependencies of
+Run ``python tests/release/record.py 0.4.0`` in a git checkout, with the dependencies of
 .ci/oldest.txt: newer libraries read the pickles of older ones, but not the reverse.
 """
 
@@ -19,6 +19,7 @@ RELEASES = {
     "0.1.0": ("9999bf1", "calls"),
     "0.2.0": ("c794c1a", "calls_0_2"),
     "0.3.0": ("5256d2e", "calls_0_3"),
+    "0.4.0": ("c1af892", "calls_0_4"),
 }
 HERE = Path(__file__).resolve().parent
 

@@ -23,7 +23,14 @@ from release.records import (
 from sklearn import clone
 
 import sklearn_mdd
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector, plotting
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDGrangerTest,
+    MDDIndependenceTest,
+    MDDPowerAnalysis,
+    MDDSelector,
+    plotting,
+)
 
 #: Iterative solvers magnify round-off here. Another SciPy or processor, or a change in
 #: a covariate's last digit, moves the release's own results by up to a few millionths.
@@ -169,17 +176,16 @@ def test_pickles_print_clone_and_refit(name):
         assert_as_recorded(found, expected)
 
 
-def has_plots(name):
-    (test,) = calls.fitted_tests(load(name))
-    return not isinstance(test, MDDSelector)
-
-
-@pytest.mark.parametrize("name", list(filter(has_plots, MODELS)))
+@pytest.mark.parametrize("name", MODELS)
 def test_pickles_plot(name):
     _, X, y, _ = MODELS[name]
     (test,) = calls.fitted_tests(load(name))
     if isinstance(test, MDDFeatureSetTest):
         axes = [plotting.plot_feature_sets(test), plotting.plot_pvalues(test)]
+    elif isinstance(test, MDDPowerAnalysis):
+        axes = [plotting.plot_power(test)]
+    elif isinstance(test, MDDSelector | MDDGrangerTest):
+        axes = [plotting.plot_features(test)]
     else:
         if test.n_features_in_ < X.shape[1]:  # it follows a selection
             X = X[:, : test.n_features_in_]
