@@ -1,0 +1,212 @@
+"""Studies in which y does not depend on X, for the audit of levels.
+
+A `NullStudy` crosses a design, a kind of y, a shape of X and a size. To audit a new
+feature, add an entry to one of the three tables here.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from common import generator_for
+from scipy import special, stats
+
+from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
+
+
+class Layout(NamedTuple):
+    """How the rows of a design come about."""
+
+    rows_each: int = 1  # in a unit, on average
+    is_uneven: bool = False  # whether the units' sizes are log-normal
+    is_within: bool = False  # whether a unit's rows are compared with each other
+    has_one_y: bool = False  # for each unit, as a donor has one diagnosis
+    has_strata: bool = False  # of which the first is three times as noisy
+    has_covariate: bool = False
+
+
+DESIGNS = {
+    "no design": Layout(),
+    "strata": Layout(has_strata=True),
+    "a covariate": Layout(has_covariate=True),
+    "donors": Layout(12, has_one_y=True),
+    "uneven donors, a covariate": Layout(
+        8, is_uneven=True, has_one_y=True, has_covariate=True
+    ),
+    "uneven clusters": Layout(4, is_uneven=True),
+    "pairs": Layout(2, is_within=True),
+    "subjects of 4, a covariate": Layout(4, is_within=True, has_covariate=True),
+}
+
+
+def _logistic(z):
+    return special.logit(special.ndtr(z))
+
+
+def _classes(shares):
+    """Return a kind of y whose classes have these `shares` among the rows compared."""
+
+    def classes(z, shift, spread, blocks):
+        risks = (shift + _logistic(z)).reshape(blocks, -1)
+        places = (stats.rankdata(risks, axis=1) - 0.5) / risks.shape[1]
+        places = np.where(places == places.min(), 0, places)  # the first is never empty
+        return np.array(list("abc"))[np.digitize(places.ravel(), np.cumsum(shares))]
+
+    return classes
+
+
+def _numbers(noise):
+    return lambda z, shift, spread, blocks: shift + spread * noise(z)
+
+
+def _survival(z, shift, spread, blocks):
+    time = -special.log_ndtr(z) / np.exp(shift)
+    end = np.quantile(time, 0.7)
+    return np.rec.fromarrays([time <= end, np.minimum(time, end)])
+
+
+def _counts(z, mean):
+    """Return overdispersed counts: a rounded log-normal, which is often zero."""
+    return np.floor(mean * np.exp(z - 0.5))
+
+
+#: Each makes y from standard normal noise, the design's shift, each row's spread, and
+#: the number of blocks within which rows are compared. Only numbers have a spread.
+KINDS_OF_Y = {
+    "normal": _numbers(lambda z: z),
+    "skewed": _numbers(lambda z: (np.exp(z) - np.exp(0.5)) / 2),
+    "heavy tails": _numbers(lambda z: special.stdtrit(3, special.ndtr(z))),
+    "counts": lambda z, shift, *_: _counts(z, 2 * np.exp(shift / 2)),
+    "two classes": _classes([0.5]),
+    "a class of a fifth": _classes([0.2]),
+    "three classes": _classes([1 / 3, 1 / 3]),
+    "survival": _survival,
+    "median": _numbers(lambda z: z),
+    "median of ratings": lambda z, shift, *_: np.clip(np.round(3 + shift + z), 1, 5),
+}
+
+
+def _genes(z, rng):
+    """Give the columns variances that differ as those of logged genes do."""
+    return z * np.sqrt(4 / rng.chisquare(4, z.shape[1]))
+
+
+def _detection_limit(z, rng):
+    """Let about 40% of the values lie at a floor."""
+    return np.maximum(_genes(z, rng) + rng.normal(0.4, 1, z.shape[1]), 0)
+
+
+#: Each makes X from standard normal columns.
+SHAPES_OF_X = {
+    "normal": lambda z, rng: z,
+    "genes": _genes,
+    "standardised": lambda z, rng: stats.zscore(z),
+    "skewed": lambda z, rng: np.exp(z),
+    "rare": lambda z, rng: 1.0 * (z > 1.5),
+    "counts": lambda z, rng: _counts(z, rng.lognormal(1.5, 1.5, z.shape[1])),
+    "two peaks": lambda z, rng: 0.1 + 0.8 * (z > 0) + 0.03 * rng.normal(size=z.shape),
+    "a detection limit": _detection_limit,
+    "a shared spread": lambda z, rng: z,
+    "three noisy units": lambda z, rng: z,
+}
+#: The shapes in which each unit has a spread, which multiplies its X and its y.
+SPREADS = {
+    "a shared spread": lambda count, rng: rng.lognormal(0, 0.7, count),
+    "three noisy units": lambda count, rng: 1 + 9.0 * (rng.permutation(count) < 3),
+}
+UNITS = (6, 8, 12, 20, 40, 100, 300)
+FEATURES = (10, 100, 1000)
+#: Larger studies would take most of the audit's time.
+MOST_ROWS, MOST_VALUES = 600, 40_000
+
+
+@dataclass(frozen=True)
+class NullStudy:
+    design: str
+    y: str
+    X: str
+    n_units: int
+    n_features: int
+    correlation: float = 0.0  # between any two features, before they get their shape
+
+    def __str__(self):
+        return (
+            f"{self.design}; y: {self.y}; X: {self.X}; {self.n_units} units, "
+            f"{self.n_features:,} {'correlated ' * bool(self.correlation)}features"
+        )
+
+    def is_feasible(self):
+        """Tell whether the library accepts such a study, and is quick on it."""
+        layout = DESIGNS[self.design]
+        n = self.n_units * layout.rows_each
+        is_cramped = (layout.has_strata or layout.has_covariate) and self.n_units < 8
+        is_void = layout.rows_each == 2 and self.y == "three classes"
+        is_slow = n > MOST_ROWS or n * self.n_features > MOST_VALUES
+        return not (is_cramped or is_void or is_slow)
+
+    def test(self, **params):
+        make = MDDQuantileTest if "median" in self.y else MDDIndependenceTest
+        return make(**params)
+
+    def draw(self, rng):
+        """Return X, y and the arguments that describe the design."""
+        layout, g, p = DESIGNS[self.design], self.n_units, self.n_features
+        sizes = np.full(g, layout.rows_each)
+        if layout.is_uneven:
+            shares = rng.lognormal(size=g)
+            sizes = 1 + rng.multinomial(sizes.sum() - g, shares / shares.sum())
+        unit, design = np.repeat(np.arange(g), sizes), {}
+
+        # The rows of a unit share half the variance of everything, unless that is a
+        # baseline, which the design takes out.
+        z = rng.normal(size=(len(unit), p + 3))
+        if layout.rows_each > 1:
+            design["clusters"] = unit
+            if not layout.is_within:
+                z = (z + rng.normal(size=(g, p + 3))[unit]) / 2**0.5
+        if layout.has_one_y:
+            z[:, :2] = z[np.cumsum(sizes) - 1, :2][unit]
+        noise, covariate, factor, own = *z[:, :3].T, z[:, 3:]
+        own = (1 - self.correlation) ** 0.5 * own
+        own += self.correlation**0.5 * factor[:, np.newaxis]
+
+        shift, spread = np.zeros(len(unit)), np.ones(len(unit))
+        if self.X in SPREADS:
+            spread = SPREADS[self.X](g, rng)[unit]
+        if layout.has_covariate:
+            design["covariates"] = covariate
+            shift += 0.6 * covariate
+        if layout.has_strata:
+            design["strata"] = strata = unit % min(g // 4, 3)
+            shift += 0.5 * rng.normal(size=3)[strata]
+            spread *= 1 + 2 * (strata == 0)
+        if layout.is_within:
+            design["strata"] = unit
+            shift += 0.5 * rng.normal(size=g)[unit]
+
+        X = SHAPES_OF_X[self.X](own + shift[:, np.newaxis], rng)
+        X = X * spread[:, np.newaxis]
+        blocks = g if layout.is_within else 1
+        return X, KINDS_OF_Y[self.y](noise, shift, spread, blocks), design
+
+
+def sample_studies(count):
+    """Return a seeded sample of the feasible studies, in which every size is common."""
+    crossed = product(DESIGNS, KINDS_OF_Y, SHAPES_OF_X, UNITS, FEATURES, (0.0, 0.3))
+    studies = [s for s in (NullStudy(*c) for c in crossed) if s.is_feasible()]
+    order = generator_for("null studies").permutation(len(studies))
+    by_size = [[studies[i] for i in order if studies[i].n_units == g] for g in UNITS]
+    return [study for row in zip(*by_size, strict=False) for study in row][:count]
+
+
+#: Studies in which a release made false discoveries. They are always run at length.
+KNOWN_FAULTS = [
+    NullStudy("donors", "two classes", "normal", 16, 500),
+    NullStudy("no design", "two classes", "a detection limit", 6, 6000),
+    NullStudy("pairs", "normal", "a shared spread", 40, 100),
+    NullStudy("strata", "normal", "normal", 30, 1000),
+    NullStudy("no design", "two classes", "two peaks", 20, 2000),
+    NullStudy("a covariate", "counts", "counts", 60, 500),
+    NullStudy("no design", "normal", "three noisy units", 100, 10),
+]
