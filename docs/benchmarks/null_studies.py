@@ -109,6 +109,7 @@ SHAPES_OF_X = {
     "a detection limit": _detection_limit,
     "a shared spread": lambda z, rng: z,
     "three noisy units": lambda z, rng: z,
+    "sets y's spread": lambda z, rng: z,
 }
 #: The shapes in which each unit has a spread, which multiplies its X and its y.
 SPREADS = {
@@ -187,6 +188,8 @@ class NullStudy:
 
         X = SHAPES_OF_X[self.X](own + shift[:, np.newaxis], rng)
         X = X * spread[:, np.newaxis]
+        if self.X == "sets y's spread":  # through all features, or the first
+            spread *= np.exp(0.6 * (factor if self.correlation else own[:, 0]))
         blocks = g if layout.is_within else 1
         return X, KINDS_OF_Y[self.y](noise, shift, spread, blocks), design
 

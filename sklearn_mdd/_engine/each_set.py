@@ -41,6 +41,7 @@ class Finding(NamedTuple):
 
     log_pvalues: Floats
     is_present: Array  # whether it had anything to test there
+    claims: Floats | None = None  # the least share of the weight that it is to have
 
     @classmethod
     def of(cls, pvalues: Floats, is_present: Array) -> "Finding":

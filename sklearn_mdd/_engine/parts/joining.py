@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import Array, Floats, Indices, ratio
 from ..each_set import Batch, Finding, Problem
 from ..features import ColumnSets
 from ..pvalues.combination import cauchy_terms, log_cauchy, simes_of_runs
@@ -92,7 +92,12 @@ def _simes(own: Finding, sets: ColumnSets) -> Finding:
     is_tested = own.is_present[sets.columns]
     edges = np.append(0, np.cumsum(is_tested))[sets.edges]
     pvalues = simes_of_runs(np.exp(own.log_pvalues[sets.columns[is_tested]]), edges)
-    return Finding.of(pvalues, np.diff(edges) > 0)
+    found = Finding.of(pvalues, np.diff(edges) > 0)
+    if own.claims is None:
+        return found
+    # Members that the part cannot test leave their share to the other parts.
+    claims = sets.reduce(np.add, own.claims[sets.columns] * is_tested)
+    return found._replace(claims=ratio(claims, np.diff(edges)))
 
 
 def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]:
@@ -100,5 +105,9 @@ def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]
     log_pvalues = np.array([found.log_pvalues for found in findings])
     present = np.array([found.is_present for found in findings])
     shares = present * np.array(weights)[:, np.newaxis]
+    for own, claims in zip(shares, (found.claims for found in findings), strict=True):
+        if claims is not None:
+            others = shares.sum(axis=0) - own
+            np.maximum(own, others * claims / (1 - claims), out=own)
     leading = cauchy_terms(log_pvalues, shares).argmax(axis=0)
     return log_cauchy(log_pvalues, shares), leading

@@ -1,126 +1,155 @@
 """The line test, for each feature (docs/method.md, "The line test").
 
-With few rows, the p-value of a sum over every two of them cannot be as small as a
-screen of thousands needs, however plain the line. That of a t-test can.
+With few units, the p-value of a sum over every two of them cannot be as small as a
+screen of thousands needs, however plain the line. That of a t-test can. But the t law
+fails in its tail on many ordinary data, so each small p-value is checked by shuffles.
 """
 
-from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import optimize, special
 
 from ..arrays import CANCELLED, Array, Floats, Indices, ratio
-from ..design import Cell, Design, Response, make_response
 from ..each_feature import Scan
 from ..each_set import Finding, Problem
-from ..features import Features
-from ..features.reading import column_tiles, read
-from ..pvalues.guards import Guard, guard_for
-from ..threads import thread_map
+from ..features import Features, Source
+from .contrasts import Contrasts
+from .shuffles import shuffled_pvalues
 
-#: With more rows than this, the other parts find a line as well.
-MOST_ROWS = 200
-#: The skew of two classes of which one has a quarter of the rows, and a little more.
-MOST_SKEW = 1.2
-MOST_SKEW_PRODUCT = 1.0
+#: The prior on the variances counts for at most this many degrees of freedom.
+MOST_PRIOR = 20
+#: Fewer features than this say too little of each other's variances.
+LEAST_FEATURES = 50
+#: Variances that differ by under this share of what chance gives were made equal.
+STANDARDISED = 0.8
+#: So many units can line up by chance. Each further one adds degrees of freedom.
+BY_CHANCE, FREEDOM_EACH, LEAST_FREEDOM = 3, 4, 0.5
+#: Only p-values up to this are checked by shuffles.
+SMALL = 0.05
+#: The other parts cannot reach a small p-value on few units. So this part claims a
+#: share of the weight, which fades between these numbers of units.
+CLAIM, FEW_UNITS = 0.9, (12, 24)
+
+
+class _Slopes(NamedTuple):
+    """Each column's fit to e. Its residual x and e have length 1."""
+
+    r: Floats  # x'e
+    log_squares: Floats  # log S, for the sum of squares that the design leaves
+    widening: Floats  # the robust variance over the classical one; at least 1
+    support: Floats  # how many units hold x'e; zero if the column is not tested
 
 
 def line(problem: Problem, scan: Scan) -> Finding:
-    """Test each number's slope; where a t-test is not safe, keep the view's p-value."""
+    """Test each number's slope. Any other feature keeps its p-value in the view."""
     assert scan.log_pvalues is not None
-    log_pvalues, given = scan.log_pvalues.copy(), problem.scans.given
-    if (cell := _one_cell(problem.response)) is not None:
-        X, columns = given.features, np.flatnonzero(given.span > 0)
-        pvalues = X.gather(partial(_test_strip, cell), columns)[: X.n_features]
-        np.log(pvalues, out=log_pvalues, where=pvalues > 0)
-    return Finding(log_pvalues, scan.varies())
+    log_pvalues, claims = scan.log_pvalues.copy(), np.zeros(len(scan.log_pvalues))
+    X, spans = problem.scans.given.features, problem.scans.given.span
+    if (units := Contrasts.of(problem.response)) is not None:
+        tested, pvalues = _test(units, X, np.flatnonzero(spans[: X.n_features] > 0))
+        log_pvalues[tested] = np.log(pvalues)
+        claims[tested] = np.interp(len(units.e), FEW_UNITS, (CLAIM, 0))
+    return Finding(log_pvalues, scan.varies(), claims)
 
 
-def _one_cell(response: Response) -> Cell | None:
-    """Return all rows as one cell, with a term for each stratum, if a t-test serves."""
-    cells = response.cells
-    if not 0 < sum(cell.n for cell in cells) <= MOST_ROWS:
-        return None
-    first = cells[0]
-    if first.noise.densities is not None:  # a quantile's indicator
-        return None
-    if any(cell.outputs.tolist() != [first.outputs[0]] for cell in cells):
-        return None
-    if len(cells) > 1:
-        strata = np.eye(len(cells)).repeat([cell.n for cell in cells], axis=0)
-        design = Design.of(np.concatenate([c.design.rows for c in cells]), strata)
-        values = np.hstack([cell.values for cell in cells]).astype(np.float64)
-        noise = replace(first.noise, is_exchangeable=False)
-        if not (pooled := make_response([design], [values], [noise]).cells):
-            return None
-        (first,) = pooled
-    e = first.values[0] - first.values[0].mean()
-    is_even = _skew(e / np.linalg.norm(e)) <= MOST_SKEW
-    has_room = first.design.n_units - first.design.n_fitted >= 3
-    return first if has_room and (is_even or first.noise.is_continuous) else None
+def _test(units: Contrasts, X: Source, columns: Indices) -> tuple[Indices, Floats]:
+    """Return those of the `columns` that have a line test, and their p-values."""
+    e, d = units.e, units.freedom
+    table, misfits = np.zeros((len(_Slopes._fields), X.n_columns)), np.zeros(len(e))
+    for at, (own, own_misfits) in X.map_columns(partial(_fit_strip, units), columns):
+        table[:, at] = own
+        misfits += own_misfits
+    tested = np.flatnonzero(_Slopes(*table).support)
+    fit = _Slopes(*table[:, tested])
+    if not len(tested):
+        return tested, fit.r
+
+    # t^2 = r^2 S (d0 + d) / (d0 s0^2 + S (1 - r^2)) is the usual t^2, on d0 + d degrees
+    # of freedom, of the correlation r / sqrt(1 + d0 s0^2 / S). In that, s0^2 is held to
+    # the feature's whole variance, lest the prior swamp one in smaller units.
+    d0, log_prior = _prior(fit, d)
+    relative = np.exp(np.minimum(log_prior - fit.log_squares, -np.log(d + 1)))
+    shrinkage = (1 + d0 * relative) ** -0.5
+    sizes, freedom = np.abs(fit.r) * shrinkage, d0 + d
+
+    # A slope that rests on a few units has only their degrees of freedom.
+    share = FREEDOM_EACH * (fit.support - BY_CHANCE) / d
+    left = np.clip(share * freedom, LEAST_FREEDOM, freedom)
+    pvalues = _tail(sizes, freedom, fit.widening, left)
+
+    if len(small := np.flatnonzero(pvalues <= SMALL)):
+        factors = np.bincount(tested, shrinkage, X.n_columns)
+        # An order of the units that follows from their values, and not from their rows.
+        order = np.argsort(misfits / len(tested) + np.pi * e**2)
+        law = partial(_tail, freedom=freedom)
+        least = special.betainccinv(0.5, freedom / 2, SMALL) ** 0.5
+        raised = shuffled_pvalues(units, order, X, factors, sizes[small], least, law)
+        pvalues[small] = np.clip(raised, pvalues[small], 1)
+    return tested, pvalues
 
 
-def _test_strip(cell: Cell, X: Features, columns: Indices) -> Floats:
-    """Return each column's p-value, or 0 where it has none."""
-    columns = columns[~X.classes[columns] & (columns < X.n_features)]
-    pvalues, tiles = np.zeros(X.n_columns), column_tiles(columns, cell.n)
-    rows, guard = cell.design.rows, guard_for(cell)
-    is_measured = cell.noise.is_continuous and _has_few_ties(cell.values)[0]
+def _fit_strip(
+    units: Contrasts, X: Features, columns: Indices
+) -> tuple[Floats, Floats]:
+    """Return the `_Slopes` of a strip's columns, and each unit's squared misfits."""
+    e, room = units.e, 1 - np.square(units.basis).sum(axis=1)
+    is_measured = units.is_continuous and _has_few_ties(e[np.newaxis])[0]
 
-    def on_tile(tile: Indices) -> Floats:
-        is_sparse = sparse.issparse(X.data)
-        x = X.data[:, tile][rows].toarray() if is_sparse else read(X.data, rows, tile)
-        x = np.subtract(x.T, x[:1].T, dtype=np.float64, order="C")
-        # Two variables of a few values can agree perfectly by chance, and t is then
-        # infinite.
-        is_safe = is_measured or _has_few_ties(x)
-        return _pvalues(cell, guard, x) * is_safe
+    def widening(a2: Floats, u2: Floats) -> Floats:
+        """Return HC2, ``sum(a^2 u^2 / (1 - h))``, over ``sum(u^2) / d``."""
+        robust = np.einsum("...g,...g->...", u2, a2 / np.maximum(room - a2, 1e-9))
+        return robust * units.freedom / (u2.sum(axis=1) + CANCELLED)
 
-    for tile, own in zip(tiles, thread_map(on_tile, tiles, X.n_threads), strict=True):
-        pvalues[tile] = own
-    return pvalues
+    def fit(tile: Indices, values: Floats) -> tuple[Indices, _Slopes, Floats]:
+        x, log_squares = units.standardised(values)
+        # Two variables of a few values can agree perfectly by chance. Among few
+        # features, only the shuffles that are dropped would show that.
+        if not is_measured:
+            x *= _has_few_ties(values)[:, np.newaxis]
+        r, x2 = x @ e, x * x
+        misfits = np.square(x - np.outer(r, e))
+        widest = np.maximum(widening(e * e, misfits), 1)
+        if units.is_continuous:  # or else y's variance follows from its mean
+            of_e = np.square(e - r[:, np.newaxis] * x)
+            widest = np.maximum(widest, widening(x2, of_e))
+        support = ratio((np.abs(x) @ np.abs(e)) ** 2, x2 @ (e * e))
+        return tile, _Slopes(r, log_squares, widest, support), misfits.sum(axis=0)
+
+    table, misfits = np.zeros((len(_Slopes._fields), X.n_columns)), np.zeros(len(e))
+    for tile, slopes, own in units.map_tiles(fit, X, columns[~X.classes[columns]]):
+        table[:, tile] = slopes
+        misfits += own
+    return table, misfits
 
 
 def _has_few_ties(values: Floats) -> Array:
-    """Tell which rows of `values` have distinct ones in over half of their places."""
-    n_distinct = 1 + np.count_nonzero(np.diff(np.sort(values)), axis=1)
-    return 2 * n_distinct > values.shape[1]
+    """Tell which rows of `values` are distinct in over half of their places."""
+    ordered = np.sort(values)
+    steps = np.diff(ordered) > 1e-10 * (ordered[:, -1:] - ordered[:, :1])
+    return 2 * (1 + np.count_nonzero(steps, axis=1)) > values.shape[1]
 
 
-def _pvalues(cell: Cell, guard: Guard | None, values: Floats) -> Floats:
-    """Return the t-test of each row of (k, n) `values`, as a term beside the design's.
-
-    They are overwritten. Let x be a row's residual, of length 1, and r what x leaves of
-    e. The slope ``x'e`` has the classical variance ``r'r / df``, and the robust
-    ``sum((x_g'r_g / (1 - h_g))^2)`` over the units g, whose leverages h are their share
-    of x and of the design.
-    """
-    design, g = cell.design, cell.design.n_units
-    values *= ratio(1.0, np.abs(values).max(axis=1, keepdims=True))  # lest it overflow
-    x = design.weigh(design.residuals(values), 0.5)
-    x *= ratio(1.0, np.sqrt(np.einsum("kn,kn->k", x, x)))[:, np.newaxis]
-    e = design.weigh(cell.values[0] - cell.values[0].mean(), -0.5)
-    slopes, size = x @ e, e @ e
-    n_terms = design.basis.shape[1] + (
-        0 if design.groups is None else design.groups.max()
-    )
-    classical = np.maximum(size - slopes**2, CANCELLED * size) / (cell.n - n_terms - 1)
-    shares = design.unit_sums((x * x).T)
-    scores = design.unit_sums((x * e).T) - slopes * shares
-    scores /= np.maximum(1 - design.n_fitted / g - shares, 1 / g)
-    squares = slopes**2 / np.maximum(classical, np.einsum("gk,gk->k", scores, scores))
-    z = (squares - 1) / 2**0.5  # as a guard counts the deviations of a sum
-    if guard is not None and len(high := np.flatnonzero(z > 1)):
-        fits = design.weigh(x[high] * slopes[high, np.newaxis], -0.5)[:, np.newaxis]
-        squares[high] /= np.clip(guard.inflation(fits, z[high]), 1, z[high])
-    tails = 2 * special.stdtr(g - design.n_fitted - 1, -np.sqrt(squares))
-    # Where both have a long tail, one row that lies in both would pass for a line.
-    is_safe = _skew(x) * _skew(e / size**0.5) <= MOST_SKEW_PRODUCT
-    return np.maximum(tails, 1e-300) * is_safe
+def _prior(fit: _Slopes, d: int) -> tuple[float, float]:
+    """Return d0 and ``log(s0^2)``, by the moments of ``log(s^2)`` (Smyth, 2004)."""
+    trigamma = partial(special.zeta, 2)
+    if len(fit.r) < LEAST_FEATURES:
+        return 0.0, 0.0
+    if fit.log_squares.var() < STANDARDISED * trigamma((d + 1) / 2):
+        return 0.0, 0.0
+    logs = fit.log_squares + np.log(np.maximum(1 - fit.r**2, CANCELLED) / d)
+    excess, half = logs.var(ddof=1) - trigamma(d / 2), MOST_PRIOR / 2
+    if excess > trigamma(half):
+        half = optimize.brentq(lambda h: trigamma(h) - excess, 1e-6, half)
+    bias = special.digamma(d / 2) - special.digamma(half) + np.log(2 * half / d)
+    return 2 * half, logs.mean() - bias
 
 
-def _skew(values: Floats) -> Floats:
-    """Return the size of the skew of rows that have the mean 0 and the length 1."""
-    cubes = np.einsum("...i,...i->...", values * values, values)
-    return np.abs(cubes) * values.shape[-1] ** 0.5
+def _tail(
+    r: Floats, freedom: float, widening: Floats | float = 1, left: Floats | None = None
+) -> Floats:
+    """Return the two-sided p-value of ``t^2 / widening``, on the freedom `left`."""
+    squares = ratio(freedom * r**2, np.maximum(1 - r**2, CANCELLED) * widening)
+    tails = 2 * special.stdtr(freedom if left is None else left, -np.sqrt(squares))
+    return np.maximum(tails, 1e-300)

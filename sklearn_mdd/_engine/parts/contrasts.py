@@ -1,0 +1,120 @@
+"""One number for each independent unit, on which the line test runs as on rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Indices, Matrix, ratio
+from ..design import Design, Response
+from ..design.basis import REDUNDANT
+from ..features import Features
+from ..features.reading import column_tiles, read
+from ..threads import thread_map
+
+Result = TypeVar("Result")
+
+#: With more units than this, the other parts find a line as well, and far sooner.
+MOST_UNITS = 500
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """A study as a regression on its G units (docs/method.md, "The line test").
+
+    A cluster's rows are added up with the weights ``e / sum(|e|)``. That gives its
+    mean if it has one y, and for a pair half its difference.
+    """
+
+    rows: Indices  # of X
+    matrix: Matrix | None  # (G, len(rows)): those weights, unless rows are units
+    basis: Floats  # (G, q): the design's terms, orthonormal
+    e: Floats  # y less its fit on them, of length 1
+    is_continuous: bool  # whether y is a measured number
+    is_within: bool  # whether a unit's sign is arbitrary, as that of a difference is
+
+    @classmethod
+    def of(cls, response: Response) -> "Contrasts | None":
+        """Return them, if y is one number or two classes, and a slope can be tested."""
+        cells = response.cells
+        if not 0 < sum(cell.design.n_units for cell in cells) <= MOST_UNITS:
+            return None
+        design, noise = cells[0].design, cells[0].noise
+        is_single = all(c.outputs.tolist() == [cells[0].outputs[0]] for c in cells)
+        # A t-test knows nothing of the error of a fitted quantile.
+        if not is_single or noise.densities is not None:
+            return None
+
+        rows = np.concatenate([cell.design.rows for cell in cells])
+        e = np.concatenate(
+            [c.design.residuals(c.design.weigh(c.values, -1))[0] for c in cells]
+        )
+        terms, matrix = design.basis, None
+        if len(cells) > 1:
+            terms = np.eye(len(cells)).repeat([cell.n for cell in cells], axis=0)
+        if design.is_clustered:
+            matrix, e = _contrasts(design, e)
+            terms = matrix @ terms
+        directions, lengths, _ = np.linalg.svd(terms, full_matrices=False)
+        basis = directions[:, lengths > REDUNDANT * len(e) ** 0.5]
+        left = e - basis @ (e @ basis)
+        if len(e) - basis.shape[1] < 3 or left @ left <= REDUNDANT**2 * (e @ e):
+            return None
+        left /= np.linalg.norm(left)
+        is_within = design.groups is not None
+        return cls(rows, matrix, basis, left, noise.is_continuous, is_within)
+
+    @property
+    def freedom(self) -> int:
+        """d: the degrees of freedom that the design and a slope leave."""
+        return len(self.e) - self.basis.shape[1] - 1
+
+    def map_tiles(
+        self,
+        function: Callable[[Indices, Floats], Result],
+        X: Features,
+        columns: Indices,
+    ) -> Iterator[Result]:
+        """Yield `function` of some of the `columns`, and their (k, G) values."""
+        if is_sparse := sparse.issparse(X.data):
+            data = X.data[self.rows].astype(np.float64)
+            data = (data if self.matrix is None else self.matrix @ data).tocsc()
+
+        def on_tile(tile: Indices) -> Result:
+            if is_sparse:
+                return function(tile, data[:, tile].T.toarray())
+            block = read(X.data, self.rows, tile)
+            block = np.subtract(block, block[0], dtype=np.float64)  # an offset blurs
+            block = block if self.matrix is None else self.matrix @ block
+            return function(tile, np.ascontiguousarray(block.T))
+
+        height = len(self.e) if is_sparse else len(self.rows)
+        return thread_map(on_tile, column_tiles(columns, height), X.n_threads)
+
+    def standardised(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the residuals of (k, G) `values` at length 1, and their log squares.
+
+        Where the design leaves only round-off, both are zero.
+        """
+        peaks = np.abs(values).max(axis=1)
+        x = values * ratio(1.0, peaks)[:, np.newaxis]  # lest the squares overflow
+        x -= x @ self.basis @ self.basis.T
+        lengths = np.sqrt(np.einsum("kg,kg->k", x, x))
+        lengths *= lengths > 1e-10
+        x *= ratio(1.0, lengths)[:, np.newaxis]
+        return x, 2 * np.log(np.where(lengths > 0, lengths * peaks, 1))
+
+
+def _contrasts(design: Design, e: Floats) -> tuple[Matrix, Floats]:
+    """Return the weights of the clusters whose e is not zero, and their mean size of e.
+
+    Each cluster's sign is that of its total, so that a mean stays a mean.
+    """
+    e = np.where(np.abs(e) > 1e-10 * np.abs(e).max(), e, 0)
+    totals, sizes = design.unit_sums(e), design.unit_sums(np.abs(e))
+    signs = np.where(totals < -1e-9 * sizes, -1, 1)
+    weights = e * ratio(signs, sizes)[design.units]
+    matrix = sparse.csr_array((weights, (design.units, np.arange(design.n))))
+    return matrix[sizes > 0], (signs * sizes / design.sizes)[sizes > 0]
