@@ -50,6 +50,21 @@ def rough_order(values: Floats) -> Indices:
     return keys.astype(np.intp, copy=False)
 
 
+def random_places(*keys: Array) -> Indices:
+    """Return each item's place in a seeded shuffle that starts from the `keys`' order.
+
+    So the items' given order only settles ties. The last key counts first, and all are
+    rounded, lest round-off settle ties instead.
+    """
+    order = np.arange(len(keys[0]))
+    for key in keys:
+        rounded = key.astype(np.float32).astype(np.float64) + 0.0
+        order = order[rough_order(rounded[order])]
+    places = np.empty_like(order)
+    places[order] = np.random.default_rng(0).permutation(len(order))
+    return places
+
+
 def take_in_rows(array: Array, order: Indices) -> Array:
     """Do as ``take_along_axis`` does for axis 1, but faster."""
     k, m = array.shape

@@ -13,7 +13,6 @@ from .._engine.features import ColumnSets
 from .._engine.parts.joining import heaviest_features
 from .._engine.pvalues.combination import passes_fdr
 from .._input.data import Data
-from .._input.study.outputs import Target
 from .._null_model.fit import NullModel
 from .evidence import Evidence, describe_shapes, describe_upward, ranking
 from .highest import find_highest
@@ -76,7 +75,7 @@ def record_fit(
     study, target, labels = data.study, data.target, data.table.labels
     event = data.outputs[0].event
     return Record(
-        subject=_describe_subject(target, data),
+        subject=_describe_subject(data, null),
         response=target.kind,
         quantiles=target.quantiles,
         adjust=target.adjust,
@@ -154,11 +153,18 @@ def objects(items: Sequence[Any]) -> Array:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def _describe_subject(target: Target, data: Data) -> str:
+def _describe_subject(data: Data, null: NullModel) -> str:
     """Say in words what about y was tested."""
+    target = data.target
     if target.quantiles is not None:
         levels = ", ".join(f"{level:g}" for level in target.quantiles)
-        subject = f"the {levels} quantile{'s' * (len(target.quantiles) > 1)} of y"
+        quantiles = f"{levels} quantile{'s' * (len(target.quantiles) > 1)}"
+        subject = f"the {quantiles} of y"
+        if null.is_tied:
+            subject = (
+                f"the shares of y below and above its {quantiles} (y has many ties "
+                "there, so the quantile itself may not move)"
+            )
     elif data.outputs[0].event is not None:
         subject = "the hazard of the event"
     elif all(output.classes is not None for output in data.outputs):

@@ -8,7 +8,13 @@ from .._input.data import Data
 from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._messages import counted
-from .response import Leftover, fit_outputs, modelled_response, plain_response
+from .response import (
+    Leftover,
+    fit_outputs,
+    modelled_response,
+    plain_response,
+    quantile_response,
+)
 from .terms import Terms
 
 
@@ -21,6 +27,7 @@ class NullModel:
     description: str = ""  # of the covariates and clusters
     #: If y needed a surface: its (k, n) residuals without it, and with it.
     around_surface: tuple[Floats, Floats] | None = None
+    is_tied: bool = False  # whether many rows share the value of a tested quantile
 
 
 def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
@@ -28,12 +35,15 @@ def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
     outputs, study, quantiles = data.outputs, data.study, data.target.quantiles
     if not study.modelled:
         designs = [Design.plain(cell) for cell in study.cells]
+        if quantiles is not None:
+            response, is_tied = quantile_response(outputs, designs, quantiles)
+            return NullModel(designs, response, is_tied=is_tied)
         discrete = all(output.take(study.rows).is_discrete() for output in outputs)
-        response = plain_response(outputs, designs, quantiles, discrete=discrete)
-        return NullModel(designs, response)
+        return NullModel(designs, plain_response(outputs, designs, discrete=discrete))
 
     design, left, description, around = _fit_terms(data, n_threads)
-    return NullModel([design], modelled_response(design, left), description, around)
+    response = modelled_response(design, left)
+    return NullModel([design], response, description, around, left.is_tied)
 
 
 def _fit_terms(

@@ -9,11 +9,33 @@ from .quantile_regression import TIED, fit_quantile
 
 #: Scales the window of a density: a narrow one is noisy, and a wide one too flat.
 BANDWIDTH = 1.5
+#: Ties at a quantile are many beyond this many standard deviations of the count below
+#: it, and beyond this share of the rows at the median. Rounding makes fewer.
+TIE_DEVIATIONS, TIE_SHARE = 2, 0.1
 
 
-def indicators(y: Floats, levels: tuple[float, ...]) -> Array:
-    """Return the paper's ``y <= Q`` for an (n_outputs, n) y, with the levels first."""
-    return y <= np.quantile(y, levels, axis=1, method="inverted_cdf", keepdims=True)
+def cuts(y: Floats, levels: tuple[float, ...]) -> Array:
+    """Return the paper's ``y <= Q``, then ``y < Q``, as (2, n_levels, n_outputs, n).
+
+    If the level falls between two values of y, no row is on the quantile.
+    """
+    quantiles = np.quantile(y, levels, axis=1, method="inverted_cdf", keepdims=True)
+    up_to = y <= quantiles
+    wanted = np.reshape(levels, (-1, 1, 1)) * y.shape[1]
+    is_between = up_to.sum(axis=2, keepdims=True) < wanted + 1e-6
+    return np.stack([up_to, (y < quantiles) | (up_to & is_between)])
+
+
+def are_many(ties: Array, n: int, levels: tuple[float, ...]) -> Array:
+    """Tell which of (n_levels, n_outputs) counts of rows on a quantile are many."""
+    tau = np.array(levels)[:, np.newaxis]
+    least = max(TIE_DEVIATIONS * n**0.5, 2 * TIE_SHARE * n)
+    return ties > np.sqrt(tau * (1 - tau)) * least
+
+
+def count_ties(y: Floats, scores: Floats, levels: tuple[float, ...]) -> Indices:
+    """Return the most other rows that have the y of a row on each fitted quantile."""
+    return np.max((_standing(y, None)[1] - 1) * _on_fit(scores, levels), axis=1)
 
 
 def design_scores(
@@ -71,8 +93,7 @@ def score_moments(
     and their scores vary less than the levels say.
     """
     tau = np.array(levels)
-    on_fit = np.abs(scores + tau[:, np.newaxis] - 0.5) < 0.5 - 1e-4
-    if on_fit.sum(axis=1).max() > 2 * n_terms:
+    if _on_fit(scores, levels).sum(axis=1).max() > 2 * n_terms:
         return None
     # A row falls between two neighbouring levels, and that settles all its scores.
     edges = np.r_[0, np.sort(tau), 1]
@@ -106,6 +127,11 @@ def density_shares(
     shares[(is_cut & (equal > reach)).any(axis=1)] = 0
     shares *= 1 if weights is None else weights
     return ratio(shares, shares.sum(axis=1, keepdims=True))
+
+
+def _on_fit(scores: Floats, levels: tuple[float, ...]) -> Array:
+    """Tell which `rank_scores` lie between those of the rows below and above."""
+    return np.abs(scores + np.array(levels)[:, np.newaxis] - 0.5) < 0.5 - 1e-4
 
 
 def _standing(

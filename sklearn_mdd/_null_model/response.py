@@ -10,9 +10,11 @@ from .._engine.design import Design, Noise, Response, make_response
 from .._input.study.outputs import Output
 from .._messages import listing, warn
 from .quantiles import (
+    are_many,
+    count_ties,
+    cuts,
     density_shares,
     design_scores,
-    indicators,
     level_weights,
     score_moments,
 )
@@ -29,48 +31,61 @@ class Leftover(NamedTuple):
     determined: list[str]  # the titles of the outputs of which nothing is left
     information: float  # the most that an output has; see `_information`
     is_least_squares: bool  # whether that is how every output was fitted
+    is_tied: bool  # whether many rows share the value of a tested quantile
 
 
 def plain_response(
-    outputs: Sequence[Output],
-    designs: Sequence[Design],
-    quantiles: tuple[float, ...] | None,
-    *,
-    discrete: bool,
+    outputs: Sequence[Output], designs: Sequence[Design], *, discrete: bool
 ) -> Response:
     """Return the response in cells without covariates or clusters; warn if it is void.
 
     It is `discrete` if every output is, over all the cells.
     """
-    values = [
-        np.concatenate([output_matrix(output.take(design.rows)) for output in outputs])
-        for design in designs
-    ]
-    continuous = not discrete and _is_continuous(outputs, quantiles)
+    continuous = not discrete and any(map(Output.is_continuous, outputs))
     noises = [Noise(is_exchangeable=discrete, is_continuous=continuous)] * len(designs)
-    if quantiles is not None:
-        noises = [_quantile_noise(ys, quantiles) for ys in values]
-        values = [_weigh(indicators(ys, quantiles), quantiles) for ys in values]
-    # The paper's quantile statistic has no c_n, but sums over small cells need it.
-    small_sample = quantiles is None or len(designs) > 1
-    response = make_response(designs, values, noises, small_sample=small_sample)
-
-    where = "" if len(designs) == 1 else " within every cell"
-    if quantiles is None:
-        if not response.cells:
-            warn(
-                f"y is constant{where}, or constant but for a single odd value, so "
-                f"there is nothing to test: {_NOTHING}."
-            )
-    elif empty := _empty_levels(values, quantiles):
-        outcome = "the other levels are tested" if response.cells else _NOTHING
+    response = make_response(designs, _in_cells(outputs, designs), noises)
+    if not response.cells:
         warn(
-            f"The quantile indicator at level {listing(empty)} is constant{where}, "
-            f"or constant but for a single row, so {outcome}. Either y is constant or "
-            "has many ties there, or the level is too extreme for so few rows: choose "
-            "another level."
+            f"y is constant{_where(designs)}, or constant but for a single odd value, "
+            f"so there is nothing to test: {_NOTHING}."
         )
     return response
+
+
+def quantile_response(
+    outputs: Sequence[Output], designs: Sequence[Design], levels: tuple[float, ...]
+) -> tuple[Response, bool]:
+    """Do as `plain_response` for quantiles, and tell whether y is tied at any.
+
+    There, both ``y <= Q`` and ``y < Q`` are tested, so that y and -y agree.
+    """
+    values = _in_cells(outputs, designs)
+    marks = [cuts(ys, levels) for ys in values]
+    ties = sum(np.maximum(np.sum(own[0] != own[1], axis=2) - 1, 0) for own in marks)
+    is_tied = are_many(np.array(ties), sum(design.n for design in designs), levels)
+    # The cut, the level and the output of y behind each output of the response.
+    cut, level, output = np.nonzero([np.ones_like(is_tied), is_tied])
+    marks = [own[cut, level, output] for own in marks]
+    noises = [
+        Noise(is_exchangeable=True, densities=_densities(ys, levels)[output, level])
+        for ys in values
+    ]
+    weights = level_weights(levels)[level, np.newaxis]
+    # The paper's quantile statistic has no c_n, but sums over small cells need it.
+    response = make_response(
+        designs, [own * weights for own in marks], noises, small_sample=len(designs) > 1
+    )
+
+    used = {i for cell in response.cells for i in level[cell.outputs].tolist()}
+    if empty := [tau for i, tau in enumerate(levels) if i not in used]:
+        outcome = "the other levels are tested" if response.cells else _NOTHING
+        warn(
+            f"The quantile indicator at level {listing(empty)} is constant"
+            f"{_where(designs)}, or constant but for a single row, so {outcome}. "
+            "Either y is nearly constant, or the level is too extreme for so few rows: "
+            "choose another level."
+        )
+    return response, bool(is_tied.any())
 
 
 def fit_outputs(
@@ -82,7 +97,7 @@ def fit_outputs(
     """Fit each output to the design, whose rows they and the covariates follow."""
     nothing = np.empty((0, design.n))
     parts, densities, determined = [nothing], [nothing], []
-    information, moments = 0.0, None
+    information, moments, is_tied = 0.0, None, False
     # The model knows nothing of how outputs, or the rows of a cluster, vary together.
     has_moments = len(outputs) == 1 and not design.is_clustered
     for output in outputs:
@@ -93,7 +108,9 @@ def fit_outputs(
             residuals = nothing
         elif quantiles is not None:
             scores, left = design_scores(output.values, design, quantiles)
-            residuals = _beyond(design, _weigh(scores[:, np.newaxis], quantiles))
+            residuals = _beyond(design, scores * level_weights(quantiles)[:, np.newaxis])
+            ties = count_ties(output.values, scores, quantiles)[:, np.newaxis]
+            is_tied |= bool(are_many(ties, design.n, quantiles).any())
             if residuals.any():
                 densities.append(density_shares(left, quantiles, design.weights))
             if has_moments:
@@ -109,10 +126,11 @@ def fit_outputs(
         else:
             determined.append(output.title)
     shares = None if quantiles is None else np.concatenate(densities)
-    continuous = _is_continuous(outputs, quantiles)
+    continuous = quantiles is None and any(map(Output.is_continuous, outputs))
     noise = Noise(is_continuous=continuous, densities=shares, moments=moments)
     is_linear = continuous and all(map(Output.is_continuous, outputs))
-    return Leftover(np.concatenate(parts), noise, determined, information, is_linear)
+    residuals = np.concatenate(parts)
+    return Leftover(residuals, noise, determined, information, is_linear, is_tied)
 
 
 def modelled_response(design: Design, left: Leftover) -> Response:
@@ -125,29 +143,20 @@ def modelled_response(design: Design, left: Leftover) -> Response:
     return response
 
 
-def _quantile_noise(ys: Floats, levels: tuple[float, ...]) -> Noise:
-    """Return the noise of the indicators of (n_outputs, n) `ys` in a plain cell."""
-    shares = np.stack([density_shares(y[np.newaxis], levels) for y in ys], axis=1)
-    return Noise(is_exchangeable=True, densities=shares.reshape(-1, ys.shape[1]))
+def _in_cells(outputs: Sequence[Output], designs: Sequence[Design]) -> list[Array]:
+    return [
+        np.concatenate([output_matrix(output.take(design.rows)) for output in outputs])
+        for design in designs
+    ]
 
 
-def _is_continuous(outputs: Sequence[Output], quantiles: object) -> bool:
-    return quantiles is None and any(map(Output.is_continuous, outputs))
+def _where(designs: Sequence[Design]) -> str:
+    return " within every cell" * (len(designs) > 1)
 
 
-def _weigh(values: Array, levels: tuple[float, ...]) -> Floats:
-    """Stack (n_levels, n_outputs, n) values, giving several levels equal variances."""
-    weights = level_weights(levels)[:, np.newaxis, np.newaxis]
-    return (values * weights).reshape(-1, values.shape[2])
-
-
-def _empty_levels(values: Sequence[Floats], levels: tuple[float, ...]) -> list[float]:
-    """Return the levels that have two rows on each side in no cell and no output."""
-    usable = np.zeros(len(levels), dtype=bool)
-    for marks in values:
-        below = np.count_nonzero(marks, axis=1).reshape(len(levels), -1)
-        usable |= ((below > 1) & (below < marks.shape[1] - 1)).any(axis=1)
-    return [level for level, ok in zip(levels, usable, strict=True) if not ok]
+def _densities(ys: Floats, levels: tuple[float, ...]) -> Floats:
+    """Return the `density_shares` in a plain cell, as (n_outputs, n_levels, n)."""
+    return np.array([density_shares(y[np.newaxis], levels) for y in ys])
 
 
 def _information(output: Output, residuals: Floats, quantiles: object) -> float:

@@ -130,6 +130,11 @@ class Cell:
             magnitudes += (y - y.mean()) ** 2
         return magnitudes
 
+    @lazy
+    def row_keys(self) -> Floats:
+        """A number for each row, which differs where the response does."""
+        return np.sqrt(1 + np.arange(len(self.values))) @ self.values
+
     def paper_variance(self, m_squares: Floats) -> Floats:
         """Return the paper's squared S: ``sum(M ** 2) / (n (n - 1) c_n)``."""
         return m_squares / (self.design.n_entries * self.variance_factor)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,16 @@ class Standardised:
             gram += _dense(block @ block.T)
         return gram
 
+    def squared_lengths(self, rows: Indices) -> Floats:
+        """Return the sum of squares in each of some rows, once Z is centred on them."""
+        squares = np.zeros(len(rows))
+        for part in self._parts(len(rows)):
+            block = self.block(rows, part)
+            means = np.ones(len(rows)) @ block / len(rows)
+            squares += (block * block) @ np.ones(len(means))
+            squares += means @ means - 2 * (block @ means)
+        return squares
+
     def transposed_times(self, rows: Indices, vectors: Floats) -> Floats:
         """Return ``Z' vectors``, for `vectors` on some rows that add up to zero."""
         products = np.zeros((len(self.columns), vectors.shape[1]))
@@ -108,6 +118,16 @@ def map_standardised(
         return partial(_on_strip, function, own)
 
     return X.map_strips(task, sets.columns)
+
+
+def row_keys(X: Source, used: Array, members: ColumnSets, rows: Indices) -> Floats:
+    """Return a number for each row by which to order them, from a single set.
+
+    It is the same in any units, and in any order of the rows and columns.
+    """
+    task = partial(Standardised.squared_lengths, rows=rows)
+    strips = map_standardised(task, X, used, members)
+    return reduce(np.add, (own for _, (own,) in strips))
 
 
 def _on_strip(function: Callable[..., Any], sets: ColumnSets, X: Features) -> list[Any]:

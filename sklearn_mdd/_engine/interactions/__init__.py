@@ -60,7 +60,8 @@ class PairProblem:
             dense = 1.0
             if self.pieces is not None:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
-                dense = self.pieces.pvalue(self.ranks, own, n_threads)
+                pieces = self.pieces.cut(self.ranks, own)
+                dense = pieces.pvalue(self.ranks, own, n_threads)
             outcomes[i] = PairOutcome(dense, by_simes, leading, pvalues)
         return outcomes
 
@@ -82,11 +83,12 @@ def make_pair_problem(
         return None
     rows = np.sort(np.concatenate([cell.design.rows for cell in response.cells]))
     ranks = _ranks(features, rows, np.flatnonzero(scan.span > 0))
+    pieces = Pieces(response.cells, laws)
     return PairProblem(
         ranks=ranks,
         varies=scan.varies(),
         largest=largest,
-        pieces=None if settings.alternative == "sparse" else Pieces.of(response, laws),
+        pieces=None if settings.alternative == "sparse" else pieces,
         stack=Stack.of(response),
         factors=Factors.of(ranks, rows),
     )

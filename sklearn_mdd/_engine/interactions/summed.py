@@ -11,10 +11,12 @@ from operator import add
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..design import Cell, Design, Response, make_response, unit_order
+from ..arrays import Array, Floats, Indices
+from ..design import Cell, Design, make_response, unit_order
 from ..design.units import RESOLUTION
 from ..features import ColumnSets, Features
+from ..features.standardised import row_keys
+from ..ordering import random_places
 from ..per_set.cluster_blocks import whole_sums
 from ..per_set.distances import Distances
 from ..pvalues.laws import MomentLaw, moment_laws
@@ -31,22 +33,22 @@ ROWS_PER_CLUSTER = 8
 
 @dataclass(frozen=True)
 class Pieces:
-    """Cells that are small enough to hold their whole A, each with its null law."""
+    """Cells, each with its null law."""
 
     cells: tuple[Cell, ...]
     laws: Sequence[MomentLaw]
 
-    @classmethod
-    def of(cls, response: Response, laws: Sequence[MomentLaw]) -> "Pieces":
-        cells = response.cells
-        if max(cell.n for cell in cells) <= AUTO_EXACT_ROWS:
-            return cls(cells, laws)
-        if not (pieces := [piece for cell in cells for piece in _cut(cell)]):
-            return cls((), ())
+    def cut(self, ranks: Features, members: ColumnSets) -> "Pieces":
+        """Return cells that are small enough to hold their whole A."""
+        if max(cell.n for cell in self.cells) <= AUTO_EXACT_ROWS:
+            return self
+        pieces = [piece for cell in self.cells for piece in _cut(cell, ranks, members)]
+        if not pieces:
+            return Pieces((), ())
         designs, values = zip(*pieces, strict=True)
-        noise = replace(cells[0].noise, densities=None, moments=None)
+        noise = replace(self.cells[0].noise, densities=None, moments=None)
         response = make_response(designs, values, [noise] * len(designs))
-        return cls(response.cells, moment_laws(response))
+        return Pieces(response.cells, moment_laws(response))
 
     def pvalue(self, ranks: Features, members: ColumnSets, n_threads: int) -> float:
         """Return the p-value of the sum over the pairs of a single set."""
@@ -68,13 +70,16 @@ class Pieces:
         return float(np.exp(reduce(add, terms).log_pvalue()[0])) if terms else 1.0
 
 
-def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:
+def _cut(
+    cell: Cell, ranks: Features, members: ColumnSets
+) -> Iterator[tuple[Design, Array]]:
     """Yield the designs and responses of pieces of a cell that share no unit."""
     design, values = cell.design, cell.design.weigh(cell.values, -1)
     if cell.n <= AUTO_EXACT_ROWS:
         yield design, values
         return
-    for at in _draw_pieces(design):
+    of_x = row_keys(ranks, np.isfinite(ranks.scales), members, design.rows)
+    for at in _draw_pieces(design, cell.row_keys, of_x):
         if design.is_plain:
             yield Design.plain(design.rows[at]), values[:, at]
             continue
@@ -90,15 +95,19 @@ def _cut(cell: Cell) -> Iterator[tuple[Design, Array]]:
             yield own, values[:, at]
 
 
-def _draw_pieces(design: Design) -> list[Indices]:
-    """Return the positions of each piece's rows, drawn with no regard to X or y."""
-    rng = np.random.default_rng(0)
+def _draw_pieces(design: Design, *keys: Floats) -> list[Indices]:
+    """Return the positions of each piece's rows, drawn at random by the rows' keys."""
+
+    def places_of(labels: Indices) -> Indices:
+        return random_places(*(np.bincount(labels, key) for key in keys))[labels]
+
     budget = PIECE * (MIN_PIECES + design.n // ROWS_PER_PIECE)
-    places = rng.permutation(design.n_units)[design.units]
+    places = places_of(design.units)
     at = np.flatnonzero(places < budget)
     # Within a unit the order is random too, but a group's rows stay together.
-    groups = at if design.groups is None else design.groups[at]
-    at = at[np.lexsort((rng.permutation(design.n)[groups], places[at]))]
+    within = random_places(*(key[at] for key in keys))
+    groups = within if design.groups is None else places_of(design.groups)[at]
+    at = at[np.lexsort((within, groups, places[at]))]
     earlier = np.arange(len(at)) - np.searchsorted(places[at], places[at])
     most = max(AUTO_EXACT_ROWS // design.n_units, ROWS_PER_CLUSTER)
     at = at[earlier < most][:budget]

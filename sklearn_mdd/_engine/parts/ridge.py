@@ -18,7 +18,8 @@ from ..design import Cell
 from ..design.basis import less_group_means, weighted
 from ..each_set import Batch, Finding, Problem
 from ..features import ColumnSets, Source
-from ..features.standardised import Standardised, map_standardised
+from ..features.standardised import Standardised, map_standardised, row_keys
+from ..ordering import random_places
 from ..per_set.cluster_blocks import whole_sums
 from ..per_set.linear_kernel import LinearSums
 from ..settings import AUTO_EXACT_ROWS
@@ -78,7 +79,9 @@ def _feature_maps(problem: Problem, view: View, sets: ColumnSets) -> list[Floats
     if len(rows) <= AUTO_EXACT_ROWS:
         scores = list(map(_root, _grams(*source, rows)))
     else:
-        scores = _leading_scores(*source, rows)
+        of_y = np.concatenate([cell.row_keys for cell in problem.response.cells])
+        alone = (ColumnSets.of(columns, weights=[own]) for columns, own in sets)
+        scores = [_leading_scores(*source[:2], own, rows, of_y) for own in alone]
     return [_shrunk(own, problem) for own in scores]
 
 
@@ -96,29 +99,24 @@ def _root(gram: Floats) -> Floats:
 
 
 def _leading_scores(
-    X: Source, used: Array, sets: ColumnSets, rows: Indices
-) -> list[Floats]:
-    """Return each set's ``Z V``, for the leading V of a sample of the rows.
+    X: Source, used: Array, members: ColumnSets, rows: Indices, of_y: Floats
+) -> Floats:
+    """Return a single set's ``Z V``, for the leading V of a sample of the rows.
 
     With the sample's ``Z = U d V'``, a strip's part of V is its own ``Z'U / d``.
     """
-    sample = np.sort(np.random.default_rng(0).choice(rows, SAMPLE_ROWS, replace=False))
+    places = random_places(of_y, row_keys(X, used, members, rows))
+    sample = np.sort(rows[places < SAMPLE_ROWS])
     most = np.clip(COMPONENT_VALUES // len(rows), FEWEST_COMPONENTS, MOST_COMPONENTS)
-    found = []
-    for gram, (columns, weights) in zip(
-        _grams(X, used, sets, sample), sets, strict=True
-    ):
-        root = less_group_means(_root(gram), None)
-        squares, directions = _components(root.T @ root, most)
-        task = partial(Standardised.scores, rows=rows, sample=sample)
-        task = partial(task, mix=root @ (directions / squares))
-        scores = np.zeros((len(rows), len(squares)))
-        own = ColumnSets.of(columns, weights=[weights])
-        for _, ((left, right),) in map_standardised(task, X, used, own):
-            for part in chunks(len(rows), TILE // most):
-                scores[part] += left[part] @ right
-        found.append(scores)
-    return found
+    root = less_group_means(_root(_grams(X, used, members, sample)[0]), None)
+    squares, directions = _components(root.T @ root, most)
+    mix = root @ (directions / squares)
+    task = partial(Standardised.scores, rows=rows, sample=sample, mix=mix)
+    scores = np.zeros((len(rows), len(squares)))
+    for _, ((left, right),) in map_standardised(task, X, used, members):
+        for part in chunks(len(rows), TILE // most):
+            scores[part] += left[part] @ right
+    return scores
 
 
 def _components(gram: Floats, most: int | None = None) -> tuple[Floats, Floats]:
