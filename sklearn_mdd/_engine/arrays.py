@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -56,3 +57,8 @@ class lazy(Generic[Value]):
             return self  # type: ignore[return-value]
         value = vars(instance)[self._compute.__name__] = self._compute(instance)
         return value
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return a matrix as an array, whether it is one or is sparse."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix

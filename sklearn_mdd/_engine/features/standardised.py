@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks, ratio
+from ..arrays import TILE, Array, Floats, Indices, Matrix, chunks, dense, ratio
 from .matrix import Features
 from .reading import read
 from .sets import ColumnSets
@@ -66,7 +66,7 @@ class Standardised:
         gram = np.zeros((len(rows), len(rows)))
         for part in self._parts(len(rows)):
             block = self.block(rows, part)
-            gram += _dense(block @ block.T)
+            gram += dense(block @ block.T)
         return gram
 
     def squared_lengths(self, rows: Indices) -> Floats:
@@ -92,7 +92,7 @@ class Standardised:
         """Return ``Z V`` for ``V = Z[sample]' mix``, as the least two factors of it."""
         directions, k = self.transposed_times(sample, mix), mix.shape[1]
         if len(self.columns) < k:
-            return _dense(self.block(rows)), directions
+            return dense(self.block(rows)), directions
         scores = np.empty((len(rows), k))
         n_stored = self.X.n_stored * len(self.columns) // self.X.n_columns
         for part in chunks(len(rows), 4 * TILE * len(rows) // max(n_stored, 1)):
@@ -132,7 +132,3 @@ def row_keys(X: Source, used: Array, members: ColumnSets, rows: Indices) -> Floa
 
 def _on_strip(function: Callable[..., Any], sets: ColumnSets, X: Features) -> list[Any]:
     return [function(Standardised.of(X, *members)) for members in sets]
-
-
-def _dense(matrix: Matrix) -> Floats:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -4,20 +4,24 @@ A sample of clusters can hold any number of rows, so A is not formed between row
 A is close to ``-2 F F' + Q V' + V Q'``, where F is from `per_column.ramps` and V is W
 with the depths added to its first column. B has low rank too, and so an entry of M
 is an inner product of sums within two clusters.
+
+The ramps overlook differences between two knots, which can be all that is left within
+subjects. There their A is checked against the exact one, on a sample of rows.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import iadd
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import TILE, Floats, Indices, Matrix, chunks, inner, lazy, ratio
-from ..design import Cell
+from ..arrays import TILE, Floats, Indices, Matrix, chunks, dense, inner, lazy, ratio
+from ..design import Cell, Design
 from ..design.basis import summing_matrix
 from ..design.noise import centred_squares
+from ..ordering import random_places
 from ..per_column.ramps import make_ramps
 from ..per_column.sorting import SortedTile
 from ..sums import ProductSums
@@ -27,6 +31,8 @@ from .strip import Strip
 #: Samples of clusters shrink, to this size, as columns times factors of B grow.
 SMALLEST_SAMPLE = 128
 WORK_PER_SAMPLE = 2**25
+#: The rows of that check, and the least shortfall in the variance that it makes up.
+CHECKED_ROWS, LEAST_SHORTFALL = 1_024, 0.1
 
 
 class ClusterSamples(Samples):
@@ -45,30 +51,36 @@ class ClusterSamples(Samples):
         return self._from_samples()
 
     def _from_samples(self) -> ProductSums:
-        plan = self._plan()
-        blocks = self._blocks(_Chosen(self.cell, plan.samples(MIN_SAMPLES)))
+        plan, checked = self._plan(), self._rows_to_check()
+        chosen = _Chosen(self.cell, plan.samples(MIN_SAMPLES), checked)
+        blocks, by_ramps = self._blocks(chosen)
         a, m = blocks * np.sqrt(plan.entry_weights())
         a_squares, grouped = super().squares()[0], inner(a, a).mean(keepdims=True)
+
+        factor = 1.0
         if (balanced := self.cell.components.balanced) is not None:
-            grouped = a_squares * self._share_within(balanced)
+            both = np.concatenate([self._distances.block(checked, checked), by_ramps])
+            exact, rough = centred_squares(both, balanced[checked], balanced[checked])
+            grouped = a_squares * ratio(exact, inner(both, both)[0])
+            if exact > (1 + LEAST_SHORTFALL) * rough > 0:
+                factor = exact / rough
         return ProductSums(
             total=self.total,
-            squares=inner(m, m).mean(keepdims=True),
-            trace=inner(m, m @ m).mean(keepdims=True),
+            squares=inner(m, m).mean(keepdims=True) * factor,
+            trace=inner(m, m @ m).mean(keepdims=True) * factor**1.5,
             a_squares=a_squares,
             a_grouped_squares=grouped,
         )
 
-    def _share_within(self, groups: Indices) -> float:
-        """Estimate how much of ``sum(A ** 2)`` is left by centring within `groups`."""
-        rng, count = np.random.default_rng(0), int(groups.max()) + 1
-        places = rng.permutation(count)[groups]
-        order = np.lexsort((rng.permutation(len(groups)), places))
+    def _rows_to_check(self) -> Indices:
+        """Return a sample of the groups within which rows are compared, as rows."""
+        if (groups := self.cell.components.balanced) is None:
+            return np.empty(0, dtype=np.intp)
+        places = random_places(np.bincount(groups, self.importances))[groups]
+        order = np.lexsort((random_places(self.importances), places))
         earlier = np.arange(len(order)) - np.searchsorted(places[order], places[order])
-        rows = np.sort(order[earlier < max(SAMPLE_SIZE // count, 16)][:SAMPLE_SIZE])
-        a = self._distances.block(rows, rows)
-        left = centred_squares(a, groups[rows], groups[rows])
-        return float(ratio(left, inner(a, a))[0])
+        most = max(CHECKED_ROWS // (groups.max() + 1), 16)
+        return np.sort(order[earlier < most][:CHECKED_ROWS])
 
     def _favour(self, distances: Floats, importances: Floats) -> Floats:
         """Favour clusters whose rows are heavy, one by one or added up.
@@ -91,34 +103,43 @@ class ClusterSamples(Samples):
             size = SAMPLE_SIZE
         return Plan.of(importances, int(np.clip(size, SMALLEST_SAMPLE, SAMPLE_SIZE)))
 
-    def _blocks(self, chosen: "_Chosen") -> Floats:
-        """Return A and M between the clusters of each sample: (2, samples, g, g)."""
-        distances, design = self._distances, self.cell.design
-        span, both = distances.spans[0] or 1.0, distances.add_up(chosen.kernel_terms)
-        kernels, depths = np.split(both / span, [-len(chosen.rows)])
-        half, offsets = -kernels.reshape(chosen.shape), distances.offsets[chosen.rows]
-        offsets /= span
+    def _blocks(self, chosen: "_Chosen") -> tuple[Floats, Floats]:
+        """Return A and M between the clusters of each sample: (2, samples, g, g).
+
+        Then return the ramps' A between the rows that are checked.
+        """
+        distances, design, checked = self._distances, self.cell.design, chosen.checked
+        span, terms = distances.spans[0] or 1.0, distances.add_up(chosen.kernel_terms)
+        kernels, depths, among = chosen.split(terms)
+        half, offsets = kernels / -span, distances.offsets[chosen.rows]
         offsets[:, 0] += depths
+        offsets /= span
         chosen.add_products(
             half, chosen.add_up(design.basis[chosen.rows]), chosen.add_up(offsets)
         )
         blocks = half + half.swapaxes(-1, -2)
         np.einsum("...ii->...i", blocks)[...] = 0
-        return blocks
+        return blocks, distances.centred(among + among.swapaxes(1, 2), checked, checked)
 
 
 class _Chosen:
     """The clusters that are in any sample, and sums within them."""
 
-    def __init__(self, cell: Cell, samples: list[Indices]) -> None:
+    def __init__(self, cell: Cell, samples: list[Indices], checked: Indices) -> None:
         self.design, self.n_outputs = cell.design, len(cell.values)
         self.units, places = np.unique(samples, return_inverse=True)
-        self.samples = places.reshape(len(samples), -1)
-        self.shape = 2, *self.samples.shape, len(samples[0])
+        self.samples, self.checked = places.reshape(len(samples), -1), checked
         self.rows = np.flatnonzero(np.isin(self.design.units, self.units))
         self._slots = np.searchsorted(self.units, self.design.units[self.rows])
         #: e, Q and W on those rows.
         self._factors = np.hstack([cell.right_half[self.rows], cell.offsets[self.rows]])
+        of_blocks = 2, *self.samples.shape, len(samples[0])
+        self._shapes = of_blocks, self.rows.shape, (1, len(checked), len(checked))
+        self._stops = np.cumsum(list(map(math.prod, self._shapes)))
+
+    def split(self, terms: Floats) -> list[Floats]:
+        """Return views of the three parts of `kernel_terms`."""
+        return list(map(np.reshape, np.split(terms, self._stops[:-1]), self._shapes))
 
     def add_up(self, columns: Matrix) -> list[Matrix]:
         """Add up `columns`, times each of e, Q and W in turn, within clusters."""
@@ -142,35 +163,56 @@ class _Chosen:
         for blocks, both in zip(out, [([left[r]], [right[r]]), pair], strict=True):
             first, second = map(_side_by_side, both)
             for block, sample in zip(blocks, self.samples, strict=True):
-                product = first[sample] @ second[sample].T
-                block += product.toarray() if sparse.issparse(product) else product
+                block += dense(first[sample] @ second[sample].T)
 
     def kernel_terms(self, strip: Strip) -> Floats:
-        """Return the products of a strip's ``F F'``, then the `rows`' depths, flat."""
+        """Return what a strip adds to three arrays, end to end.
+
+        They hold the products of ``F F'``; the depths of the `rows`; and between the
+        rows that are checked, each one's depth less ``F F'``.
+        """
+        count = len(self.checked)
+        summed = self.rows, self._slots, self._factors
+        alone = self.checked, np.arange(count), np.ones((count, 1))
 
         def terms(tile: SortedTile, spans: Floats) -> Floats:
-            out = np.zeros(math.prod(self.shape) + len(self.rows))
-            blocks, own = np.split(out, [-len(self.rows)])
-            own += tile.row_depths(spans)[self.rows]
-            size = len(self.units) * self._factors.shape[1]
+            blocks, own, among = self.split(out := np.zeros(self._stops[-1]))
+            depths = tile.row_depths(spans)
+            own += depths[self.rows]
+            among += depths[self.checked]
+            size = max(len(self.units) * self._factors.shape[1], count)
             for part in chunks(len(spans), 1 if tile.has_classes else TILE // size):
-                sums = self._ramp_sums(tile[part], np.sqrt(spans[part]))
-                self.add_products(blocks.reshape(self.shape), sums, sums)
+                add_up = _ramp_adder(tile[part], np.sqrt(spans[part]), self.design)
+                sums = add_up(*summed)
+                self.add_products(blocks, sums, sums)
+                if count:
+                    f = _side_by_side(add_up(*alone))
+                    among -= dense(f @ f.T)
             return out
 
         return reduce(iadd, strip.map_sorted(terms))
 
-    def _ramp_sums(self, tile: SortedTile, roots: Floats) -> Sequence[Matrix]:
-        if tile.has_classes:  # every class keeps a column of its own
-            (codes,) = tile.class_codes()
-            depth = np.full(len(self.rows), roots[0] * np.sqrt(0.5))
-            return self.add_up(summing_matrix(codes[self.rows], depth).T)
+
+def _ramp_adder(
+    tile: SortedTile, roots: Floats, design: Design
+) -> Callable[[Indices, Indices, Floats], Sequence[Matrix]]:
+    """Return what adds up some rows of F, times each of some factors, by slots."""
+
+    def of_classes(rows: Indices, slots: Indices, factors: Floats) -> Sequence[Matrix]:
+        (codes,) = tile.class_codes()  # every class keeps a column of its own
+        f = summing_matrix(codes[rows], np.full(len(rows), roots[0] * np.sqrt(0.5))).T
+        return [summing_matrix(slots, factor) @ f for factor in factors.T]
+
+    def of_numbers(rows: Indices, slots: Indices, factors: Floats) -> Sequence[Matrix]:
         places = np.full(tile.n, -1)
-        places[self.rows] = np.arange(len(self.rows))
-        ramps = make_ramps(tile, self.design)
-        sums = ramps.unit_sums(places, self._slots, self._factors)
-        sums *= roots.reshape(-1, 1, 1, 1)
+        places[rows] = np.arange(len(rows))
+        sums = ramps.unit_sums(places, slots, factors) * roots.reshape(-1, 1, 1, 1)
         return list(sums.reshape(-1, *sums.shape[2:]).T)
+
+    if tile.has_classes:
+        return of_classes
+    ramps = make_ramps(tile, design)
+    return of_numbers
 
 
 def _side_by_side(matrices: Sequence[Matrix]) -> Matrix:
