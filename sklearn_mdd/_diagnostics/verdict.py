@@ -15,6 +15,7 @@ from .._null_model.fit import NullModel
 from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
 from .reading import warn_of_class_codes, warn_of_missing_codes
 from .repeats import count_copies, response_key
+from .totals import totals_follow
 from .untested import warn_of_untested
 
 #: A surface takes nearly all of a sum that is confounding, and little of a real one.
@@ -37,7 +38,7 @@ def warn_of_doubts(
     if found:
         is_missed[np.concatenate(found)] = False
         warn_of_dependent_rows(data, null.response, scan)
-        warn_of_confounding(null, scan.features, found)
+        warn_of_other_causes(data, null, scan.features, found)
     else:
         warn_of_untested(data.table)
     if len(missed := np.flatnonzero(is_missed)):
@@ -63,7 +64,7 @@ def warn_of_dependent_rows(
     if "clusters" in data.study.used:
         return
     table, rows = data.table, data.study.rows
-    residuals = _by_row(response, table.shape[0]).take(rows, axis=1)
+    residuals = response.by_row(table.shape[0]).take(rows, axis=1)
     values, features = table.sample()
     doubt = "The test takes rows to be independent, so this result may be false."
     if copies := count_copies(values, residuals, rows):
@@ -127,20 +128,37 @@ def _rests_on_a_trend(
     )
 
 
-def _by_row(response: Response, n: int) -> Array:
-    """Return the centred response as (n_outputs, n), in the order of X's rows."""
-    parts = [cell.values for cell in response.cells]
-    out = np.zeros((max(map(len, parts)), n), parts[0].dtype)
-    for cell, values in zip(response.cells, parts, strict=True):
-        out[: len(values), cell.design.rows] = values
-    return out
+def warn_of_other_causes(
+    data: Data, null: NullModel, features: Source, found: Sequence[Indices]
+) -> None:
+    """Warn if the sets that were `found` may not mean what they seem to."""
+    warn_of_tied_quantile(null)
+    _warn_of_confounding(null, features, found)
+    if totals_follow(data.table.sample()[0], null.response):
+        warn(
+            "X looks like raw counts whose rows' totals follow y, as when one class "
+            "was sequenced more deeply. Nearly every column then follows y too. Unless "
+            "the totals are what you study, normalise first: divide each row by its "
+            "total, as in np.log1p(1e6 * X / X.sum(axis=1, keepdims=True))."
+        )
 
 
-def warn_of_confounding(
+def warn_of_tied_quantile(null: NullModel) -> None:
+    """Say what a discovery means, if many rows share the value of a tested quantile."""
+    if null.is_tied:
+        warn(
+            "y has many ties at the tested quantile. What was found is a change in the "
+            "shares of y below and above that value, and the quantile itself may not "
+            "move. Look at it with plot_dependence, or test the mean or the classes "
+            "of y with MDDIndependenceTest."
+        )
+
+
+def _warn_of_confounding(
     null: NullModel, features: Source, found: Sequence[Indices]
 ) -> None:
     """Warn if the surface took nearly all the sum of one of the sets `found`."""
-    if null.around_surface is None or not found:
+    if null.around_surface is None:
         return
     # The residuals are free of the covariates, so these need not be projected again.
     (design,) = null.designs

@@ -108,7 +108,9 @@ def fit_outputs(
             residuals = nothing
         elif quantiles is not None:
             scores, left = design_scores(output.values, design, quantiles)
-            residuals = _beyond(design, scores * level_weights(quantiles)[:, np.newaxis])
+            residuals = _beyond(
+                design, scores * level_weights(quantiles)[:, np.newaxis]
+            )
             ties = count_ties(output.values, scores, quantiles)[:, np.newaxis]
             is_tied |= bool(are_many(ties, design.n, quantiles).any())
             if residuals.any():

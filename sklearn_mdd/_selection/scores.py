@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._diagnostics.reading import warn_of_misreading
-from .._diagnostics.verdict import warn_of_codes_in, warn_of_confounding
+from .._diagnostics.verdict import warn_of_codes_in, warn_of_other_causes
 from .._engine.arrays import Floats, Matrix
 from .._engine.each_feature import scan_features
 from .._engine.features import Source
@@ -226,7 +226,8 @@ def _test_each(
     # There is no level here; only what passes Bonferroni's rule at 5% counts as found.
     found = np.argwhere(pvalues * len(pvalues) <= 0.05)
     warn_of_codes_in(data, scan)
-    warn_of_confounding(null, features, list(found))
+    if len(found):
+        warn_of_other_causes(data, null, features, list(found))
     return scores, pvalues
 
 

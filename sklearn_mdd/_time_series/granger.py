@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.untested import describe_table, warn_of_untested
+from .._diagnostics.verdict import warn_of_tied_quantile
 from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._engine.driver import Outcome, run_test
 from .._engine.each_set import Problem
@@ -216,7 +217,9 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             levels=levels,
             pair=_describe_pair(facts, lagged, outcome),
         )
-        if not self.significant_:
+        if self.significant_:
+            warn_of_tied_quantile(lagged.null)
+        else:
             warn_of_untested(data.table)
             _warn_of_uncredited(data, lagged)
         return self

@@ -1,90 +1,143 @@
-"""The line test, against a regression with the classical and the robust variance."""
+"""The line test, against a regression for each feature and plain shuffles."""
 
-import naive_guards
 import numpy as np
 import pytest
 from cases import only
 from naive_design import indicators
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import optimize, sparse, special, stats
 
-from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
+from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, MDDSelector
 
 N = 36
 RNG = np.random.default_rng(0)
-X = RNG.normal(size=(N, 12))
+X = RNG.normal(size=(N, 60)) * np.sqrt(6 / RNG.chisquare(6, 60))
 Z = RNG.normal(size=(N, 2))
 Y = X[:, 0] + Z[:, 0] + (0.5 + np.abs(X[:, 1])) * RNG.normal(size=N)
-TRIPLES = np.arange(N) // 3
+TRIPLES, PAIRS = np.arange(N) // 3, np.arange(N) // 2
+ONES = np.ones((N, 1))
 
 
 def line_pvalues(X, y, test=None, **design):
     test = test or MDDIndependenceTest(adjust="linear")
-    with only("residual line" if "covariates" in design else "given line"):
+    has_residual_view = "covariates" in design or design.keys() > {"strata"}
+    with only("residual line" if has_residual_view else "given line"):
         test.set_params(alternative="adaptive")
         return test.fit(X, y, **design).feature_pvalues_
 
 
-def squared_t(x, y, known, units, n_fitted):
-    """Return t^2 for x beside the `known` columns, and the residual of x."""
-    both = np.column_stack([x, known])
-    slopes, _, rank, _ = np.linalg.lstsq(both, y, rcond=None)
-    r = y - both @ slopes
-    x = x - known @ np.linalg.lstsq(known, x, rcond=None)[0]
-    leverages = x**2 @ units / (x @ x) + n_fitted / units.shape[1]
-    classical = r @ r / (len(y) - rank) / (x @ x)
-    robust = np.sum(((x * r) @ units / (1 - leverages)) ** 2) / (x @ x) ** 2
-    return slopes[0] ** 2 / max(classical, robust), x
+def less_fit(values, known):
+    return values - known @ np.linalg.pinv(known) @ values
+
+
+def prior(variances, d):
+    """Return limma's d0 and s0^2."""
+    logs = np.log(variances) - special.digamma(d / 2) + np.log(d / 2)
+    excess = logs.var(ddof=1) - special.polygamma(1, d / 2)
+    half = 10
+    if excess > special.polygamma(1, half):
+        half = optimize.brentq(lambda h: special.polygamma(1, h) - excess, 1e-6, half)
+    return 2 * half, np.exp(logs.mean() + special.digamma(half) - np.log(half))
+
+
+def widening(response, regressor, known):
+    """Return the HC2 variance of a slope over its classical variance."""
+    both = np.c_[regressor, known]
+    inverse, u = np.linalg.pinv(both), less_fit(response, both)
+    robust = inverse[0] ** 2 @ (u**2 / (1 - np.diag(both @ inverse)))
+    return robust / (inverse[0] @ inverse[0] * (u @ u) / (len(u) - both.shape[1]))
+
+
+def moderated(X, e, known, d0, s0_squared):
+    """Return each column's moderated t^2."""
+    d, X = len(e) - known.shape[1] - 1, less_fit(X, known)
+    explained, total = (e @ X) ** 2 / (e @ e), np.square(X).sum(axis=0)
+    s0_squared = np.minimum(s0_squared, total / (d + 1))
+    return explained * (d0 + d) / (d0 * s0_squared + total - explained)
+
+
+def naive(X, y, known, *, is_numeric=True, has_prior=True):
+    """Return the p-values before the shuffles, and the prior."""
+    d, e = len(y) - known.shape[1] - 1, less_fit(y, known)
+    variances = np.square(less_fit(X, np.c_[y, known])).sum(axis=0) / d
+    d0, s0_squared = prior(variances, d) if has_prior else (0, 0)
+    pvalues = []
+    for x, square in zip(X.T, moderated(X, e, known, d0, s0_squared), strict=True):
+        factor = max(1, widening(x, y, known), is_numeric * widening(y, x, known))
+        terms = less_fit(x, known) * e
+        support = np.abs(terms).sum() ** 2 / (terms @ terms)
+        freedom = np.clip(4 * (support - 3) / d * (d0 + d), 0.5, d0 + d)
+        pvalues.append(stats.f.sf(square / factor, 1, freedom))
+    return np.array(pvalues), (d0, s0_squared)
+
+
+def assert_only_small_ones_are_raised(found, expected):
+    is_small = expected <= 0.05
+    assert 0 < is_small.mean() < 0.5
+    assert_allclose(found[~is_small], expected[~is_small], 1e-7)
+    assert np.all(found[is_small] >= expected[is_small] * (1 - 1e-7))
 
 
 @pytest.mark.parametrize(
-    ("design", "known", "n_fitted"),
+    ("design", "known"),
     [
-        ({}, np.ones((N, 1)), 1),
-        ({"strata": TRIPLES % 3}, indicators(TRIPLES % 3), 3),
-        ({"covariates": Z}, np.c_[np.ones(N), Z], 3),
-        ({"clusters": TRIPLES}, np.ones((N, 1)), 1),
-        (
-            {"clusters": TRIPLES, "covariates": Z[TRIPLES]},
-            np.c_[np.ones(N), Z[TRIPLES]],
-            3,
-        ),
-        ({"clusters": TRIPLES, "strata": TRIPLES}, indicators(TRIPLES), 0),
+        ({}, ONES),
+        ({"strata": TRIPLES % 3}, indicators(TRIPLES % 3)),
+        ({"covariates": Z}, np.c_[ONES, Z]),
     ],
-    ids=["plain", "strata", "covariates", "clusters", "both", "within"],
+    ids=["plain", "strata", "covariates"],
 )
-def test_every_design(design, known, n_fitted, monkeypatch):
-    monkeypatch.setattr("sklearn_mdd._engine.pvalues.guards.NEARLY_NORMAL", np.inf)
-    units = indicators(design.get("clusters", np.arange(N)))
-    squares = [squared_t(x, Y, known, units, n_fitted)[0] for x in X.T]
-    expected = stats.f.sf(squares, 1, units.shape[1] - n_fitted - 1)
-    if n_fitted == 0:
-        with only("residual line"):
-            test = MDDIndependenceTest(alternative="adaptive").fit(X, Y, **design)
-        assert_allclose(test.feature_pvalues_, expected, 1e-8)
-    else:
-        assert_allclose(line_pvalues(X, Y, **design), expected, 1e-8)
+def test_independent_rows(design, known):
+    found = line_pvalues(X, Y, **design)
+    assert_only_small_ones_are_raised(found, naive(X, Y, known)[0])
 
 
-def test_the_guard_for_skewed_noise_divides_the_squared_t():
-    rng = np.random.default_rng(0)
-    spread, noise = rng.normal(size=(2, 100))
-    own = spread[:, np.newaxis] + rng.normal(size=(100, 40))
-    y = np.exp(spread / 2) * (noise**2 - 1) - 0.4 * spread
-    expected, factors = [], []
-    for x in own.T:
-        square, x = squared_t(x, y, np.ones((100, 1)), np.eye(100), 1)
-        z = (square - 1) / 2**0.5
-        factor = naive_guards.skew_inflation(-np.outer(x, x), y - y.mean(), z)
-        factors.append(np.clip(factor, 1, max(z, 1)))
-        is_safe = abs(stats.skew(x) * stats.skew(y)) <= 1
-        expected.append(stats.f.sf(square / factors[-1], 1, 98) if is_safe else np.nan)
-    assert max(factors) > 1.2
-    safe = np.isfinite(expected)
-    assert_allclose(line_pvalues(own, y)[safe], np.array(expected)[safe], 1e-7)
+def test_two_classes():
+    expected = naive(X, 1.0 * (Y > 0), ONES, is_numeric=False)[0]
+    assert_only_small_ones_are_raised(line_pvalues(X, Y > 0), expected)
 
 
-TALL = RNG.normal(size=(201, 3))
+@pytest.mark.parametrize("has_covariates", [False, True])
+def test_clusters_with_one_y_are_tested_by_their_means(has_covariates):
+    means = np.linalg.pinv(indicators(TRIPLES)) @ X
+    y, z = means[:, 0] + Z[:12, 0] / 4, Z[:12, 1 : 1 + has_covariates]
+    design = {"covariates": z[TRIPLES]} if has_covariates else {}
+    found = line_pvalues(X, y[TRIPLES], clusters=TRIPLES, **design)
+    assert_only_small_ones_are_raised(found, naive(means, y, np.c_[ONES[:12], z])[0])
+
+
+def test_pairs_are_tested_by_their_differences():
+    steps = np.diff(Y)[::2]
+    changes = np.diff(X, axis=0)[::2] * np.sign(steps)[:, np.newaxis]
+    expected = naive(changes, np.abs(steps), ONES[:18, :0])[0]
+    found = line_pvalues(X, Y, strata=PAIRS, clusters=PAIRS)
+    assert_only_small_ones_are_raised(found, expected)
+
+
+@pytest.mark.parametrize("own", [X[:, :49], stats.zscore(X)], ids=["few", "scaled"])
+def test_few_or_standardised_features_share_no_prior(own):
+    expected = naive(own, Y, ONES, has_prior=False)[0]
+    assert_only_small_ones_are_raised(line_pvalues(own, Y), expected)
+
+
+def test_small_pvalues_are_raised_to_their_share_of_plain_shuffles():
+    rng, n = np.random.default_rng(1), 12
+    y, ones = np.arange(n) % 2 - 0.5, ONES[:n]
+    peaks = rng.integers(2, size=(n, 3000)) + 0.05 * rng.normal(size=(n, 3000))
+    before, fitted = naive(peaks, y, ones, is_numeric=False)
+    squares, shares = moderated(peaks, y, ones, *fitted), []
+    for shuffle in (rng.permutation, lambda y: y * rng.choice([-1, 1], n)):
+        drawn = [less_fit(shuffle(y), ones) for _ in range(1000)]
+        drawn = [e for e in drawn if e @ e > 1e-9]
+        drawn = [e for e in drawn if abs(np.corrcoef(e, y)[0, 1]) <= 0.5]
+        pool = np.sort([moderated(peaks, e, ones, *fitted) for e in drawn], axis=None)
+        shares.append(1 - np.searchsorted(pool, squares) / len(pool))
+    expected, is_small = np.max([before, *shares], axis=0), before <= 0.05
+    assert np.max(expected / before) > 1.5
+    assert_allclose(line_pvalues(peaks, y > 0)[is_small], expected[is_small], 0.25)
+
+
+TALL = RNG.normal(size=(501, 3))
 
 
 @pytest.mark.parametrize(
@@ -94,14 +147,12 @@ TALL = RNG.normal(size=(201, 3))
         (X, np.c_[Y, Z], None),
         (X, np.array(list("abc"))[TRIPLES % 3], None),
         (X, Y, 0.5),
-        (X, np.arange(N) < 5, None),
         (np.sign(X), Y > 0, None),
-        (np.exp(2 * X), np.exp(Y), None),
     ],
-    ids=["tall", "outputs", "classes", "quantile", "uneven", "ties", "long tails"],
+    ids=["tall", "outputs", "classes", "quantile", "ties"],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_where_a_t_test_is_unsafe_the_views_pvalue_stands(own, y, quantile):
+def test_where_there_is_no_line_test_the_views_pvalue_stands(own, y, quantile):
     test = MDDQuantileTest(quantile) if quantile else MDDIndependenceTest()
     expected = test.set_params(alternative="sparse").fit(own, y).feature_pvalues_
     assert_allclose(line_pvalues(own, y, test), expected, 1e-9)
@@ -116,7 +167,7 @@ def test_units_order_and_sparsity_have_no_say():
 
 
 def test_an_exact_line_has_a_tiny_pvalue_that_is_not_zero():
-    assert 0 < line_pvalues(X, 2 * X[:, 0] + 1)[0] < 1e-100
+    assert 0 < line_pvalues(X[:, :12], 2 * X[:, 0] + 1)[0] < 1e-100
 
 
 @pytest.mark.parametrize(
@@ -130,3 +181,16 @@ def test_few_rows_reach_the_pvalues_that_a_screen_needs(n, slope, is_classes):
         test = MDDIndependenceTest(alternative="adaptive").fit(own, y)
         found.append(test.feature_pvalues_ <= 1e-4)
     assert np.mean(found) > 0.25
+
+
+def test_three_against_three_find_what_a_t_test_cannot():
+    rng, y, found, plain = np.random.default_rng(0), np.arange(6) % 2 == 0, [], []
+    for _ in range(20):
+        genes = rng.normal(size=(6, 2000)) * np.sqrt(8 / rng.chisquare(8, 2000))
+        genes[y, :100] += 6
+        found.append(MDDSelector().fit(genes, y).get_support())
+        pvalues = stats.ttest_ind(genes[y], genes[~y]).pvalue
+        plain.append(stats.false_discovery_control(pvalues) <= 0.05)
+    found, plain = np.sum(found, axis=0), np.sum(plain, axis=0)
+    assert found[:100].sum() > 1.5 * plain[:100].sum()
+    assert found[100:].sum() <= 0.075 * found.sum()

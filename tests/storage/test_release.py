@@ -48,7 +48,7 @@ NEW_DEFAULTS = {
 }
 #: The releases whose adaptive test had other parts or weights than today's. A new fit
 #: of one of their records named "adaptive..." is held only to what is `PROMISED`.
-OTHER_ADAPTIVE = {"0.3.0"}
+OTHER_ADAPTIVE = {"0.3.0", "0.4.0"}
 #: The statistics, the verdicts, and what a model gives once the verdict is in.
 PROMISED = {
     *("statistic_", "mdd_", "name", "size", "statistic"),

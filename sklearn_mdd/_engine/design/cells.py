@@ -148,6 +148,15 @@ class Response:
     span: float  # what y was divided by
     weight: float  # sum of sqrt(n choose 2) over all cells
 
+    def by_row(self, n: int) -> Array:
+        """Return the cells' values as (n_outputs, n), in the order of X's `n` rows."""
+        count = 1 + max(cell.outputs[-1] for cell in self.cells)
+        out = np.zeros((count, n), self.cells[0].values.dtype)
+        for cell in self.cells:
+            for output, values in zip(cell.outputs, cell.values, strict=True):
+                out[output, cell.design.rows] = values
+        return out
+
 
 def make_response(
     designs: Sequence[Design],

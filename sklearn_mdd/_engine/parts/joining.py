@@ -104,7 +104,7 @@ def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]
     """Return the log p-values of the Cauchy rule, and the largest term of each."""
     log_pvalues = np.array([found.log_pvalues for found in findings])
     present = np.array([found.is_present for found in findings])
-    shares = present * np.array(weights)[:, np.newaxis]
+    shares = present * np.array(weights, dtype=float)[:, np.newaxis]
     for own, claims in zip(shares, (found.claims for found in findings), strict=True):
         if claims is not None:
             others = shares.sum(axis=0) - own
