@@ -25,7 +25,7 @@ MOST_FOUND = 0.075
 MOST_POOLED, MOST_IN_ONE = 1.2, 2.0
 #: A run is excused by a warning with these words, which names why the result may be
 #: false. No other warning counts.
-EXCUSES = ()
+EXCUSES = ("y is very skewed", "far more spread out")
 
 
 def selector(study, X, y, design):

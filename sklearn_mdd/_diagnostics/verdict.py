@@ -15,6 +15,7 @@ from .._null_model.fit import NullModel
 from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
 from .reading import warn_of_class_codes, warn_of_missing_codes
 from .repeats import count_copies, response_key
+from .spread import warn_of_uneven_spread
 from .totals import totals_follow
 from .untested import warn_of_untested
 
@@ -27,18 +28,19 @@ TREND_ROWS, MOST_LEADING = 10_000, 10
 
 
 def warn_of_doubts(
-    data: Data, null: NullModel, scan: Scan, found: Sequence[Indices]
+    data: Data, null: NullModel, scan: Scan, found: Sequence[Indices], pvalue: float
 ) -> None:
     """Issue the warnings that need the `scan` of X, or depend on what was `found`.
 
-    These are the significant sets of features: all of X, or single ones, or any.
+    These are the significant sets of features: all of X, or single ones, or any. The
+    `pvalue` is the smallest of theirs, corrected for their number.
     """
     warn_of_codes_in(data, scan)
     is_missed = scan.span[: data.table.shape[1]] > 0
     if found:
         is_missed[np.concatenate(found)] = False
         warn_of_dependent_rows(data, null.response, scan)
-        warn_of_other_causes(data, null, scan.features, found)
+        warn_of_other_causes(data, null, scan.features, found, pvalue)
     else:
         warn_of_untested(data.table)
     if len(missed := np.flatnonzero(is_missed)):
@@ -129,11 +131,16 @@ def _rests_on_a_trend(
 
 
 def warn_of_other_causes(
-    data: Data, null: NullModel, features: Source, found: Sequence[Indices]
+    data: Data,
+    null: NullModel,
+    features: Source,
+    found: Sequence[Indices],
+    pvalue: float,
 ) -> None:
     """Warn if the sets that were `found` may not mean what they seem to."""
     warn_of_tied_quantile(null)
     _warn_of_confounding(null, features, found)
+    warn_of_uneven_spread(data, null.response, pvalue)
     if totals_follow(data.table.sample()[0], null.response):
         warn(
             "X looks like raw counts whose rows' totals follow y, as when one class "

@@ -137,7 +137,7 @@ default=None
             self.top_pairs_ = _tabulate(outcome.of_pairs[0], data.table.labels)
 
         found = [everything] * self.significant_
-        warn_of_doubts(data, null, problem.scans.given, found)
+        warn_of_doubts(data, null, problem.scans.given, found, self.pvalue_)
         return self
 
     def score(

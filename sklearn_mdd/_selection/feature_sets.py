@@ -221,7 +221,8 @@ class MDDFeatureSetTest(BaseSelector):
         kept = sets.columns[results["significant"].repeat(results["size"])]
         self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
         found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
-        warn_of_doubts(data, null, problem.scans.given, found)
+        least = float(results["pvalue_adjusted"].min())
+        warn_of_doubts(data, null, problem.scans.given, found, least)
         return self
 
     def summary(self) -> str:

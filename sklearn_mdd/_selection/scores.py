@@ -227,7 +227,8 @@ def _test_each(
     found = np.argwhere(pvalues * len(pvalues) <= 0.05)
     warn_of_codes_in(data, scan)
     if len(found):
-        warn_of_other_causes(data, null, features, list(found))
+        least = float(pvalues.min() * len(pvalues))
+        warn_of_other_causes(data, null, features, list(found), least)
     return scores, pvalues
 
 

@@ -192,7 +192,8 @@ class MDDSelector(BaseSelector):
             shapes=found.shapes,
             highest=found.phrases,
         )
-        warn_of_doubts(data, null, problem.scans.given, list(alone))
+        least = float(found.adjusted.min())
+        warn_of_doubts(data, null, problem.scans.given, list(alone), least)
         return self
 
     def summary(self) -> str:

@@ -1,0 +1,99 @@
+"""Warn where few units and an uneven spread can feign an effect (docs/warnings.md).
+
+If noise is skewed and its widest rows happen to miss its long tail, their mean seems to
+have moved. On few units no guard can tell that from an effect. But it seldom gives a
+tiny p-value, so only a narrow discovery is doubted.
+"""
+
+import numpy as np
+
+from .._engine.arrays import Floats, dense, ratio
+from .._engine.design import Response
+from .._input.data import Data
+from .._messages import warn
+
+#: Beyond so many units the guards suffice. So many columns stand for all of X.
+MOST_UNITS, MOST_COLUMNS = 300, 100
+#: Noise is skewed if its squared skewness exceeds this share of the number of units.
+SKEW_PER_UNIT = 0.02
+#: Each unit of skewness puts so many powers of ten of a p-value in doubt.
+DECADES_PER_SKEW = 2.5
+#: Units differ in width if the top tenth is so many times as wide as the bottom one.
+#: That takes some columns to tell, and puts p-values above `NARROW` in doubt.
+WIDTH_RATIO, LEAST_COLUMNS, NARROW = 3.5, 8, 1e-3
+#: y goes with the width if their correlation is so many standard errors.
+LEAST_Z = 1.7
+
+
+def warn_of_uneven_spread(data: Data, response: Response, pvalue: float) -> None:
+    """Warn if skewed noise, or a few wide rows, could have given this `pvalue`."""
+    n_units = sum(cell.design.n_units for cell in response.cells)
+    if n_units > MOST_UNITS or len(data.outputs) > 1:
+        return
+    Z, e = _by_unit(data, response)
+    skew, first = 0.0, response.cells[0]
+    if first.noise.is_continuous:
+        fit = Z @ (Z.T @ e)
+        noise = e - fit * ratio(fit @ e, fit @ fit)
+        if first.design.groups is not None:  # differences hide the skewness
+            noise = data.outputs[0].values[first.design.rows]
+        skew = abs(_skewness(noise))
+
+    if skew**2 > SKEW_PER_UNIT * n_units and pvalue > 10 ** (-DECADES_PER_SKEW * skew):
+        warn(
+            "y is very skewed for so few rows or clusters, and the result is only just "
+            "significant. X may change the spread of y, and not its mean. Test the "
+            "logarithm of y, or its median with MDDQuantileTest."
+        )
+    elif pvalue > NARROW and _follows_the_width(Z, e):
+        warn(
+            "Some rows or clusters are far more spread out in X than the others, their "
+            "y stands out too, and the result is only just significant. It may rest on "
+            "their spread alone. Check whether they are outliers, or put the rows on "
+            "one scale."
+        )
+
+
+def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats]:
+    """Return what the design leaves of some numeric columns, standardised, and of y.
+
+    Clusters give their means, unless their rows are compared with each other.
+    """
+    X, features = data.table.sample()
+    columns = np.flatnonzero(~data.table.classes[features])
+    X = X[:, columns[:: len(columns) // MOST_COLUMNS + 1]]
+    parts = []
+    for cell in response.cells:
+        design = cell.design
+        own = np.c_[design.weigh(cell.values, -1)[0], dense(X[design.rows])].T
+        own = design.residuals(own.astype(np.float64)).T
+        if design.is_clustered and design.groups is None:
+            own = design.unit_sums(own) / design.sizes[:, np.newaxis]
+        parts.append(own)
+    both = np.vstack(parts)
+    both = ratio(both, np.abs(both).max(axis=0))  # lest the squares overflow
+    both = ratio(both - both.mean(axis=0), both.std(axis=0))
+    return both[:, 1:], both[:, 0]
+
+
+def _skewness(values: Floats) -> float:
+    values = values - values.mean(dtype=np.float64)
+    values = ratio(values, np.abs(values).max())
+    return float(ratio(np.mean(values**3), np.mean(values**2) ** 1.5))
+
+
+def _follows_the_width(Z: Floats, e: Floats) -> bool:
+    """Tell whether the rows of Z differ much in width, and e or its size with them."""
+    if Z.shape[1] < LEAST_COLUMNS:
+        return False
+    # A row at either end of what the columns share is far out, but not wide.
+    shared = np.linalg.eigh(Z.T @ Z)[1][:, -1]
+    Z = Z - np.outer(Z @ shared, shared)
+    widths = np.median(np.abs(Z - np.median(Z, axis=0)), axis=1)
+    narrow, wide = np.quantile(widths, [0.1, 0.9])
+    if not wide > WIDTH_RATIO * narrow > 0:
+        return False
+    widths = (widths - widths.mean()) / widths.std()
+    sizes = np.abs(e - np.median(e))
+    largest = max(abs(widths @ e), float(ratio(widths @ sizes, sizes.std())))
+    return largest > LEAST_Z * len(e) ** 0.5
