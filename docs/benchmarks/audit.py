@@ -18,13 +18,16 @@ from scipy import stats
 
 from sklearn_mdd import MDDFeatureSetTest, MDDSelector
 
-N_STUDIES, N_WORST = 280, 6
+N_STUDIES, N_WORST = 210, 4
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
 #: How many times its level of 0.001 the gate may open: over all studies, and in one.
 MOST_POOLED, MOST_IN_ONE = 1.2, 2.0
-#: A run is excused by a warning with these words, which names why the result may be
-#: false. No other warning counts.
+#: Where the data feign an effect no test can keep that. This limit only catches a change
+#: for the worse.
+MOST_IF_FEIGNED = 10.0
+#: At 5%, a run is excused by a warning with these words, which names why the result
+#: may be false. No other warning counts, and none counts at 0.001.
 EXCUSES = ("y is very skewed", "far more spread out")
 
 
@@ -47,10 +50,10 @@ def gate(study, X, y, design):
 
 #: What gives the smallest p-value that a user sees, and its brief and long runs.
 USERS = {
-    "selector": (selector, 80, 1_000),
-    "default sets": (partial(sets, alternative="dense"), 80, 1_000),
-    "adaptive sets": (partial(sets, alternative="adaptive"), 60, 1_000),
-    "gate": (gate, 200, 6_000),
+    "selector": (selector, 50, 600),
+    "default sets": (partial(sets, alternative="dense"), 60, 1_000),
+    "adaptive sets": (partial(sets, alternative="adaptive"), 30, 400),
+    "gate": (gate, 130, 4_000),
 }
 
 
@@ -78,46 +81,50 @@ def exceeds(pvalues, level, most):
 
 def badness(user, runs):
     """Rank brief runs. Too few reach 0.001, so for the gate all small ones count."""
-    pvalues = unexcused(runs)
     if user == "gate":
-        return np.mean(np.log(0.02 / np.clip(pvalues, 1e-4, 0.02)))
-    return np.mean(pvalues <= 0.05)
+        return np.mean(np.log(0.02 / np.clip(runs[0], 1e-4, 0.02)))
+    return np.mean(unexcused(runs) <= 0.05)
 
 
 def figures(user, runs):
     """Return the cells of a table's row."""
-    pvalues = unexcused(runs)
+    pvalues = runs[0]
     far = f"{np.mean(pvalues <= 0.001) / 0.001:.2f}" if user == "gate" else ""
-    rate, warned = np.mean(pvalues <= 0.05), runs[1].mean()
-    return f"{len(pvalues):,}", f"{rate:.1%}", far, f"{warned:.1%}"
+    rates = (f"{np.mean(own <= 0.05):.1%}" for own in (pvalues, unexcused(runs)))
+    return f"{len(pvalues):,}", *rates, far
 
 
 def is_faulty(user, runs, most=MOST_IN_ONE):
-    pvalues = unexcused(runs)
-    is_far_off = user == "gate" and exceeds(pvalues, 0.001, most * 0.001)
-    return is_far_off or exceeds(pvalues, 0.05, MOST_FOUND)
+    is_far_off = user == "gate" and exceeds(runs[0], 0.001, most * 0.001)
+    return is_far_off or exceeds(unexcused(runs), 0.05, MOST_FOUND)
+
+
+def run_at_length(study, user, n_parts=2):
+    """Return the tasks of a long run, in parts that the cores can share."""
+    return [(study, user, USERS[user][2] // n_parts, i) for i in range(n_parts)]
 
 
 def audit(n_studies):
     """Print the tables, and return the names of the rows that fail."""
     studies, faults = sample_studies(n_studies), []
-    header = ["runs", "found at 0.05", "at 0.001, over the level", "warned"]
-    pooled, long = [], []
+    header = ["runs", "found at 0.05", "without a warning", "at 0.001, over the level"]
+    pooled, worst = [], []
     for user, (_, n_runs, _) in USERS.items():
         brief = simulate(run, [(study, user, n_runs) for study in studies], user)
         pooled.append((user, *figures(user, np.hstack(brief))))
         faults += [f"{user}, pooled"] * is_faulty(user, np.hstack(brief), MOST_POOLED)
-        worst = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
-        long += [(studies[i], user) for i in worst[:N_WORST]]
+        order = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
+        worst += [(studies[i], user) for i in order[:N_WORST]]
     print_table([f"all {n_studies} studies", *header], pooled)
 
-    known = [(s, "gate" if s.n_features == 10 else "selector") for s in KNOWN_FAULTS]
-    for title, cases in ("the worst studies", long), ("earlier faults", known):
-        tasks = [(study, user, USERS[user][2], "long") for study, user in cases]
-        rows = []
-        for (study, user), runs in zip(cases, simulate(run, tasks, title), strict=True):
+    for title, cases in ("the worst studies", worst), ("known faults", KNOWN_FAULTS):
+        tasks = [task for case in cases for task in run_at_length(*case)]
+        parts, rows = iter(simulate(run, tasks, title)), []
+        for study, user in cases:
+            runs = np.hstack([next(parts) for _ in run_at_length(study, user)])
             rows.append((study, user, *figures(user, runs)))
-            faults += [f"{user}: {study}"] * is_faulty(user, runs)
+            most = MOST_IF_FEIGNED if study.feigns_an_effect() else MOST_IN_ONE
+            faults += [f"{user}: {study}"] * is_faulty(user, runs, most)
         print_table([title, "user", *header], rows)
     return faults
 

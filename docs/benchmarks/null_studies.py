@@ -146,6 +146,10 @@ class NullStudy:
         is_slow = n > MOST_ROWS or n * self.n_features > MOST_VALUES
         return not (is_cramped or is_void or is_slow)
 
+    def feigns_an_effect(self):
+        """Tell whether the widest rows may miss y's long tail, and so seem shifted."""
+        return self.y == "skewed" and (self.X in SPREADS or self.X == "sets y's spread")
+
     def test(self, **params):
         make = MDDQuantileTest if "median" in self.y else MDDIndependenceTest
         return make(**params)
@@ -203,13 +207,15 @@ def sample_studies(count):
     return [study for row in zip(*by_size, strict=False) for study in row][:count]
 
 
-#: Studies in which a release made false discoveries. They are always run at length.
+#: Studies in which some user met false discoveries. They are always run at length.
 KNOWN_FAULTS = [
-    NullStudy("donors", "two classes", "normal", 16, 500),
-    NullStudy("no design", "two classes", "a detection limit", 6, 6000),
-    NullStudy("pairs", "normal", "a shared spread", 40, 100),
-    NullStudy("strata", "normal", "normal", 30, 1000),
-    NullStudy("no design", "two classes", "two peaks", 20, 2000),
-    NullStudy("a covariate", "counts", "counts", 60, 500),
-    NullStudy("no design", "normal", "three noisy units", 100, 10),
+    (NullStudy("donors", "two classes", "normal", 16, 500), "selector"),
+    (NullStudy("no design", "two classes", "a detection limit", 6, 6000), "selector"),
+    (NullStudy("pairs", "normal", "a shared spread", 40, 100), "selector"),
+    (NullStudy("strata", "normal", "normal", 30, 1000), "selector"),
+    (NullStudy("no design", "two classes", "two peaks", 20, 2000), "selector"),
+    (NullStudy("a covariate", "counts", "counts", 60, 500), "selector"),
+    (NullStudy("no design", "normal", "three noisy units", 100, 10), "gate"),
+    (NullStudy("no design", "median", "three noisy units", 6, 100), "default sets"),
+    (NullStudy("no design", "skewed", "sets y's spread", 40, 100, 0.3), "gate"),
 ]

@@ -16,8 +16,8 @@ from .._messages import warn
 MOST_UNITS, MOST_COLUMNS = 300, 100
 #: Noise is skewed if its squared skewness exceeds this share of the number of units.
 SKEW_PER_UNIT = 0.02
-#: Each unit of skewness puts so many powers of ten of a p-value in doubt.
-DECADES_PER_SKEW = 2.5
+#: Each unit of skewness puts so many powers of ten of a p-value in doubt, up to a limit.
+DECADES_PER_SKEW, BEYOND_DOUBT = 2.5, 1e-6
 #: Units differ in width if the top tenth is so many times as wide as the bottom one.
 #: That takes some columns to tell, and puts p-values above `NARROW` in doubt.
 WIDTH_RATIO, LEAST_COLUMNS, NARROW = 3.5, 8, 1e-3
@@ -28,7 +28,7 @@ LEAST_Z = 1.7
 def warn_of_uneven_spread(data: Data, response: Response, pvalue: float) -> None:
     """Warn if skewed noise, or a few wide rows, could have given this `pvalue`."""
     n_units = sum(cell.design.n_units for cell in response.cells)
-    if n_units > MOST_UNITS or len(data.outputs) > 1:
+    if pvalue < BEYOND_DOUBT or n_units > MOST_UNITS or len(data.outputs) > 1:
         return
     Z, e = _by_unit(data, response)
     skew, first = 0.0, response.cells[0]

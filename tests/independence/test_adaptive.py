@@ -120,7 +120,9 @@ def test_sparse_input_and_narrow_strips_change_nothing(scale, design, monkeypatc
 
 
 @pytest.mark.parametrize("design", [{}, {"covariates": Z, "clusters": PAIRS}])
-def test_a_set_gets_the_test_of_its_columns(design):
+def test_a_set_gets_the_test_of_its_columns(design, monkeypatch):
+    # Only the line test looks at the other columns.
+    monkeypatch.setattr("sklearn_mdd._engine.parts.contrasts.MOST_UNITS", 0)
     sets, y = {"a": [0, 1, 2], "b": [5], "c": range(8, 30)}, X[:, 1] ** 2 + 2 * NOISE
     test = adaptive(interactions=True)
     found = MDDFeatureSetTest(sets, test=test).fit(X, y, **design).results_["pvalue"]

@@ -121,7 +121,7 @@ def test_few_or_standardised_features_share_no_prior(own):
 
 
 def test_small_pvalues_are_raised_to_their_share_of_plain_shuffles():
-    rng, n = np.random.default_rng(1), 12
+    rng, n = np.random.default_rng(1), 10
     y, ones = np.arange(n) % 2 - 0.5, ONES[:n]
     peaks = rng.integers(2, size=(n, 3000)) + 0.05 * rng.normal(size=(n, 3000))
     before, fitted = naive(peaks, y, ones, is_numeric=False)
@@ -137,7 +137,7 @@ def test_small_pvalues_are_raised_to_their_share_of_plain_shuffles():
     assert_allclose(line_pvalues(peaks, y > 0)[is_small], expected[is_small], 0.25)
 
 
-TALL = RNG.normal(size=(501, 3))
+TALL = RNG.normal(size=(201, 3))
 
 
 @pytest.mark.parametrize(

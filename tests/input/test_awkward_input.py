@@ -204,7 +204,7 @@ def test_degenerate_columns_count_for_exactly_nothing(convert):
             (X, 0.1 * CODES, CODES),
             "y is constant within every cell",
         ),
-        (MDDQuantileTest, (X, np.minimum(Y, 20)), "level 0.5 .* ties"),
+        (MDDQuantileTest, (X, DEGENERATE[:, 1]), "level 0.5 is constant"),
     ],
 )
 def test_nothing_to_test(estimator, data, cause, params):

@@ -17,7 +17,7 @@ from ..threads import thread_map
 Result = TypeVar("Result")
 
 #: With more units than this, the other parts find a line as well, and far sooner.
-MOST_UNITS = 500
+MOST_UNITS = 200
 
 
 @dataclass(frozen=True)

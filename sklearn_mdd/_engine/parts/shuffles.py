@@ -11,6 +11,9 @@ from .contrasts import Contrasts
 
 #: Each kind has enough shuffles for a pool of this many correlations, within limits.
 POOL, FEWEST, MOST = 20_000, 500, 2_000
+#: Many units make the tail smooth, and shuffles dear. So they hold at most this many
+#: values, and take at most this many products with X; but never fewer than these.
+MOST_VALUES, MOST_PRODUCTS, LEAST_SHUFFLES = 50_000, 2**27, 100
 #: A pool is trusted as far out as it has this many values.
 LEAST_COUNT = 10
 #: A shuffle that follows y more closely than this would carry real effects.
@@ -36,10 +39,11 @@ def shuffled_pvalues(
     goes on as a power of the `law`.
     """
     columns = np.flatnonzero(factors)
-    kinds = _shuffles(units, order, int(np.clip(POOL // len(columns), FEWEST, MOST)))
-    strips = X.map_strips(
-        lambda at: partial(_count_strip, units, kinds, least, factors[at]), columns
-    )
+    count = min(max(POOL // len(columns), FEWEST), MOST)
+    affordable = min(MOST_VALUES, MOST_PRODUCTS // len(columns)) // len(order)
+    kinds = _shuffles(units, order, min(count, max(affordable, LEAST_SHUFFLES)))
+    task = partial(_count_strip, units, order, kinds, least)
+    strips = X.map_strips(lambda at: partial(task, factors[at]), columns)
     bins, pvalues = _bins(sizes, least), np.zeros(len(sizes))
     for kind, counts in zip(kinds, sum(own for _, own in strips), strict=True):
         reaching, total = np.cumsum(counts[::-1])[::-1], len(kind) * len(columns)
@@ -57,19 +61,19 @@ def _shuffles(units: Contrasts, order: Indices, count: int) -> list[Floats]:
     """Return permutations of e, and flips of its signs, as two (at most count, G).
 
     The first kind keeps the shapes of X and y, and the second a spread that they share.
+    Their units are in the given `order`. What the design leaves of each has length 1.
     """
     places, signs = _draws(len(order), count)
-    e, back, kinds = units.e[order], np.argsort(order), []
-    permuted = e[places] * signs if units.is_within else e[places]
+    e, basis, kinds = units.e[order], units.basis[order], []
+    permuted = e.take(places) * signs if units.is_within else e.take(places)
     for shuffled in (permuted, e * signs):
-        shuffled = shuffled.take(back, axis=1)
-        shuffled -= shuffled @ units.basis @ units.basis.T
-        lengths = np.sqrt(np.einsum("sg,sg->s", shuffled, shuffled))
-        is_left = lengths > 1e-6
-        shuffled /= np.maximum(lengths, 1e-6)[:, np.newaxis]
-        likeness = np.abs(shuffled @ units.e)
+        lengths = np.sqrt(
+            np.maximum(1 - np.square(shuffled @ basis).sum(axis=1), 1e-12)
+        )
+        shuffled /= lengths[:, np.newaxis]
+        likeness = np.abs(shuffled @ e)
         most = max(ALIKE, np.median(likeness)) + 1e-9
-        kinds.append(shuffled[is_left & (likeness <= most)])
+        kinds.append(shuffled[(lengths > 1e-5) & (likeness <= most)])
     return kinds
 
 
@@ -77,17 +81,22 @@ def _shuffles(units: Contrasts, order: Indices, count: int) -> list[Floats]:
 def _draws(n: int, count: int) -> tuple[Array, Array]:
     """Return permutations and signs, which cost more than the rest of a small test."""
     rng = np.random.default_rng(0)
-    places = rng.permuted(np.tile(np.arange(n, dtype=np.int16), (count, 1)), axis=1)
-    return places, 2 * rng.integers(2, size=(count, n), dtype=np.int8) - 1
+    places = rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+    return places, rng.choice([-1.0, 1.0], (count, n))
 
 
 def _count_strip(
-    units: Contrasts, kinds: list[Floats], least: float, factors: Floats, X: Features
+    units: Contrasts,
+    order: Indices,
+    kinds: list[Floats],
+    least: float,
+    factors: Floats,
+    X: Features,
 ) -> Array:
     """Return what a strip's columns add to each pool, as (2, N_BINS) counts."""
 
     def count(tile: Indices, values: Floats) -> Array:
-        x = units.standardised(values)[0] * factors[tile, np.newaxis]
+        x = units.standardised(values)[0][:, order] * factors[tile, np.newaxis]
         counts = np.zeros((len(kinds), N_BINS), dtype=np.intp)
         for own, shuffles in zip(counts, kinds, strict=True):
             for part in chunks(len(x), 2 * TILE // max(len(shuffles), 1)):
