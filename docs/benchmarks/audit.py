@@ -23,8 +23,8 @@ N_STUDIES, N_WORST = 210, 4
 MOST_FOUND = 0.075
 #: How many times its level of 0.001 the gate may open: over all studies, and in one.
 MOST_POOLED, MOST_IN_ONE = 1.2, 2.0
-#: Where the data feign an effect no test can keep that. This limit only catches a change
-#: for the worse.
+#: Where the data feign an effect, no test can keep that. This limit only catches a
+#: change for the worse.
 MOST_IF_FEIGNED = 10.0
 #: At 5%, a run is excused by a warning with these words, which names why the result
 #: may be false. No other warning counts, and none counts at 0.001.
@@ -76,7 +76,8 @@ def unexcused(runs):
 
 def exceeds(pvalues, level, most):
     """Tell whether more than the share `most` is below `level`, beyond chance."""
-    return stats.binom.sf(np.sum(pvalues <= level) - 1, len(pvalues), most) < 0.01
+    count = np.sum(pvalues <= level)
+    return bool(stats.binom.sf(count - 1, len(pvalues), most) < 0.01)
 
 
 def badness(user, runs):

@@ -77,7 +77,7 @@ def arbitrary(n_runs=300):
 
 
 def donors_row(shift, n_runs, n_donors=12, n_cells=100, p=200, n_shifted=20):
-    """Cells are three times as noisy as donors. The `shift` is in donors' deviations."""
+    """Cells are three times as noisy as donors, whose deviation is 1."""
     rng, found = generator_for("donors", shift), []
     donor, is_ill = np.repeat(np.arange(n_donors), n_cells), np.arange(n_donors) % 2 > 0
     for _ in range(n_runs):

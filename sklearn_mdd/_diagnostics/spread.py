@@ -16,7 +16,7 @@ from .._messages import warn
 MOST_UNITS, MOST_COLUMNS = 300, 100
 #: Noise is skewed if its squared skewness exceeds this share of the number of units.
 SKEW_PER_UNIT = 0.02
-#: Each unit of skewness puts so many powers of ten of a p-value in doubt, up to a limit.
+#: Each unit of skewness puts so many powers of ten of a p-value in doubt, to a limit.
 DECADES_PER_SKEW, BEYOND_DOUBT = 2.5, 1e-6
 #: Units differ in width if the top tenth is so many times as wide as the bottom one.
 #: That takes some columns to tell, and puts p-values above `NARROW` in doubt.
@@ -38,6 +38,9 @@ def warn_of_uneven_spread(data: Data, response: Response, pvalue: float) -> None
         if first.design.groups is not None:  # differences hide the skewness
             noise = data.outputs[0].values[first.design.rows]
         skew = abs(_skewness(noise))
+        if first.design.is_clustered and first.design.groups is None:
+            # The means of a few small clusters can look skewed by chance.
+            skew = min(skew, abs(_skewness(first.values[0])))
 
     if skew**2 > SKEW_PER_UNIT * n_units and pvalue > 10 ** (-DECADES_PER_SKEW * skew):
         warn(

@@ -13,6 +13,7 @@ from .._input.data import Data
 from .._messages import warn
 from .._null_model.fit import NullModel
 from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
+from .predictions import warn_of_own_predictions
 from .reading import warn_of_class_codes, warn_of_missing_codes
 from .repeats import count_copies, response_key
 from .spread import warn_of_uneven_spread
@@ -140,6 +141,7 @@ def warn_of_other_causes(
     """Warn if the sets that were `found` may not mean what they seem to."""
     warn_of_tied_quantile(null)
     _warn_of_confounding(null, features, found)
+    warn_of_own_predictions(data)
     warn_of_uneven_spread(data, null.response, pvalue)
     if totals_follow(data.table.sample()[0], null.response):
         warn(

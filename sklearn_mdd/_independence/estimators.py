@@ -162,7 +162,8 @@ class MDDQuantileTest(BaseMDDTest):
 
     This is `MDDIndependenceTest` on the indicator that y is at or below its
     quantile. It needs no moments of y, and away from the median it sees features
-    that change only the spread.
+    that change only the spread. If y has many ties at the quantile, it tests the
+    shares of y below and above it, and warns that the quantile itself may not move.
 
     Parameters
     ----------

@@ -30,6 +30,9 @@ class MDDSelector(BaseSelector):
     and a design. In a pipeline with metadata routing on, the design follows the rows
     into the folds.
 
+    On up to 200 rows or clusters it borrows strength across the columns, as limma does,
+    so a column's p-value depends a little on the others.
+
     Parameters
     ----------
     test : MDDIndependenceTest or MDDQuantileTest, default=None

@@ -262,3 +262,33 @@ def test_many_outputs_need_little_memory():
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(60, 200)), rng.normal(size=(60, 500))
     assert peak_megabytes(mdd_regression, X, y) < 40
+
+
+@pytest.mark.parametrize("design", ["plain", "classes", "strata", "within"])
+def test_the_order_of_many_rows_has_no_say_in_the_adaptive_test(design):
+    rng, n = np.random.default_rng(0), 2100
+    X = rng.normal(size=(n, 70)).round()
+    y = X[:, :9].sum(axis=1) / 30 + X[:, 0] * X[:, 1] / 20 + rng.normal(size=n)
+    y, subjects = y > 0 if design == "classes" else y, np.arange(n) // 4
+    known = {
+        "strata": {"strata": subjects % 2},
+        "within": {"strata": subjects, "clusters": subjects},
+    }.get(design, {})
+    test = MDDIndependenceTest(alternative="adaptive", interactions=True)
+    first, second = (
+        test.fit(X[at], y[at], **{k: v[at] for k, v in known.items()}).pvalue_
+        for at in (np.arange(n), rng.permutation(n))
+    )
+    assert_allclose(first, second, 1e-3)
+
+
+@pytest.mark.parametrize("baseline", [5, 30])
+def test_large_baselines_do_not_inflate_the_statistic_within_subjects(baseline):
+    rng, subjects = np.random.default_rng(0), np.arange(2400) // 4
+    X = rng.normal(size=(2400, 5)) + baseline * rng.normal(size=(600, 5))[subjects]
+    y, design = rng.normal(size=2400), {"strata": subjects, "clusters": subjects}
+    linear, exact = (
+        MDDIndependenceTest(algorithm=name).fit(X, y, **design).statistic_
+        for name in ("auto", "exact")
+    )
+    assert_allclose(linear, exact, 0.06)

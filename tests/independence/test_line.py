@@ -121,9 +121,10 @@ def test_few_or_standardised_features_share_no_prior(own):
 
 
 def test_small_pvalues_are_raised_to_their_share_of_plain_shuffles():
-    rng, n = np.random.default_rng(1), 10
+    rng, n = np.random.default_rng(1), 12
     y, ones = np.arange(n) % 2 - 0.5, ONES[:n]
     peaks = rng.integers(2, size=(n, 3000)) + 0.05 * rng.normal(size=(n, 3000))
+    peaks *= np.sqrt(6 / rng.chisquare(6, 3000))
     before, fitted = naive(peaks, y, ones, is_numeric=False)
     squares, shares = moderated(peaks, y, ones, *fitted), []
     for shuffle in (rng.permutation, lambda y: y * rng.choice([-1, 1], n)):
@@ -133,7 +134,7 @@ def test_small_pvalues_are_raised_to_their_share_of_plain_shuffles():
         pool = np.sort([moderated(peaks, e, ones, *fitted) for e in drawn], axis=None)
         shares.append(1 - np.searchsorted(pool, squares) / len(pool))
     expected, is_small = np.max([before, *shares], axis=0), before <= 0.05
-    assert np.max(expected / before) > 1.5
+    assert not np.allclose(before[is_small], expected[is_small], 0.25)
     assert_allclose(line_pvalues(peaks, y > 0)[is_small], expected[is_small], 0.25)
 
 

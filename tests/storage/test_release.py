@@ -117,6 +117,7 @@ def test_the_error_and_the_warning_keep_their_bases():
     assert issubclass(sklearn_mdd.NoSignalWarning, UserWarning)
 
 
+@pytest.mark.filterwarnings("ignore:y has many ties")
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
     expected = promised(name, RESULTS[name] | CORRECTED.get(name, {}))
@@ -133,6 +134,7 @@ def test_only_the_corrections_move_a_result(name, monkeypatch):
     if name.startswith(("0.1.0", "0.2.0")):
         monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
         monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
+    monkeypatch.setattr("sklearn_mdd._null_model.quantiles.TIE_SHARE", np.inf)
     for source in ("output_moments", "score_moments"):
         monkeypatch.setattr(
             f"sklearn_mdd._null_model.response.{source}", lambda *_: None

@@ -1,0 +1,114 @@
+"""Discoveries that may not mean what they seem to, and their look-alikes that do."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import cross_val_predict
+
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDSelector,
+    mdd_classif,
+)
+
+RNG = np.random.default_rng(0)
+CLASSES = np.arange(20) % 2 == 0
+MEANS = RNG.lognormal(3, 1.5, 300)
+DEEPER = RNG.poisson(np.outer(1 + 3 * CLASSES, MEANS))
+FITS = {
+    "test": lambda X, y: MDDIndependenceTest(scale="std").fit(X, y),
+    "selector": MDDSelector().fit,
+    "sets": MDDFeatureSetTest(
+        {"a": range(50)}, test=MDDIndependenceTest(scale="std")
+    ).fit,
+    "scores": mdd_classif,
+}
+
+
+def outcomes(test, draw, words, runs):
+    """Return whether each run was significant, and whether it was warned of."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(runs):
+        X, y, design = draw(rng)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            test.fit(X, y, **design)
+        found.append([test.significant_, any(words in str(w.message) for w in caught)])
+    return np.transpose(found)
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+def test_raw_counts_whose_totals_follow_y(fit, container):
+    with pytest.warns(UserWarning, match="totals follow y.*divide each row"):
+        fit(container(DEEPER), CLASSES)
+
+
+def test_the_advice_on_totals_ends_the_discoveries():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(np.outer(1 + 3 * CLASSES, 10 * MEANS))
+    normalised = np.log1p(1e6 * X / X.sum(axis=1, keepdims=True))
+    assert MDDSelector().fit(normalised, CLASSES).results_["significant"].mean() < 0.02
+
+
+def test_real_effects_on_counts_or_ratings_are_not_blamed_on_totals():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(MEANS * (1 + 3 * np.outer(CLASSES, np.arange(300) < 60)))
+    ratings = rng.integers(1, 4, size=(20, 60)) + 2 * CLASSES[:, np.newaxis]
+    for X in (counts, ratings):
+        assert MDDSelector().fit(X, CLASSES).results_["significant"].sum() > 40
+
+
+def skewed_noise(rng):
+    factor = rng.normal(size=30)
+    X = factor[:, np.newaxis] + rng.normal(size=(30, 20))
+    return X, np.exp(0.6 * factor) * (rng.lognormal(size=30) - np.exp(0.5)), {}
+
+
+def three_wide_rows(rng):
+    spread = np.where(np.arange(8) < 3, 10, 1)
+    X = spread[:, np.newaxis] * rng.normal(size=(8, 30))
+    return X, spread * (rng.lognormal(size=8) - np.exp(0.5)), {}
+
+
+def a_weak_line(rng):
+    X = rng.normal(size=(30, 1)) + rng.normal(size=(30, 20))
+    return X, X.mean(axis=1) / 2 + rng.normal(size=30), {}
+
+
+@pytest.mark.parametrize("draw", [skewed_noise, three_wide_rows])
+def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
+    found, warned = outcomes(MDDIndependenceTest(), draw, "only just significant", 300)
+    assert found.mean() > 0.075 > np.mean(found & ~warned)
+    assert not np.any(warned & ~found)
+
+
+def test_a_weak_line_is_seldom_doubted():
+    test = MDDIndependenceTest()
+    found, warned = outcomes(test, a_weak_line, "only just significant", 100)
+    assert found.mean() > 0.4
+    assert warned.mean() <= 0.05
+
+
+def test_a_models_own_predictions_as_the_covariate():
+    def own_predictions(rng):
+        X = rng.normal(size=(200, 8))
+        y = X.sum(axis=1) + 2 * rng.normal(size=200)
+        return X, y, {"covariates": cross_val_predict(LinearRegression(), X, y)}
+
+    def a_total_score(rng):
+        X = rng.normal(size=(200, 8))
+        total = X.sum(axis=1) + rng.normal(size=200) / 2
+        return X, total + X[:, 0] + rng.normal(size=200), {"covariates": total}
+
+    test = MDDIndependenceTest(alternative="adaptive")
+    found, warned = outcomes(test, own_predictions, "y - predictions", 20)
+    assert found.mean() > 0.5
+    assert np.all(warned == found)
+    found, warned = outcomes(test, a_total_score, "y - predictions", 10)
+    assert found.all()
+    assert not warned.any()

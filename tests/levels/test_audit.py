@@ -1,0 +1,24 @@
+"""A slice of the audit of levels, which docs/benchmarks/audit.py runs in full."""
+
+import audit
+import numpy as np
+import pytest
+from cases import RUNS, assert_level
+from null_studies import KNOWN_FAULTS, sample_studies
+
+pytestmark = pytest.mark.slow
+
+SCREENS = [case for case in KNOWN_FAULTS if case[1] != "gate"]
+
+
+@pytest.mark.parametrize(("study", "user"), SCREENS, ids=str)
+def test_a_known_fault_has_not_come_back(study, user):
+    # Each gave a discovery in a fifth of the runs or more, which few runs can show.
+    assert not audit.is_faulty(user, audit.run(study, user, 150, "slice"))
+
+
+@pytest.mark.parametrize("user", ["selector", "default sets", "gate"])
+def test_the_level_over_a_sample_of_studies(user):
+    studies = [s for s in sample_studies(200) if s.n_units <= 20][:50]
+    runs = [audit.run(study, user, RUNS // len(studies), "slice") for study in studies]
+    assert_level(audit.unexcused(np.hstack(runs)))
