@@ -50,10 +50,10 @@ def gate(study, X, y, design):
 
 #: What gives the smallest p-value that a user sees, and its brief and long runs.
 USERS = {
-    "selector": (selector, 50, 600),
-    "default sets": (partial(sets, alternative="dense"), 60, 1_000),
-    "adaptive sets": (partial(sets, alternative="adaptive"), 30, 400),
-    "gate": (gate, 130, 4_000),
+    "selector": (selector, 40, 500),
+    "default sets": (partial(sets, alternative="dense"), 50, 1_000),
+    "adaptive sets": (partial(sets, alternative="adaptive"), 25, 400),
+    "gate": (gate, 110, 4_000),
 }
 
 

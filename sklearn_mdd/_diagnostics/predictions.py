@@ -12,6 +12,8 @@ from .._messages import warn
 
 #: The check is a regression on X, which takes at most so many rows and columns.
 MOST_ROWS, MOST_COLUMNS = 20_000, 200
+#: On fewer columns, any two fits may agree.
+LEAST_COLUMNS = 3
 #: X explains at least this share of such a covariate's variance, by a fit that has at
 #: least this correlation with its fit to y.
 LEAST_EXPLAINED, LEAST_AGREEMENT = 0.8, 0.99
@@ -24,7 +26,8 @@ def warn_of_own_predictions(data: Data) -> None:
     numbers, (output, *others) = data.study.known.numbers, data.outputs
     step = len(data.study.rows) // MOST_ROWS + 1
     rows, p = data.study.rows[::step], data.table.shape[1]
-    if not numbers or others or p > min(MOST_COLUMNS, len(rows) / 2):
+    most = min(MOST_COLUMNS, len(rows) / 2)
+    if not numbers or others or not LEAST_COLUMNS <= p <= most:
         return
     X = _centred(dense(data.table.sample()[0][rows]))
     known = (z[::step] for z in numbers.values())

@@ -7,15 +7,16 @@ tiny p-value, so only a narrow discovery is doubted.
 
 import numpy as np
 
-from .._engine.arrays import Floats, dense, ratio
-from .._engine.design import Response
+from .._engine.arrays import Array, Floats, dense, ratio
+from .._engine.design import Cell, Response
 from .._input.data import Data
 from .._messages import warn
 
 #: Beyond so many units the guards suffice. So many columns stand for all of X.
 MOST_UNITS, MOST_COLUMNS = 300, 100
-#: Noise is skewed if its squared skewness exceeds this share of the number of units.
-SKEW_PER_UNIT = 0.02
+#: Noise is skewed beyond this skewness, if its square also exceeds this share of the
+#: number of units.
+LEAST_SKEW, SKEW_PER_UNIT = 0.8, 0.02
 #: Each unit of skewness puts so many powers of ten of a p-value in doubt, to a limit.
 DECADES_PER_SKEW, BEYOND_DOUBT = 2.5, 1e-6
 #: Units differ in width if the top tenth is so many times as wide as the bottom one.
@@ -30,25 +31,17 @@ def warn_of_uneven_spread(data: Data, response: Response, pvalue: float) -> None
     n_units = sum(cell.design.n_units for cell in response.cells)
     if pvalue < BEYOND_DOUBT or n_units > MOST_UNITS or len(data.outputs) > 1:
         return
-    Z, e = _by_unit(data, response)
-    skew, first = 0.0, response.cells[0]
-    if first.noise.is_continuous:
-        fit = Z @ (Z.T @ e)
-        noise = e - fit * ratio(fit @ e, fit @ fit)
-        if first.design.groups is not None:  # differences hide the skewness
-            noise = data.outputs[0].values[first.design.rows]
-        skew = abs(_skewness(noise))
-        if first.design.is_clustered and first.design.groups is None:
-            # The means of a few small clusters can look skewed by chance.
-            skew = min(skew, abs(_skewness(first.values[0])))
-
-    if skew**2 > SKEW_PER_UNIT * n_units and pvalue > 10 ** (-DECADES_PER_SKEW * skew):
+    Z, e, is_untied = _by_unit(data, response)
+    skew = _skew_of_noise(data, response.cells[0], Z, e)
+    least = max(LEAST_SKEW, (SKEW_PER_UNIT * n_units) ** 0.5)
+    if skew > least and pvalue > 10 ** (-DECADES_PER_SKEW * skew):
         warn(
             "y is very skewed for so few rows or clusters, and the result is only just "
-            "significant. X may change the spread of y, and not its mean. Test the "
-            "logarithm of y, or its median with MDDQuantileTest."
+            "significant. X may change the spread of y, and not its mean. Test y on a "
+            "scale that makes it symmetric, such as its logarithm, or test its median "
+            "with MDDQuantileTest."
         )
-    elif pvalue > NARROW and _follows_the_width(Z, e):
+    elif pvalue > NARROW and _follows_the_width(Z[:, is_untied], e):
         warn(
             "Some rows or clusters are far more spread out in X than the others, their "
             "y stands out too, and the result is only just significant. It may rest on "
@@ -57,14 +50,16 @@ def warn_of_uneven_spread(data: Data, response: Response, pvalue: float) -> None
         )
 
 
-def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats]:
+def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats, Array]:
     """Return what the design leaves of some numeric columns, standardised, and of y.
 
-    Clusters give their means, unless their rows are compared with each other.
+    Clusters give their means, unless their rows are compared with each other. The last
+    array tells which columns have few ties.
     """
     X, features = data.table.sample()
     columns = np.flatnonzero(~data.table.classes[features])
     X = X[:, columns[:: len(columns) // MOST_COLUMNS + 1]]
+    steps = np.diff(np.sort(dense(X[data.study.rows[:MOST_UNITS]]), axis=0), axis=0)
     parts = []
     for cell in response.cells:
         design = cell.design
@@ -76,13 +71,30 @@ def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats]:
     both = np.vstack(parts)
     both = ratio(both, np.abs(both).max(axis=0))  # lest the squares overflow
     both = ratio(both - both.mean(axis=0), both.std(axis=0))
-    return both[:, 1:], both[:, 0]
+    return both[:, 1:], both[:, 0], np.mean(steps != 0, axis=0) > 0.5
 
 
-def _skewness(values: Floats) -> float:
+def _skew_of_noise(data: Data, cell: Cell, Z: Floats, e: Floats) -> float:
+    """Return the size of the skewness of e, less the effect that Z may have on it."""
+    if not cell.noise.is_continuous:
+        return 0.0
+    fit, design = Z @ (Z.T @ e), cell.design
+    skew, kurtosis = _shape(e - fit * ratio(fit @ e, fit @ fit))
+    if design.groups is not None:
+        # Differences hide the skewness, and leave long tails: a gamma law's kurtosis is
+        # 1.5 times its squared skewness. y shows it too, but so would skewed baselines.
+        of_y = _shape(data.outputs[0].values[design.rows])[0]
+        return min(of_y, (kurtosis / 1.5) ** 0.5)
+    # The means of a few small clusters can look skewed by chance.
+    return min(skew, _shape(cell.values[0])[0]) if design.is_clustered else skew
+
+
+def _shape(values: Floats) -> tuple[float, float]:
+    """Return the size of the skewness, and the excess kurtosis if it is positive."""
     values = values - values.mean(dtype=np.float64)
     values = ratio(values, np.abs(values).max())
-    return float(ratio(np.mean(values**3), np.mean(values**2) ** 1.5))
+    values = ratio(values, values.std())
+    return abs(float(np.mean(values**3))), max(float(np.mean(values**4)) - 3, 0)
 
 
 def _follows_the_width(Z: Floats, e: Floats) -> bool:

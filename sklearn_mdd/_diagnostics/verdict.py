@@ -148,7 +148,7 @@ def warn_of_other_causes(
             "X looks like raw counts whose rows' totals follow y, as when one class "
             "was sequenced more deeply. Nearly every column then follows y too. Unless "
             "the totals are what you study, normalise first: divide each row by its "
-            "total, as in np.log1p(1e6 * X / X.sum(axis=1, keepdims=True))."
+            "total, as in np.log1p(1e6 * sklearn.preprocessing.normalize(X, 'l1'))."
         )
 
 
@@ -158,8 +158,8 @@ def warn_of_tied_quantile(null: NullModel) -> None:
         warn(
             "y has many ties at the tested quantile. What was found is a change in the "
             "shares of y below and above that value, and the quantile itself may not "
-            "move. Look at it with plot_dependence, or test the mean or the classes "
-            "of y with MDDIndependenceTest."
+            "move. plot_dependence shows whether it does. To ask a plainer question, "
+            "test the mean or the classes of y with MDDIndependenceTest."
         )
 
 

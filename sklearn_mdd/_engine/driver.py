@@ -42,8 +42,12 @@ def make_problem(
     settings: Settings,
     n_threads: int,
     members: Indices | None = None,
+    tested: Indices | None = None,
 ) -> Problem:
-    """Do the work shared by any sets of these `members`, or else by all X as one."""
+    """Do the work shared by any sets of these `members`, or else by all X as one.
+
+    If only some of them are `tested`, the others have no say in any p-value.
+    """
     whole, cells, kind = members is None, response.cells, design_kind(response)
     parts = parts_for(kind) if settings.alternative == "adaptive" else []
     views = [GIVEN, *(part.view for part in parts)]
@@ -68,7 +72,8 @@ def make_problem(
     smallest = features.n_features if whole else 2
     pairs = make_pair_problem(scans["given"], response, moments, settings, smallest)
     viewed = Scans(scans, kind == WITHIN)
-    problem = Problem(response, settings, viewed, laws, moments, pairs, {})
+    tested = np.arange(features.n_features) if tested is None else tested
+    problem = Problem(response, settings, viewed, laws, moments, pairs, {}, tested)
     of_features = {
         part.name: part.of_features(problem, scans[part.view.name])
         for part in parts

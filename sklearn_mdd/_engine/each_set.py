@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Floats, lazy, ratio
+from .arrays import Array, Floats, Indices, lazy, ratio
 from .design import Cell, Response
 from .each_feature import CellScan, Keep, Scan
 from .features import ColumnSets
@@ -59,6 +59,7 @@ class Problem:
     moment_laws: tuple[MomentLaw, ...]  # and for anything else that is asked for
     pairs: PairProblem | None
     of_features: Mapping[str, Finding]  # by the name of a part of the adaptive test
+    tested: Indices  # the features; any others that were scanned serve as a baseline
 
     @property
     def kind(self) -> int:

@@ -100,7 +100,9 @@ class Procedure:
         settings = replace(self.settings, is_scaled=is_scaled)
         if not self._ranks_fit(table):  # "auto" goes on; True has been refused
             settings = replace(settings, interactions=False)
-        problem = make_problem(features, null.response, settings, n_threads, members)
+        problem = make_problem(
+            features, null.response, settings, n_threads, members, tested
+        )
 
         scan = problem.scans.given
         varies = scan.varies()

@@ -61,8 +61,10 @@ def quantile_response(
     """
     values = _in_cells(outputs, designs)
     marks = [cuts(ys, levels) for ys in values]
-    ties = sum(np.maximum(np.sum(own[0] != own[1], axis=2) - 1, 0) for own in marks)
-    is_tied = are_many(np.array(ties), sum(design.n for design in designs), levels)
+    sizes = np.array([design.n for design in designs]).reshape(-1, 1, 1)
+    on = np.array([np.sum(own[0] != own[1], axis=2) for own in marks])
+    ties = np.maximum(on - 1, 0) * (on < sizes - 1)  # a constant cell is not tested
+    is_tied = are_many(ties.sum(axis=0), sizes.sum(), levels)
     # The cut, the level and the output of y behind each output of the response.
     cut, level, output = np.nonzero([np.ones_like(is_tied), is_tied])
     marks = [own[cut, level, output] for own in marks]

@@ -31,7 +31,7 @@ class MDDSelector(BaseSelector):
     into the folds.
 
     On up to 200 rows or clusters it borrows strength across the columns, as limma does,
-    so a column's p-value depends a little on the others.
+    so a column's p-value depends on the others.
 
     Parameters
     ----------

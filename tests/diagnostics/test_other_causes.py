@@ -3,10 +3,12 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
+from sklearn.preprocessing import normalize
 
 from sklearn_mdd import (
     MDDFeatureSetTest,
@@ -48,10 +50,10 @@ def test_raw_counts_whose_totals_follow_y(fit, container):
         fit(container(DEEPER), CLASSES)
 
 
-def test_the_advice_on_totals_ends_the_discoveries():
-    rng = np.random.default_rng(0)
-    X = rng.poisson(np.outer(1 + 3 * CLASSES, 10 * MEANS))
-    normalised = np.log1p(1e6 * X / X.sum(axis=1, keepdims=True))
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array, pd.DataFrame])
+def test_the_advice_on_totals_ends_the_discoveries(container):
+    X = np.random.default_rng(0).poisson(np.outer(1 + 3 * CLASSES, 10 * MEANS))
+    normalised = np.log1p(1e6 * normalize(container(X), "l1"))
     assert MDDSelector().fit(normalised, CLASSES).results_["significant"].mean() < 0.02
 
 
@@ -80,6 +82,17 @@ def a_weak_line(rng):
     return X, X.mean(axis=1) / 2 + rng.normal(size=30), {}
 
 
+def skewed_baselines(rng):
+    subjects, X = np.arange(80) // 4, rng.normal(size=(80, 3))
+    y = 10 * rng.lognormal(size=20)[subjects] + X[:, 0] / 2 + rng.normal(size=80)
+    return X, y, {"strata": subjects, "clusters": subjects}
+
+
+def binary_columns(rng):
+    X = 1.0 * (rng.normal(size=(100, 10)) > 0.5)
+    return X, X[:, 0] + rng.normal(size=100), {}
+
+
 @pytest.mark.parametrize("draw", [skewed_noise, three_wide_rows])
 def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
     found, warned = outcomes(MDDIndependenceTest(), draw, "only just significant", 300)
@@ -87,9 +100,10 @@ def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
     assert not np.any(warned & ~found)
 
 
-def test_a_weak_line_is_seldom_doubted():
+@pytest.mark.parametrize("draw", [a_weak_line, skewed_baselines, binary_columns])
+def test_a_weak_effect_on_normal_noise_is_seldom_doubted(draw):
     test = MDDIndependenceTest()
-    found, warned = outcomes(test, a_weak_line, "only just significant", 100)
+    found, warned = outcomes(test, draw, "only just significant", 100)
     assert found.mean() > 0.4
     assert warned.mean() <= 0.05
 

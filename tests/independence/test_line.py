@@ -7,7 +7,12 @@ from naive_design import indicators
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse, special, stats
 
-from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, MDDSelector
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDIndependenceTest,
+    MDDQuantileTest,
+    MDDSelector,
+)
 
 N = 36
 RNG = np.random.default_rng(0)
@@ -33,6 +38,8 @@ def less_fit(values, known):
 def prior(variances, d):
     """Return limma's d0 and s0^2."""
     logs = np.log(variances) - special.digamma(d / 2) + np.log(d / 2)
+    reach = 8 * stats.median_abs_deviation(logs)
+    logs = np.clip(logs, np.median(logs) - reach, np.median(logs) + reach)
     excess = logs.var(ddof=1) - special.polygamma(1, d / 2)
     half = 10
     if excess > special.polygamma(1, half):
@@ -195,3 +202,25 @@ def test_three_against_three_find_what_a_t_test_cannot():
     found, plain = np.sum(found, axis=0), np.sum(plain, axis=0)
     assert found[:100].sum() > 1.5 * plain[:100].sum()
     assert found[100:].sum() <= 0.075 * found.sum()
+
+
+SHIFTED = np.arange(8) % 2 == 0
+GENES = np.random.default_rng(0).normal(size=(8, 500))
+GENES[SHIFTED, :20] += 4
+
+
+@pytest.mark.filterwarnings("ignore:Nearly all the spread")
+def test_one_column_in_other_units_hardly_moves_the_rest():
+    expected = line_pvalues(GENES, SHIFTED)[:20]
+    found = line_pvalues(GENES * np.r_[np.ones(499), 1e6], SHIFTED)[:20]
+    assert_allclose(np.log(found), np.log(expected), 0.1)
+
+
+def test_random_sets_have_no_say_in_a_sets_pvalue():
+    test = MDDIndependenceTest(alternative="adaptive")
+    for n_random_sets in (0, 20):
+        sets = MDDFeatureSetTest(
+            {"a": range(3)}, test=test, n_random_sets=n_random_sets
+        )
+        found = sets.fit(GENES, SHIFTED).results_["pvalue"]
+        assert_allclose(found, test.fit(GENES[:, :3], SHIFTED).pvalue_, 1e-9)

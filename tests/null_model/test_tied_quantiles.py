@@ -100,3 +100,9 @@ def test_level(strata):
         return rng.normal(size=(60, 3 * n_sets)), y, {"strata": strata}
 
     assert_level(pvalues_of_sets(MDDQuantileTest(), draw, 2 * RUNS), 0.05)
+
+
+def test_a_constant_stratum_is_no_tie():
+    strata = np.arange(N) % 3
+    y = (X[:, 1] + np.random.default_rng(0).normal(size=N)) * (strata > 0)
+    assert "the 0.5 quantile of y" in MDDQuantileTest().fit(X, y, strata).summary()

@@ -97,7 +97,9 @@ def _simes(own: Finding, sets: ColumnSets) -> Finding:
         return found
     # Members that the part cannot test leave their share to the other parts.
     claims = sets.reduce(np.add, own.claims[sets.columns] * is_tested)
-    return found._replace(claims=ratio(claims, np.diff(edges)))
+    # Several members can act together, which only the other parts would see.
+    counts = np.diff(edges)
+    return found._replace(claims=ratio(claims, counts) / np.where(counts > 1, 2, 1))
 
 
 def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]:

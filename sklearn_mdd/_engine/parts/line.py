@@ -22,6 +22,8 @@ from .shuffles import shuffled_pvalues
 MOST_PRIOR = 20
 #: Fewer features than this say too little of each other's variances.
 LEAST_FEATURES = 50
+#: A log variance counts as at most this many median deviations from the median.
+FAR_OUT = 8
 #: Variances that differ by under this share of what chance gives were made equal.
 STANDARDISED = 0.8
 #: So many units can line up by chance. Each further one adds degrees of freedom.
@@ -48,7 +50,7 @@ def line(problem: Problem, scan: Scan) -> Finding:
     log_pvalues, claims = scan.log_pvalues.copy(), np.zeros(len(scan.log_pvalues))
     X, spans = problem.scans.given.features, problem.scans.given.span
     if (units := Contrasts.of(problem.response)) is not None:
-        tested, pvalues = _test(units, X, np.flatnonzero(spans[: X.n_features] > 0))
+        tested, pvalues = _test(units, X, problem.tested[spans[problem.tested] > 0])
         log_pvalues[tested] = np.log(pvalues)
         claims[tested] = np.interp(len(units.e), FEW_UNITS, (CLAIM, 0))
     return Finding(log_pvalues, scan.varies(), claims)
@@ -80,7 +82,8 @@ def _test(units: Contrasts, X: Source, columns: Indices) -> tuple[Indices, Float
     pvalues = _tail(sizes, freedom, fit.widening, left)
 
     if len(small := np.flatnonzero(pvalues <= SMALL)):
-        factors = np.bincount(tested, shrinkage, X.n_columns)
+        factors = np.zeros(X.n_columns)
+        factors[tested] = shrinkage
         # An order of the units that follows from their values, and not from their rows.
         order = np.argsort(misfits / len(tested) + np.pi * e**2)
         law = partial(_tail, freedom=freedom)
@@ -136,14 +139,22 @@ def _prior(fit: _Slopes, d: int) -> tuple[float, float]:
     trigamma = partial(special.zeta, 2)
     if len(fit.r) < LEAST_FEATURES:
         return 0.0, 0.0
-    if fit.log_squares.var() < STANDARDISED * trigamma((d + 1) / 2):
+    if _winsorised(fit.log_squares).var() < STANDARDISED * trigamma((d + 1) / 2):
         return 0.0, 0.0
-    logs = fit.log_squares + np.log(np.maximum(1 - fit.r**2, CANCELLED) / d)
+    unexplained = np.log(np.maximum(1 - fit.r**2, CANCELLED) / d)
+    logs = _winsorised(fit.log_squares + unexplained)
     excess, half = logs.var(ddof=1) - trigamma(d / 2), MOST_PRIOR / 2
     if excess > trigamma(half):
         half = optimize.brentq(lambda h: trigamma(h) - excess, 1e-6, half)
     bias = special.digamma(d / 2) - special.digamma(half) + np.log(2 * half / d)
     return 2 * half, logs.mean() - bias
+
+
+def _winsorised(logs: Floats) -> Floats:
+    """Draw in far values, lest a few columns in other units decide the prior."""
+    middle = np.median(logs)
+    reach = FAR_OUT * np.median(np.abs(logs - middle))
+    return np.clip(logs, middle - reach, middle + reach)
 
 
 def _tail(

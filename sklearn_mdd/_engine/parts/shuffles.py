@@ -44,8 +44,9 @@ def shuffled_pvalues(
     kinds = _shuffles(units, order, min(count, max(affordable, LEAST_SHUFFLES)))
     task = partial(_count_strip, units, order, kinds, least)
     strips = X.map_strips(lambda at: partial(task, factors[at]), columns)
+    pools = reduce(np.add, (own for _, own in strips))
     bins, pvalues = _bins(sizes, least), np.zeros(len(sizes))
-    for kind, counts in zip(kinds, sum(own for _, own in strips), strict=True):
+    for kind, counts in zip(kinds, pools, strict=True):
         reaching, total = np.cumsum(counts[::-1])[::-1], len(kind) * len(columns)
         if n_trusted := np.count_nonzero(reaching >= LEAST_COUNT):
             nearest = np.minimum(bins, n_trusted - 1)
