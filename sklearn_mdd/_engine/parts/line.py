@@ -69,10 +69,12 @@ def _test(units: Contrasts, X: Source, columns: Indices) -> tuple[Indices, Float
         return tested, fit.r
 
     # t^2 = r^2 S (d0 + d) / (d0 s0^2 + S (1 - r^2)) is the usual t^2, on d0 + d degrees
-    # of freedom, of the correlation r / sqrt(1 + d0 s0^2 / S). In that, s0^2 is held to
-    # the feature's whole variance, lest the prior swamp one in smaller units.
-    d0, log_prior = _prior(fit, d)
+    # of freedom, of the correlation r / sqrt(1 + d0 s0^2 / S). A feature in other units
+    # has its own whole variance for s0^2, lest the prior swamp it or count for nothing.
+    logs = fit.log_squares + np.log(np.maximum(1 - fit.r**2, CANCELLED) / d)
+    d0, log_prior = _prior(fit.log_squares, logs, d)
     relative = np.exp(np.minimum(log_prior - fit.log_squares, -np.log(d + 1)))
+    relative[logs > _winsorised(logs)] = 1 / (d + 1)
     shrinkage = (1 + d0 * relative) ** -0.5
     sizes, freedom = np.abs(fit.r) * shrinkage, d0 + d
 
@@ -134,15 +136,13 @@ def _has_few_ties(values: Floats) -> Array:
     return 2 * (1 + np.count_nonzero(steps, axis=1)) > values.shape[1]
 
 
-def _prior(fit: _Slopes, d: int) -> tuple[float, float]:
-    """Return d0 and ``log(s0^2)``, by the moments of ``log(s^2)`` (Smyth, 2004)."""
-    trigamma = partial(special.zeta, 2)
-    if len(fit.r) < LEAST_FEATURES:
+def _prior(log_squares: Floats, logs: Floats, d: int) -> tuple[float, float]:
+    """Return d0 and ``log(s0^2)``, from ``log(S)`` and ``log(s^2)`` (Smyth, 2004)."""
+    trigamma, logs = partial(special.zeta, 2), _winsorised(logs)
+    if len(logs) < LEAST_FEATURES:
         return 0.0, 0.0
-    if _winsorised(fit.log_squares).var() < STANDARDISED * trigamma((d + 1) / 2):
+    if _winsorised(log_squares).var() < STANDARDISED * trigamma((d + 1) / 2):
         return 0.0, 0.0
-    unexplained = np.log(np.maximum(1 - fit.r**2, CANCELLED) / d)
-    logs = _winsorised(fit.log_squares + unexplained)
     excess, half = logs.var(ddof=1) - trigamma(d / 2), MOST_PRIOR / 2
     if excess > trigamma(half):
         half = optimize.brentq(lambda h: trigamma(h) - excess, 1e-6, half)
