@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from audit import EXCUSES
 from common import generator_for, print_table, run_sections, simulate
+from real_tables import load_tables
 from scipy import optimize, special, stats
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector
@@ -96,5 +98,26 @@ def donors(n_runs=40):
     print_table([f"shift ({n_runs} runs)", "selector", "t-test of the means"], rows)
 
 
+def warnings_row(n, n_runs):
+    """Y is a column of a real table, and X up to 100 others."""
+    rng, found = generator_for("warnings", n), []
+    test = MDDIndependenceTest(alternative="adaptive", scale="std")
+    for table in (t for t in load_tables().values() if len(t) >= n):
+        for _ in range(n_runs):
+            own = rng.permutation(table)[:n, rng.permutation(table.shape[1])[:101]]
+            j = np.argmax([len(np.unique(column)) > 5 for column in own.T])
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                test.fit(np.delete(own, j, axis=1), own[:, j])
+            said = " ".join(str(w.message) for w in caught)
+            found.append([test.significant_, *(words in said for words in EXCUSES)])
+    return n, *(f"{rate:.1%}" for rate in np.mean(found, axis=0))
+
+
+def doubts(n_runs=100):
+    rows = simulate(warnings_row, [(n, n_runs) for n in (12, 20, 40, 100)], "warnings")
+    print_table(["rows", "significant", *EXCUSES], rows)
+
+
 if __name__ == "__main__":
-    run_sections([leukemia, arbitrary, donors])
+    run_sections([leukemia, arbitrary, donors, doubts])

@@ -59,7 +59,7 @@ def test_it_joins_the_parts_with_the_weights_in_the_manual(case):
     folded, own_folded = parts(lambda **params: case.fit(fold(case.X), **params))
     linear, lines = linear_parts(case.fit)
     test, plain = case.fit(alternative="adaptive"), case.fit()
-    joined = cauchy(given + folded + linear, [0.2, 0.03, 0.09, 0.09, 0.15, 0.38])
+    joined = cauchy(given + folded + linear, [0.2, 0.02, 0.08, 0.09, 0.18, 0.37])
     assert_allclose(test.pvalue_, joined, 1e-6)
     each = cauchy([own, own_folded, lines], [0.4, 0.2, 0.4])
     assert_allclose(test.feature_pvalues_, each, 1e-6)
