@@ -49,6 +49,8 @@ def shuffled_pvalues(
     for kind, counts in zip(kinds, pools, strict=True):
         reaching, total = np.cumsum(counts[::-1])[::-1], len(kind) * len(columns)
         if n_trusted := np.count_nonzero(reaching >= LEAST_COUNT):
+            # Less one standard error, or a pool's own noise would raise half of all.
+            reaching = reaching - np.sqrt(reaching)
             nearest = np.minimum(bins, n_trusted - 1)
             odds = _odds(least) * np.exp(STEP * nearest)
             edges = np.sqrt(odds / (1 + odds))
