@@ -67,10 +67,9 @@ def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats, Array]:
         own = design.residuals(own.astype(np.float64)).T
         if design.is_clustered and design.groups is None:
             own = design.unit_sums(own) / design.sizes[:, np.newaxis]
-        parts.append(own)
+        own = ratio(own, np.abs(own).max(axis=0))  # lest the squares overflow
+        parts.append(ratio(own - own.mean(axis=0), own.std(axis=0)))
     both = np.vstack(parts)
-    both = ratio(both, np.abs(both).max(axis=0))  # lest the squares overflow
-    both = ratio(both - both.mean(axis=0), both.std(axis=0))
     return both[:, 1:], both[:, 0], np.mean(steps != 0, axis=0) > 0.5
 
 

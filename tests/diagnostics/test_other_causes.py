@@ -88,6 +88,13 @@ def skewed_baselines(rng):
     return X, y, {"strata": subjects, "clusters": subjects}
 
 
+def a_noisy_stratum(rng):
+    strata = np.arange(90) % 3
+    X, spread = rng.normal(size=(90, 10)), 1 + 3 * (strata == 0)
+    y = X[:, :5].sum(axis=1) / 2 + rng.normal(size=90)
+    return X * spread[:, np.newaxis], y * spread, {"strata": strata}
+
+
 def binary_columns(rng):
     X = 1.0 * (rng.normal(size=(100, 10)) > 0.5)
     return X, X[:, 0] + rng.normal(size=100), {}
@@ -100,7 +107,9 @@ def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
     assert not np.any(warned & ~found)
 
 
-@pytest.mark.parametrize("draw", [a_weak_line, skewed_baselines, binary_columns])
+@pytest.mark.parametrize(
+    "draw", [a_weak_line, skewed_baselines, binary_columns, a_noisy_stratum]
+)
 def test_a_weak_effect_on_normal_noise_is_seldom_doubted(draw):
     test = MDDIndependenceTest()
     found, warned = outcomes(test, draw, "only just significant", 100)
