@@ -112,6 +112,7 @@ def test_every_design(design, p, no_skew_guard):
     assert_allclose(ridge_pvalue(X[:, :p], Y, **design), expected, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 def test_the_guard_for_skewed_noise_applies():
     rng, factors, plain = np.random.default_rng(0), [], Projection(80)
     for x, noise in rng.normal(size=(30, 2, 80)):
