@@ -42,7 +42,7 @@ def plot_null(test: BaseMDDTest, *, ax: Axes | None = None) -> Axes:
     >>> from sklearn.datasets import load_diabetes
     >>> from sklearn_mdd import MDDIndependenceTest, plotting
     >>> X, y = load_diabetes(return_X_y=True)
-    >>> ax = plotting.plot_null(MDDIndependenceTest().fit(X[:30], y[:30]))
+    >>> ax = plotting.plot_null(MDDIndependenceTest().fit(X[:50], y[:50]))
     """
     check_test(test, BaseMDDTest)
     canvas = Canvas.of(ax, 6, 3.2)

@@ -48,6 +48,7 @@ def unguard(monkeypatch):
 
 @pytest.mark.parametrize("clusters", [None, np.arange(60) % 37])
 @pytest.mark.parametrize("n_covariates", [0, 2])
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 def test_the_skew_guard_follows_its_formula(n_covariates, clusters):
     X, y = unlucky(60)
     Z = np.random.default_rng(1).normal(size=(60, n_covariates))
@@ -65,6 +66,7 @@ def test_the_skew_guard_follows_its_formula(n_covariates, clusters):
 
 @pytest.mark.parametrize("quantile", [None, 0.4, [0.3, 0.6]])
 @pytest.mark.parametrize("strata", [None, np.arange(100) % 2])
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 def test_every_path_is_guarded_alike(quantile, strata, unguard):
     X, y = unlucky()
     X = X * (X > 0.6)

@@ -50,7 +50,9 @@ DESIGNS = {
     "clusters": {"covariates": Z, "clusters": np.maximum(SUBJECT, 3)},
     "within": {"strata": SUBJECT, "clusters": SUBJECT},
 }
-pytestmark = pytest.mark.filterwarnings("ignore:Rows with a missing covariate")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Rows with a missing covariate", "ignore:y is very skewed"
+)
 
 
 @pytest.fixture(autouse=True)

@@ -92,6 +92,7 @@ def test_awkward_names_are_drawn_whole_and_inside_the_figure():
         (MDDIndependenceTest(), {"covariates": Y, "clusters": np.arange(80) // 4}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 def test_the_statistic_crosses_the_cutoff_where_its_pvalue_crosses_alpha(test, design):
     y = NOISE * np.exp(X["c"] / 2) + 0.1 * Y
     pvalue = test.fit(X, y, **design).pvalue_

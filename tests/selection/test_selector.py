@@ -270,6 +270,7 @@ def test_the_set_tests_seed_reaches_an_unseeded_bootstrap():
     assert test.random_state is None
 
 
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 def test_a_constant_sparse_column_has_no_direction():
     x = np.random.default_rng(0).normal(size=57)
     table = sparse.csr_array(np.column_stack([x, np.full(57, 0.1)]))
