@@ -10,7 +10,7 @@ from sklearn.feature_selection import SelectFdr
 
 from sklearn_mdd import GatedRegressor, MDDIndependenceTest, MDDSelector, mdd_regression
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:y is very skewed")]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from nulls import pvalues_of_fits, pvalues_of_sets
 
 from sklearn_mdd import MDDIndependenceTest
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:y is very skewed")]
 N = 80
 TEST = MDDIndependenceTest(alternative="any", interactions=True, adjust="linear")
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, mdd_regression
 
+pytestmark = pytest.mark.filterwarnings("ignore:y is very skewed")
 slow = pytest.mark.slow
 ANY = MDDIndependenceTest(alternative="any")
 ADAPTIVE = MDDIndependenceTest(alternative="adaptive")

@@ -478,7 +478,8 @@ def test_the_level_of_the_shortcut_where_x_follows_y(rng, monkeypatch):
         return series(rng, 300, 6) + y * [2, 1, 1, 0.3, 0, 0], y
 
     monkeypatch.setattr(lagging, "LARGE_TABLE", 0)
-    for pvalues in null_pvalues(rng, RUNS, make, lags=1):
+    # The sum alone: joining the adaptive test's parts adds an error of its own.
+    for pvalues in null_pvalues(rng, RUNS, make, lags=1, test=MDDIndependenceTest()):
         assert_level(pvalues)
 
 
