@@ -65,6 +65,7 @@ def test_every_kind_of_response(case, both_ways):
 
 
 @pytest.mark.filterwarnings("ignore:Nearly all the spread", "ignore:A repeated value")
+@pytest.mark.filterwarnings("ignore:y is very skewed")
 @pytest.mark.parametrize("algorithm", ["exact", "linear"])
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.parametrize("X", AWKWARD.values(), ids=AWKWARD)
