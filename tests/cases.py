@@ -1,7 +1,6 @@
 """Small data sets, one for each kind of response, that many tests run through."""
 
-from dataclasses import dataclass, replace
-from unittest import mock
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from sklearn_mdd import (
     mdd_classif,
     mdd_regression,
 )
-from sklearn_mdd._engine.parts import joining
 
 
 @dataclass
@@ -94,18 +92,6 @@ every_case = pytest.mark.parametrize(
         for stratified in (False, True)
     ],
 )
-
-
-def only(name):
-    """Return a context in which the adaptive test's p-values are those of one part.
-
-    If that part has no p-value for each feature, those are the given view's.
-    """
-    parts = {part.name: part for part in joining.PARTS}
-    kept = [replace(parts[name], in_test=(1, 1, 1))]
-    if not any(parts[name].in_feature):
-        kept.append(replace(parts["given each"], in_test=(0, 0, 0)))
-    return mock.patch.object(joining, "PARTS", kept)
 
 
 def assert_same_fit(first, second, rtol=1e-9):

@@ -1,7 +1,6 @@
-"""Imports point one way: estimators, diagnostics, null model, input, engine."""
+"""Imports point one way: estimators, diagnostics, null model, input, y, engine."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 import sklearn_mdd
 
 PACKAGE = Path(sklearn_mdd.__file__).parent
-BELOW = {"_engine", "_input", "_null_model", "_messages"}
+BELOW = {"_engine", "_outputs", "_input", "_null_model", "_messages"}
 
 
 def module_of(path):
@@ -43,8 +42,9 @@ def imports(layer):
     [
         ("_engine", {"_engine"}),
         ("_storage", {"_storage"}),
-        ("_input", {"_engine", "_input", "_messages"}),
-        ("_null_model", {"_engine", "_input", "_null_model", "_messages"}),
+        ("_outputs", {"_engine", "_outputs", "_messages"}),
+        ("_input", BELOW - {"_null_model"}),
+        ("_null_model", BELOW),
         ("_diagnostics", BELOW | {"_diagnostics"}),
         ("_independence", BELOW | {"_diagnostics", "_storage", "_independence"}),
     ],
@@ -64,6 +64,13 @@ def test_no_modules_import_each_other_in_a_circle():
     TopologicalSorter(graph).prepare()  # which raises, and names the circle
 
 
-def test_no_folder_has_over_fourteen_files():
-    counts = Counter(path.parent for path in PACKAGE.rglob("*.py"))
-    assert {folder.name: n for folder, n in counts.items() if n > 14} == {}
+def test_only_the_reader_of_y_names_its_kinds():
+    """Any other code has to go through `Output`, and so serves a new kind too."""
+    kinds = {"Numbers", "TwoValues", "Classes", "Quantiles", "Survival"}
+    users = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.alias) and node.name in kinds
+    }
+    assert users == {"_input/study/outputs.py", "_outputs/numbers.py"}

@@ -12,11 +12,7 @@ from scipy import sparse
 from scipy.signal import lfilter
 from sklearn import datasets
 
-from sklearn_mdd._diagnostics.verdict import warn_of_dependent_rows
-from sklearn_mdd._input.data import read_data
-from sklearn_mdd._input.study.design import Given
-from sklearn_mdd._input.study.outputs import Target
-from sklearn_mdd._null_model.fit import fit_null_model
+from sklearn_mdd import MDDIndependenceTest
 
 SIZES = (60, 200, 2000)
 RUNS = 100
@@ -24,13 +20,12 @@ RUNS = 100
 
 def fires(X, y):
     """Tell whether there is a warning; an integer y is classes."""
-    target = Target("categorical" if y.dtype.kind in "bi" else "numeric")
-    data = read_data(X, y, Given(), target)
-    response = fit_null_model(data).response
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warn_of_dependent_rows(data, response)
-    return bool(caught)
+    response = "categorical" if y.dtype.kind in "bi" else "numeric"
+    # At this level, every result is significant and so is checked.
+    test = MDDIndependenceTest(response=response, method="normal", alpha=1 - 1e-9)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        test.fit(X, y)
+    return any("takes rows to be independent" in str(w.message) for w in caught)
 
 
 def take(X, y, rows):

@@ -13,9 +13,9 @@ from common import print_table, rates_over_levels, run_sections, simulate
 from scipy import stats
 
 from sklearn_mdd._engine.pvalues import cumulants, guards, laws, tails
-from sklearn_mdd._null_model import quantiles
+from sklearn_mdd._outputs import rank_scores
 
-MODULES = (cumulants, guards, laws, quantiles, tails)
+MODULES = (cumulants, guards, laws, rank_scores, tails)
 NOISES["gamma 20"] = stats.gamma(20)  # its skew is at the edge of nearly normal
 RARE = Simulation(features="rare", alternative="each")
 

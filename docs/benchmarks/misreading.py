@@ -24,7 +24,7 @@ from sklearn import datasets
 
 from sklearn_mdd import MDDIndependenceTest, MDDSelector
 from sklearn_mdd import datasets as simulators
-from sklearn_mdd._diagnostics import verdict
+from sklearn_mdd._diagnostics import doubts
 
 PHRASES = {
     "class codes": "read as amounts",
@@ -196,9 +196,13 @@ def share_of_time(estimator, X, y):
 
     estimator.fit(X, y)
     with ExitStack() as stack:
-        for name in ("warn_of_codes_in", "warn_of_class_codes", "_rests_on_a_trend"):
-            wrapper = timed(getattr(verdict, name))
-            stack.enter_context(mock.patch.object(verdict, name, wrapper))
+        for name in (
+            "warn_of_missing_codes",
+            "warn_of_class_codes",
+            "_rests_on_a_trend",
+        ):
+            wrapper = timed(getattr(doubts, name))
+            stack.enter_context(mock.patch.object(doubts, name, wrapper))
         start = time.process_time()
         while (total := time.process_time() - start) < 0.5:
             estimator.fit(X, y)

@@ -1,28 +1,17 @@
 """Warn of input that may have been read otherwise than was meant."""
 
 import re
-import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
 
-from .._engine.arrays import Array, Floats, Indices, Matrix
-from .._engine.each_feature import scan_features
-from .._engine.features import make_features
-from .._engine.pvalues.laws import moment_laws
+from .._engine.arrays import Array, Floats
 from .._input.data import Data
-from .._input.study.outputs import Output
 from .._input.table.labels import name_columns
 from .._messages import listing, warn
-from .._null_model.fit import fit_null_model
+from .._outputs.base import Output, has_two_values
 from .settings import warn_of_lopsided_outputs
 
-_NO_EVENT = re.compile(
-    r"censor|cnsr|(?<![a-z])cens(?![a-z])|alive|living|survived", re.I
-)
-_NEGATED = re.compile(rf"(un|non|not)[\W_]?({_NO_EVENT.pattern})", re.I)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d\d?:\d\d.*"
 _PATTERNS = {
@@ -51,10 +40,6 @@ MISSING_CODES = np.unique(
         *(1e20, 1e30, -1e30, 9.96921e36, np.finfo(np.float32).min),
     ].astype(np.float32)
 )
-#: Whole numbers from 0 or 1 up to `MOST_CODES` may stand for classes.
-FEW_CODES, MOST_CODES = 8, 30
-#: The level, over all features, at which such classes must find one.
-CLASS_LEVEL = 0.001
 
 
 def warn_of_misreading(data: Data) -> None:
@@ -62,32 +47,26 @@ def warn_of_misreading(data: Data) -> None:
     warn_of_disguises(data.table.texts, "X")
     warn_of_disguises(data.study.texts, "covariates")
     warn_of_misaligned_rows(data.indexes)
-    _warn_of_reversed_events(data.outputs[0])
     _warn_of_unread_survival(data.outputs)
     warn_of_lopsided_outputs(data)
-
-
-def _warn_of_reversed_events(output: Output) -> None:
-    """Warn if the name of a survival flag says that it marks the rows without event."""
-    name = str(output.event_label)
-    if _NO_EVENT.search(name) and not _NEGATED.search(name):
-        warn(
-            f"True or 1 in {name!r} of y is read as the event, but its name suggests "
-            "that it marks the censored rows. If it does, pass its opposite, as in "
-            f"y[{name!r}] == 0. Either way, name the column 'event'."
-        )
 
 
 def _warn_of_unread_survival(outputs: list[Output]) -> None:
     """Warn if y is a status beside a time, or beside a start and a stop."""
     if len(outputs) not in (2, 3):
         return
-    for status in filter(_is_status, outputs):
-        times = [output for output in outputs if output is not status]
-        *start, stop = sorted(times, key=lambda time: time.values.sum())
-        if stop.is_discrete() or stop.values.min() < 0:
+    for status in outputs:
+        ends = status.values.min(), status.values.max()
+        times = [output.amounts for output in outputs if output is not status]
+        is_status = ends in ((0, 1), (1, 2)) and has_two_values(status.values)
+        if not (is_status and all(map(len, times))):
             continue
-        if any(s.classes is not None or (s.values > stop.values).any() for s in start):
+        *start, stop = sorted(times, key=np.sum)
+        if (
+            has_two_values(stop)
+            or stop.min() < 0
+            or np.any(np.array([*start, stop]) > stop)
+        ):
             continue
         cure = " and one time for each subject, from entry" * len(start)
         if status.values.max() == 2:
@@ -100,11 +79,6 @@ def _warn_of_unread_survival(outputs: list[Output]) -> None:
         return
 
 
-def _is_status(output: Output) -> bool:
-    ends = np.min(output.values), np.max(output.values)
-    return ends in ((0, 1), (1, 2)) and output.is_discrete()
-
-
 def warn_of_missing_codes(data: Data, bounds: Floats) -> None:
     """Warn of a value such as -999 that lies far from all the others in its column.
 
@@ -112,7 +86,7 @@ def warn_of_missing_codes(data: Data, bounds: Floats) -> None:
     Only a column in which one of them is a known code is looked at again.
     """
     table, numbers = data.table, dict(data.study.known.numbers)
-    numbers |= {y.title: y.values for y in data.outputs if y.classes is None}
+    numbers |= {y.title: y.amounts for y in data.outputs if len(y.amounts)}
     suspects = {
         title: z
         for title, z in numbers.items()
@@ -166,96 +140,6 @@ def _far_code(title: str, values: Floats) -> str | None:
     if counts.max(initial=0) < 2:
         return None
     return f"{title} is {codes[counts.argmax()]:.10g} in {counts.max():,} rows"
-
-
-def warn_of_class_codes(data: Data, missed: Indices) -> None:
-    """Warn if y may be codes of classes, as which it would find a `missed` feature.
-
-    An analysis of variance picks a few suspects cheaply. The test itself, under the
-    user's design, then has the last word.
-    """
-    (output, *others), rows, table = data.outputs, data.study.rows, data.table
-    if others or data.target.kind != "auto" or (codes := _as_codes(output)) is None:
-        return
-    (values, features), level = table.sample(), CLASS_LEVEL / len(missed)
-    if table.head is not None:
-        missed = np.flatnonzero(np.isin(features, missed))
-    some: Any = rows[:: min(len(rows) // 2_000, 10) | 1]
-    some = slice(None) if len(some) == len(codes) else some
-    if not len(suspects := _off_the_curve(values[some], codes[some], missed, level)):
-        return
-
-    as_classes = Output(output.title, codes, np.arange(codes.max() + 1))
-    with warnings.catch_warnings():  # the user has had those about the design
-        warnings.simplefilter("ignore", UserWarning)
-        null = fit_null_model(replace(data, outputs=[as_classes]))
-    columns = values[:, suspects]
-    source = make_features(
-        columns.toarray() if sparse.issparse(columns) else columns,
-        table.classes[features[suspects]],
-        gaps=suspects[:0],
-        scale=None,
-        rows=rows,
-        designs=null.designs,
-        n_threads=1,
-    )
-    scan = scan_features(source, null.response, laws=moment_laws(null.response))
-    assert scan.log_pvalues is not None
-    if len(found := suspects[scan.log_pvalues <= np.log(level)]):
-        names = listing(name_columns(table.labels, features[found]))
-        warn(
-            f"y holds whole numbers from {output.values.min():g} to "
-            f"{output.values.max():g}, which are read as amounts. Read as classes, it "
-            f"depends on column {names} of X, which this result missed. If they are "
-            "classes, use MDDIndependenceTest(response='categorical'), also as the "
-            "test of a selector, or pass y as text. If not, set response='numeric'."
-        )
-
-
-def _as_codes(output: Output) -> Indices | None:
-    """Return y counted from 0, if it could be the codes of three classes or more."""
-    y = output.values
-    if output.classes is not None or output.event is not None or y[0] % 1:
-        return None
-    low, high = float(y[y.argmin()]), float(y[y.argmax()])
-    if low not in (0, 1) or not low + 2 <= high <= MOST_CODES:
-        return None
-    codes = y.astype(np.intp)
-    return codes - int(low) if (codes == y).all() else None
-
-
-def _off_the_curve(
-    X: Matrix, codes: Indices, columns: Indices, level: float
-) -> Indices:
-    """Return up to three `columns` whose class means do not follow the `codes`.
-
-    This is the F-test for lack of fit: of a line, or with many classes, of a cubic.
-    """
-    sizes = np.bincount(codes)
-    (classes,), n = sizes.nonzero(), len(codes)
-    k, roots = len(classes), np.sqrt(sizes[classes])
-    if not 2 < k < n / 2 or not len(columns):
-        return columns[:0]
-    if sparse.issparse(X):
-        X = X.astype(np.float64)
-        squares = np.bincount(X.indices, X.data**2, X.shape[1])
-    else:
-        X = X[:, : columns[-1] + 1]
-        squares = np.einsum("ij,ij->j", X, X, dtype=np.float64)
-    # Squared products with orthonormal vectors are sums of squares.
-    products = (codes == classes[:, np.newaxis]) / roots[:, np.newaxis] @ X
-    between = np.einsum("ij,ij->j", products, products)
-    n_terms = 2 if k <= FEW_CODES else 4
-    scale = (squares * (1 + 1e-12) - between + 1e-300) * ((k - n_terms) / (n - k))
-
-    def pvalue(F: Floats) -> float:
-        return special.fdtrc(k - n_terms, n - k, max(F[F.argmax()], 0))
-
-    if pvalue(((between - (roots @ products) ** 2 / n) / scale)[columns]) > level:
-        return columns[:0]  # as is usual, even a flat line fits
-    curve = np.linalg.qr(roots[:, np.newaxis] * np.vander(classes, n_terms)).Q
-    F = ((between - np.square(curve.T @ products).sum(axis=0)) / scale)[columns]
-    return np.sort(columns[np.argsort(-F)[: 3 * (pvalue(F) <= level)]])
 
 
 def warn_of_disguises(texts: list[tuple[Any, Array]], name: str) -> None:

@@ -2,30 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
+from .._engine.each_feature import Scan
 from .._engine.features import standard_deviations
 from .._engine.pvalues.combination import adjust
 from .._engine.settings import Settings
 from .._input.data import Data
 from .._input.table.labels import name_columns
+from .._input.table.reader import Table
 from .._messages import listing, warn
-from .._null_model.residuals import output_matrix
 
 
 def warn_of_lopsided_features(
-    deviations: Floats, sets: Mapping[str, Indices], labels: list[Any] | None
+    scan: Scan, sets: Mapping[str, Indices], table: Table
 ) -> None:
     """Warn once if a few columns dominate one of `sets`, which are keyed by title."""
+    # Classes count as a 0/1 column does.
+    deviations = np.where(table.classes, 0.5, scan.deviations)[: table.shape[1]]
+    deviations *= scan.varies()
     varying = deviations[deviations > 0]
     if not len(varying) or 10 * varying.min() >= varying.max():
         return
     for title, columns in sets.items():
         if len(dominant := _dominant(deviations[columns])):
-            names = listing(name_columns(labels, columns[dominant]), 10)
+            names = listing(name_columns(table.labels, columns[dominant]), 10)
             warn(
                 f"Nearly all the spread of {title} is in column {names}. Unscaled, the "
                 "test weighs features by their units and will barely see the others. "
@@ -37,11 +40,9 @@ def warn_of_lopsided_features(
 def warn_of_lopsided_outputs(data: Data) -> None:
     """Warn if a few outputs dominate y."""
     outputs, rows = data.outputs, data.study.rows
-    if data.target.quantiles or len(outputs) < 2:
+    if len(outputs) < 2 or not any(y.take(rows).is_measured for y in outputs):
         return
-    if all(output.take(rows).is_discrete() for output in outputs):
-        return
-    spreads = [standard_deviations(output_matrix(o).T, rows, 1).max() for o in outputs]
+    spreads = [standard_deviations(y.matrix().T, rows, 1).max() for y in outputs]
     if len(dominant := _dominant(np.array(spreads))):
         names = ", ".join(outputs[j].title for j in dominant)
         warn(

@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 
 from .._engine.arrays import Indices, chunks
+from .._input.data import Data
 from .._input.table.labels import name_columns
 from .._input.table.reader import Table
 from .._messages import listing, warn
+from .._outputs.base import NO_RESULT
 
 _READ_AS = {
     "number": "numbers",
@@ -51,6 +53,20 @@ def warn_of_untested(table: Table) -> None:
             "No signal was found, but some columns were not really tested: "
             f"{untested}.{cure}"
         )
+
+
+def warn_of_nothing_to_test(data: Data) -> None:
+    """Warn that no tested column varies, with the causes that these data allow."""
+    where = " within every cell where y varies" * (len(data.study.cells) > 1)
+    causes = f"constant{where}, or constant but for a single odd value at either end"
+    if data.study.modelled:
+        causes += ", or determined by the covariates or strata"
+    if "id" in data.table.kinds:
+        causes += ", or text that differs in every row"
+    warn(
+        f"Every tested column of X is {causes}, so there is nothing to test: "
+        f"{NO_RESULT}."
+    )
 
 
 def _incomplete_in(table: Table, rows: Indices) -> Indices:

@@ -1,39 +1,26 @@
-"""The engine's two steps: scan X once in each view, and then test any sets of it."""
+"""Scan X once in each view, so that any sets of it can then be tested."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Floats, Indices
+from .arrays import Indices
 from .design import Response
 from .each_feature import Scan, scan_features
 from .each_set import WITHIN, Batch, Problem, design_kind, needs
 from .features import ColumnSets, Features, Source
-from .interactions import PairOutcome, make_pair_problem
-from .parts.joining import Decider, join_for_sets
+from .interactions import make_pair_problem
+from .parts.joining import run_test
 from .parts.table import parts_for
 from .per_set.exact import block_side
 from .per_set.strip import Strip
 from .pvalues.laws import LAWS, Normal, NullLaw, moment_laws
-from .pvalues.tails import Verdict
 from .settings import Settings
-from .views import GIVEN, RESIDUAL, Scans
+from .views import GIVEN, RESIDUAL
 
 #: Sets share their columns' distances if cells have few rows, a column is in so many
 #: sets on average, and the tables hold at most so many values.
 FEW_ROWS, LEAST_SHARING, MOST_SHARED = 64, 3, 2**24
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The result for each set."""
-
-    statistic: Floats
-    pvalue: Floats  # against the chosen alternative, with pairs if they are tested
-    deciders: list[Decider]
-    effect: Floats  # the squared MDC
-    of_sum: Verdict
-    of_pairs: list[PairOutcome | None]
 
 
 def make_problem(
@@ -51,16 +38,18 @@ def make_problem(
     whole, cells, kind = members is None, response.cells, design_kind(response)
     parts = parts_for(kind) if settings.alternative == "adaptive" else []
     views = [GIVEN, *(part.view for part in parts)]
-    if kind == WITHIN and not (whole and settings.alternative == "dense"):
+    has_pvalues = settings.needs_pvalues or settings.alternative != "dense"
+    if kind == WITHIN and settings.needs_sums and (has_pvalues or not whole):
         views.append(RESIDUAL)  # for the effects
     moments = moment_laws(response) if settings.uses_moments else ()
     keep = [needs(cell, features.n_columns, settings) for cell in cells if whole]
     scans = {
-        view.name: scan_features(
+        view: scan_features(
             view.of(features, response, settings.is_scaled),
             response,
             columns=None if members is None else features.with_marks(members),
-            laws=None if settings.alternative == "dense" else moments,
+            laws=moments if has_pvalues else None,
+            totals=settings.needs_sums,
             keep=keep,
             n_threads=n_threads,
         )
@@ -70,38 +59,32 @@ def make_problem(
     if settings.method != "moments":
         laws = (LAWS[settings.method](settings.n_resamples),) * len(cells)
     smallest = features.n_features if whole else 2
-    pairs = make_pair_problem(scans["given"], response, moments, settings, smallest)
-    viewed = Scans(scans, kind == WITHIN)
+    pairs = make_pair_problem(scans[GIVEN], response, moments, settings, smallest)
     tested = np.arange(features.n_features) if tested is None else tested
-    problem = Problem(response, settings, viewed, laws, moments, pairs, {}, tested)
+    problem = Problem(response, settings, scans, laws, moments, pairs, {}, tested)
     of_features = {
-        part.name: part.of_features(problem, scans[part.view.name])
+        part.name: part.of_features(problem, scans[part.view])
         for part in parts
         if part.of_features is not None
     }
     return replace(problem, of_features=of_features)
 
 
-def run_test(problem: Problem, sets: ColumnSets, n_threads: int = 1) -> Outcome:
-    """Test `sets` of features."""
-    batch = Batch(problem, sets, n_threads)
-    pvalue, deciders = join_for_sets(batch)
-    statistic, _, verdict = batch.summed(GIVEN)
-    measured = RESIDUAL if problem.scans.measured == RESIDUAL.name else GIVEN
-    effect = batch.summed(measured).effect
-    return Outcome(statistic, pvalue, deciders, effect, verdict, batch.pairs)
+def joint_pvalue(whole: Batch) -> float:
+    """Return the p-value of all the features together, with pairs as in a gate."""
+    problem = whole.problem
+    scan, settings = problem.scan, replace(problem.settings, interactions="auto")
+    pairs = make_pair_problem(
+        scan, problem.response, problem.moment_laws, settings, scan.features.n_features
+    )
+    batch = Batch(replace(problem, pairs=pairs), whole.sets, whole.n_threads)
+    return float(run_test(batch).pvalues[0])
 
 
 def share_distances(problem: Problem, n_members: int) -> Problem:
     """Find each column's distances once, if sets of so many members gain by it."""
-    cells, settings, X = (
-        problem.response.cells,
-        problem.settings,
-        problem.scans.given.features,
-    )
-    n_values = (
-        len(problem.scans.scans) * X.n_columns * sum(cell.n**2 // 2 for cell in cells)
-    )
+    cells, settings, X = problem.response.cells, problem.settings, problem.scan.features
+    n_values = len(problem.scans) * X.n_columns * sum(c.n**2 // 2 for c in cells)
     if (
         n_members < LEAST_SHARING * X.n_columns
         or n_values > min(MOST_SHARED, settings.memory / 16)
@@ -118,8 +101,8 @@ def share_distances(problem: Problem, n_members: int) -> Problem:
             found.append(own._replace(table=strip.each_distance()))
         return replace(scan, cells=tuple(found))
 
-    scans = {name: shared(scan) for name, scan in problem.scans.scans.items()}
-    return replace(problem, scans=replace(problem.scans, scans=scans))
+    scans = {view: shared(scan) for view, scan in problem.scans.items()}
+    return replace(problem, scans=scans)
 
 
 def statistic_only(problem: Problem) -> Problem:
@@ -127,7 +110,7 @@ def statistic_only(problem: Problem) -> Problem:
     return replace(
         problem,
         settings=problem.settings.for_statistic(),
-        scans=Scans({"given": problem.scans.given}, is_within=False),
+        scans={GIVEN: problem.scan},
         laws=tuple(Normal() for _ in problem.laws),
         pairs=None,
         of_features={},
@@ -135,7 +118,7 @@ def statistic_only(problem: Problem) -> Problem:
 
 
 def sets_per_batch(problem: Problem) -> int:
-    """Return how many sets `run_test` should take at once."""
+    """Return how many sets a `Batch` should hold."""
     cells, settings = problem.response.cells, problem.settings
     if any(map(settings.is_piecewise, cells)):
         return 1

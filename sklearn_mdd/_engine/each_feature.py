@@ -14,6 +14,7 @@ from .features import Features, Source
 from .per_column import column_sums
 from .per_column.products import BasisProducts
 from .per_column.sorting import SortedTile, map_sorted
+from .pvalues.combination import log_simes
 from .pvalues.cumulants import Moments
 from .pvalues.laws import MomentLaw
 
@@ -131,7 +132,13 @@ def scan_features(
         features.by_feature(np.add, total * shares),
         np.sqrt(np.maximum(a_squares, 0) * b_squares),
     )
-    log_p = feature_pvalues(features, log_p, span > 0)
+    # A feature's values and its gaps are tested apart, and joined by Simes' rule.
+    gaps, log_p, of_columns = features.gaps, log_p[: features.n_features].copy(), log_p
+    if len(gaps):
+        both = features.with_marks(gaps)
+        owners = np.tile(np.arange(len(gaps)), 2)[is_tested := span[both] > 0]
+        counts = np.bincount(owners, minlength=len(gaps))
+        log_p[gaps] = log_simes(of_columns[both[is_tested]], owners, counts)
     return Scan(features, total, span, deviations, log_p, effects, tuple(cells))
 
 
@@ -139,13 +146,6 @@ def span_shares(features: Source, span: Floats) -> Floats:
     """Return each column's span, as a share of the widest in its feature."""
     widest = features.by_feature(np.maximum, span)
     return ratio(span, np.concatenate([widest, widest[features.gaps]]))
-
-
-def feature_pvalues(features: Source, log_p: Floats, varies: Array) -> Floats:
-    """Join a feature's values and its gaps by Simes' rule, where both were tested."""
-    smaller, larger = (features.by_feature(f, log_p) for f in (np.minimum, np.maximum))
-    n_tested = features.by_feature(np.add, varies.astype(np.intp))
-    return np.where(n_tested > 1, np.minimum(smaller + np.log(2), larger), smaller)
 
 
 def _join_strips(

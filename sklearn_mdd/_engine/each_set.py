@@ -10,17 +10,17 @@ from .arrays import Array, Floats, Indices, lazy, ratio
 from .design import Cell, Response
 from .each_feature import CellScan, Keep, Scan
 from .features import ColumnSets
-from .interactions import PairOutcome, PairProblem
+from .interactions import PairProblem, PairResult
 from .per_set.cluster_blocks import ClusterBlocks
-from .per_set.cluster_samples import ClusterSamples
-from .per_set.cluster_totals import ClusterTotals, has_totals
+from .per_set.cluster_samples import ClusterSums
+from .per_set.cluster_totals import has_totals
 from .per_set.distances import Distances
 from .per_set.exact import Blocks
 from .per_set.sampled import Samples, SingleColumn
 from .pvalues.laws import MomentLaw, Null, NullLaw
-from .pvalues.tails import Verdict
+from .pvalues.tails import NullDistribution
 from .settings import Settings
-from .views import Scans, View
+from .views import GIVEN, RESIDUAL, View
 
 #: The kinds of design, which weigh the adaptive test's parts differently.
 NO_COVARIATES, COVARIATES, WITHIN = range(3)
@@ -36,7 +36,7 @@ def design_kind(response: Response) -> int:
     return NO_COVARIATES
 
 
-class Finding(NamedTuple):
+class PartResult(NamedTuple):
     """What one part of a test says of each set, or of each feature."""
 
     log_pvalues: Floats
@@ -44,7 +44,7 @@ class Finding(NamedTuple):
     claims: Floats | None = None  # the least share of the weight that it is to have
 
     @classmethod
-    def of(cls, pvalues: Floats, is_present: Array) -> "Finding":
+    def of(cls, pvalues: Floats, is_present: Array) -> "PartResult":
         return cls(np.log(np.maximum(pvalues, 5e-324)), is_present)
 
 
@@ -54,24 +54,34 @@ class Problem:
 
     response: Response
     settings: Settings
-    scans: Scans
+    scans: Mapping[View, Scan]
     laws: tuple[NullLaw, ...]  # one for each cell, for the paper's sum
     moment_laws: tuple[MomentLaw, ...]  # and for anything else that is asked for
     pairs: PairProblem | None
-    of_features: Mapping[str, Finding]  # by the name of a part of the adaptive test
+    of_features: Mapping[str, PartResult]  # by the name of a part of the adaptive test
     tested: Indices  # the features; any others that were scanned serve as a baseline
 
     @property
     def kind(self) -> int:
         return design_kind(self.response)
 
+    @property
+    def scan(self) -> Scan:
+        """That of X as given."""
+        return self.scans[GIVEN]
 
-class SumOutcome(NamedTuple):
+    @property
+    def measured(self) -> View:
+        """The view that effects come from. Within subjects, baselines drop out."""
+        return RESIDUAL if self.kind == WITHIN and RESIDUAL in self.scans else GIVEN
+
+
+class SumResult(NamedTuple):
     """The paper's test of each set, in one view."""
 
     statistic: Floats
     effect: Floats
-    verdict: Verdict
+    null: NullDistribution
 
 
 @dataclass(frozen=True)
@@ -81,26 +91,23 @@ class Batch:
     problem: Problem
     sets: ColumnSets
     n_threads: int
-    _sums: dict[str, SumOutcome] = field(default_factory=dict)
-
-    def scan(self, view: View) -> Scan:
-        return self.problem.scans.scans[view.name]
+    _sums: dict[View, SumResult] = field(default_factory=dict)
 
     def varies(self, view: View) -> Array:
         """Tell which sets have a feature that varies in a view."""
-        members = self.scan(view).varies()[self.sets.columns]
+        members = self.problem.scans[view].varies()[self.sets.columns]
         return self.sets.reduce(np.logical_or, members)
 
-    def summed(self, view: View) -> SumOutcome:
+    def summed(self, view: View) -> SumResult:
         """Return the test of each set's sum in a view."""
-        if view.name not in self._sums:
-            self._sums[view.name] = _test_sums(
-                self.problem, self.scan(view), self.sets, self.n_threads
+        if view not in self._sums:
+            self._sums[view] = _test_sums(
+                self.problem, self.problem.scans[view], self.sets, self.n_threads
             )
-        return self._sums[view.name]
+        return self._sums[view]
 
     @lazy
-    def pairs(self) -> list[PairOutcome | None]:
+    def pairs(self) -> list[PairResult | None]:
         """The tests of each set's pairs of features, where there are any."""
         if self.problem.pairs is None:
             return [None] * len(self.sets)
@@ -113,7 +120,7 @@ class Batch:
 
 def _test_sums(
     problem: Problem, scan: Scan, sets: ColumnSets, n_threads: int
-) -> SumOutcome:
+) -> SumResult:
     """Judge ``T = sum(w s) / sqrt(sum(S^2))`` over the cells ("The statistic")."""
     settings, cells = problem.settings, problem.response.cells
     columns = scan.features.columns_of(sets)
@@ -123,7 +130,7 @@ def _test_sums(
     null: Null | None = None
     is_void = np.ones(len(sets), dtype=bool)
     for cell, own, law in zip(cells, scan.cells, problem.laws, strict=True):
-        if not (spans.any() or scan is problem.scans.given):
+        if not (spans.any() or scan is problem.scan):
             break
         distances = Distances(
             scan.features,
@@ -150,14 +157,14 @@ def _test_sums(
     if null is None:  # y, or the view, is constant in every cell
         drawn = np.zeros((len(sets), settings.n_resamples * settings.resampled))
         zeros = np.zeros(len(sets))
-        return SumOutcome(zeros, zeros, Verdict(zeros + 1, zeros, zeros, drawn))
+        return SumResult(zeros, zeros, NullDistribution(zeros + 1, zeros, zeros, drawn))
 
     # Where the design removes all of M, a ratio of round-off is no evidence.
     numerator[is_void] = variance[is_void] = 0
     statistic = ratio(numerator, np.sqrt(variance))
-    of_sum = null.verdict(statistic, np.sqrt(variance))
+    of_sum = null.distribution(statistic, np.sqrt(variance))
     of_sum.pvalue[is_void] = 1
-    return SumOutcome(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
+    return SumResult(statistic, ratio(numerator, np.sqrt(a_size * b_size)), of_sum)
 
 
 def _set_sums(
@@ -172,9 +179,7 @@ def _set_sums(
         return blocks(distances, total, settings.memory)
     if design.is_plain and len(terms) == 1:
         return SingleColumn(distances, total)
-    if has_totals(distances.cell, len(terms)):
-        return ClusterTotals(distances, total)
-    return (ClusterSamples if design.is_clustered else Samples)(distances, total)
+    return (ClusterSums if design.is_clustered else Samples)(distances, total)
 
 
 def needs(cell: Cell, n_columns: int, settings: Settings) -> Keep:

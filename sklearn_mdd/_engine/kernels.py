@@ -1,4 +1,4 @@
-"""Numba's versions of the loops that dominate. Only `compiled` imports this module.
+"""Numba's versions of the loops that dominate. `compiled` decides when to load them.
 
 Each is compiled, or read from the cache, at import: whatever can go wrong does so
 then. They release the GIL, and leave the threads to the caller.
@@ -25,7 +25,8 @@ LANES = 32
 FETCH = 64
 #: How far ahead of its use a scattered row is asked for.
 AHEAD = 12
-
+#: The running sums of `power_sums`: its four results, and those of u, u^2 and u^3.
+_A_SQUARES, _A_CUBES, _M_SQUARES, _M_TRACE, _U1, _U2, _U3, _N_SUMS = range(8)
 
 _tally = partial(types.UniTuple, intp)
 
@@ -190,12 +191,10 @@ def power_sums(
     """
     (k, m), rank, n = values.shape, len(ranks), len(columns)
     width, out = 2 * rank, np.zeros((4, k + n))
-    # All in one array, whose parts the compiler can then tell apart: f, g, three sums
-    # of powers of u, the four results, F and T.
-    f, g, us = 0, width * n, 2 * width * n
-    sums, gram = us + 3 * n, us + 7 * n
-    triples = gram + width * width * n
-    s, fetched = np.empty(triples + width * width * n), np.zeros((FETCH, width + 2, n))
+    # One array holds them all, since the compiler can then tell its rows apart.
+    f, g, gram = _N_SUMS, _N_SUMS + width, _N_SUMS + 2 * width  # their first rows
+    triples = gram + width * width
+    s, fetched = np.empty((triples + width * width, n)), np.zeros((FETCH, width + 2, n))
     offsets = np.empty((n, m))
     for first in range(0, k, n):
         s[:], used = 0.0, min(n, k - first)
@@ -205,43 +204,39 @@ def power_sums(
             count = min(FETCH, m - base)
             for c in range(used):
                 for j in range(count):
-                    x, row = (
-                        values[first + c, base + j],
-                        np.uintp(order[first + c, base + j]),
-                    )
-                    fetched[j, 0, c], fetched[j, 1, c] = x, offsets[c, base + j]
+                    x, w = values[first + c, base + j], offsets[c, base + j]
+                    row = np.uintp(order[first + c, base + j])
+                    fetched[j, 0, c], fetched[j, 1, c] = w - x, w + x
                     for a in range(rank):
                         fetched[j, 2 + a, c] = left[row, a]
                         fetched[j, 2 + rank + a, c] = right[row, a]
             for j in range(count):
                 i = base + j
                 for c in range(n):
-                    u = fetched[j, 1, c] - fetched[j, 0, c]
-                    v = fetched[j, 1, c] + fetched[j, 0, c]
-                    u1, u2, u3 = s[us + c], s[us + n + c], s[us + 2 * n + c]
-                    s[sums + c] += u2 + v * (2 * u1 + v * i)
-                    s[sums + n + c] += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
-                    s[us + c], s[us + n + c] = u1 + u, u2 + u * u
-                    s[us + 2 * n + c] = u3 + u * u * u
+                    u, v = fetched[j, 0, c], fetched[j, 1, c]
+                    u1, u2, u3 = s[_U1, c], s[_U2, c], s[_U3, c]
+                    s[_A_SQUARES, c] += u2 + v * (2 * u1 + v * i)
+                    s[_A_CUBES, c] += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
+                    s[_U1, c], s[_U2, c], s[_U3, c] = u1 + u, u2 + u * u, u3 + u * u * u
                     for a in range(rank):
                         one, other = fetched[j, 2 + a, c], fetched[j, 2 + rank + a, c]
-                        s[f + a * n + c], s[f + (rank + a) * n + c] = one * u, one
-                        s[g + a * n + c], s[g + (rank + a) * n + c] = other, other * v
+                        s[f + a, c], s[f + rank + a, c] = one * u, one
+                        s[g + a, c], s[g + rank + a, c] = other, other * v
                 for a in range(width):
-                    at = width * a * n
+                    of_f, of_t = gram + a * width, triples + a * width  # row a of each
                     for c in range(n):
                         gram_g = triples_g = 0.0
                         for b in range(width):
-                            gram_g += s[gram + at + b * n + c] * s[g + b * n + c]
-                            triples_g += s[triples + at + b * n + c] * s[g + b * n + c]
-                        own, other = s[f + a * n + c], s[g + a * n + c]
-                        s[sums + 2 * n + c] += gram_g * other
-                        s[sums + 3 * n + c] += triples_g * other
+                            gram_g += s[of_f + b, c] * s[g + b, c]
+                            triples_g += s[of_t + b, c] * s[g + b, c]
+                        own, other = s[f + a, c], s[g + a, c]
+                        s[_M_SQUARES, c] += gram_g * other
+                        s[_M_TRACE, c] += triples_g * other
                         for b in range(width):
-                            s[gram + at + b * n + c] += own * s[f + b * n + c]
-                            s[triples + at + b * n + c] += gram_g * s[f + b * n + c]
+                            s[of_f + b, c] += own * s[f + b, c]
+                            s[of_t + b, c] += gram_g * s[f + b, c]
         for a, factor in enumerate((2, 2, 2, 6)):
-            out[a, first : first + n] = factor * s[sums + a * n : sums + (a + 1) * n]
+            out[a, first : first + n] = factor * s[a]
     return out[:, :k]
 
 
@@ -369,13 +364,13 @@ def ramp_sums(
     second: Floats,
     factors: Floats,
 ) -> Floats:
-    """Do as `wild_table` or, with `factors`, `noise_table` does, but form no F.
+    """Do as `wild_sums` or, with `RowFactors`, `model_sums` does, but form no F.
 
     A row's ramps are full below its bin and zero above it, so sums within bins give
     ``Q'w F`` and ``F'w F``. `basis` is w Q. F less its fit is added up twice, as U and
     V, by a row of `labels` and `weights` each; Q so added up is `first` and `second`.
 
-    The results are the four `power_sums` of U; then, with C the residual ``F'w F``,
+    The results are the `KernelSums` of U; then, with C the residual ``F'w F``,
     the squares of C, those of ``V V'`` off its diagonal, and those of ``C - V'V``;
     then the cubes.
     """
@@ -385,9 +380,9 @@ def ramp_sums(
     counts = np.empty((2, max(len(first), len(second)), w))
     sums = np.empty_like(counts)
     whole, slopes, squares = np.empty((w, q)), np.empty((w, q)), np.empty(w)
-    own = along = np.ones(len(first))
+    along = own = of_cubes = np.ones(len(first))
     if len(factors):
-        own, along = factors[0].copy(), factors[2].copy()
+        along, own, of_cubes = factors[0].copy(), factors[1].copy(), factors[2].copy()
     for column in range(k):
         full, b = np.sqrt(knots[column, 1:] - knots[column, :-1]), 0
         heights = 1 / np.where(full > 0, full, 1.0)
@@ -441,7 +436,7 @@ def ramp_sums(
             v_squares -= o * o
         total, within, cubes = along @ u, (c - between).ravel(), 0.0
         if len(factors):
-            h = (u @ np.linalg.eigh(s)[1][:, -1].copy()) ** 3 * factors[1]
+            h = (u @ np.linalg.eigh(s)[1][:, -1].copy()) ** 3 * of_cubes
             cubes = h.sum() ** 2 - h @ h
         out[:, column] = (
             _dot(total, total),

@@ -16,14 +16,16 @@ RESAMPLING_METHODS = ("bootstrap", "permutation")
 class Settings:
     """How to test, in the estimators' terms. Resampling comes with "exact"."""
 
-    method: str
-    alternative: str
-    algorithm: str
-    n_resamples: int
-    seed: int
-    memory: float  # bytes for blocks and batches
+    method: str = "moments"
+    alternative: str = "dense"
+    algorithm: str = "auto"
+    n_resamples: int = 0
+    seed: int = 0
+    memory: float = 2**30  # bytes for blocks and batches
     interactions: bool | str = False
     is_scaled: bool = False  # whether the columns of X were put on one scale
+    needs_pvalues: bool = False  # each feature's own, even if the test has no use
+    needs_sums: bool = True  # or else the scan gives only those p-values
 
     @property
     def resampled(self) -> bool:
@@ -37,6 +39,10 @@ class Settings:
     def for_statistic(self) -> "Settings":
         """Return the cheapest settings that give the same statistic."""
         return replace(self, method="normal", alternative="dense", interactions=False)
+
+    def holds_ranks(self, n: int, p: int) -> bool:
+        """Tell whether a store's ranks, which pairs need at 4 bytes each, would fit."""
+        return 4 * n * p <= self.memory
 
     def is_linear(self, cell: Cell) -> bool:
         if self.algorithm == "auto":

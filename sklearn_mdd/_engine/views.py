@@ -3,13 +3,11 @@
 A view is scanned and tested as X itself is.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from .design import Response
-from .each_feature import Scan
 from .features import Source
 from .features.source import STRIP
 from .features.transforms import folded, residual
@@ -21,6 +19,11 @@ class View(NamedTuple):
     name: str
     #: From X, the response's cells, and whether X's columns were put on one scale.
     of: Callable[[Source, Response, bool], Source]
+    #: The shape of an effect in which y falls along this view, and rises.
+    shapes: tuple[str, str] = ("fall", "rise")
+    #: The shape of any effect that this view finds. If it has one, an effect has no
+    #: direction in X as given, and may be larger here.
+    bend: str | None = None
 
 
 def _residual(X: Source, response: Response, is_scaled: bool) -> Source:
@@ -39,23 +42,5 @@ def _folded(X: Source, response: Response, is_scaled: bool) -> Source:
 
 
 GIVEN = View("given", _given)
-FOLDED = View("folded", _folded)
+FOLDED = View("folded", _folded, ("hump", "U shape"), "bend")
 RESIDUAL = View("residual", _residual)
-
-
-@dataclass(frozen=True)
-class Scans:
-    """The scan of each view, by its name."""
-
-    scans: Mapping[str, Scan]
-    is_within: bool
-
-    @property
-    def given(self) -> Scan:
-        return self.scans["given"]
-
-    @property
-    def measured(self) -> str:
-        """The view that effects come from. Within subjects, baselines drop out."""
-        is_left = self.is_within and "residual" in self.scans
-        return "residual" if is_left else "given"

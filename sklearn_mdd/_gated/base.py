@@ -18,7 +18,7 @@ from .._engine.arrays import Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._input.containers import container, count_rows, take_rows
-from .._input.study.design import Given
+from .._input.study.design import StudyArguments
 from .._input.study.strata import MIN_ROWS
 from .._input.table.labels import check_columns
 from .._messages import Summary, warn
@@ -144,7 +144,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             if name in ("response", "test__response") and value == "auto":
                 test.set_params(**{name: self._response(y)})
         table, n = for_test(given, self.estimator), given.n_rows
-        named = Given(strata, covariates, clusters)._asdict()
+        named = StudyArguments(strata, covariates, clusters)._asdict()
         named["sample_weight"] = sample_weight
         params |= {name: value for name, value in named.items() if value is not None}
         call, design, to_fallback = self._route(test, params, n)
@@ -329,6 +329,6 @@ def _run_test(
                 "on an unbroken stretch of rows."
             )
         X, y = take_rows(X, rows), take_rows(y, rows)
-        taken = Given(**design).take(rows, n)
+        taken = StudyArguments(**design).take(rows, n)
         design = {name: getattr(taken, name) for name in design}
     return test.fit(X, y, **design)

@@ -20,6 +20,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows, is_structured
+from .._outputs.survival import LifeTable
 from .base import BaseGate, estimator_has
 from .boosters import booster_output, predicts_several, refusal
 from .nesting import children, is_score_wrapper, layers
@@ -295,21 +296,13 @@ def _scoring_layer(model: Any) -> Any:
 
 
 def _population_curves(y: Any, weights: Floats | None) -> dict[str, Floats]:
-    """Return the Kaplan-Meier and Nelson-Aalen curves of an (event, time) array.
-
-    With d_k events among the r_k rows at risk at the k-th distinct time, survival is
-    the running product of 1 - d_k / r_k, and the hazard the running sum of d_k / r_k.
-    """
+    """Return the Kaplan-Meier and Nelson-Aalen curves of an (event, time) array."""
     event, time = (y[field] for field in y.dtype.names)
-    weights = np.ones(len(y)) if weights is None else weights
-    times, places = np.unique(time, return_inverse=True)
-    events = np.bincount(places, weights * event)
-    at_risk = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
-    rates = np.divide(events, at_risk, out=np.zeros(len(times)), where=at_risk > 0)
+    table = LifeTable.of(time, event, weights)
     return {
-        "times": times,
-        "predict_survival_function": np.cumprod(1 - rates),
-        "predict_cumulative_hazard_function": np.cumsum(rates),
+        "times": table.times,
+        "predict_survival_function": table.survival,
+        "predict_cumulative_hazard_function": table.hazard,
     }
 
 

@@ -9,27 +9,24 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.settings import warn_of_too_few_resamples
-from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Array, Matrix
-from .._engine.driver import run_test
-from .._engine.features import ColumnSets
-from .._engine.interactions import PairOutcome
-from .._input.parameters import RandomState, count_threads
-from .._input.study.design import Given
+from .._engine.interactions import PairResult
+from .._engine.views import GIVEN
+from .._input.parameters import RandomState
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
 from .._input.table.passing import pass_through
 from .._messages import pvalue_text, warn
-from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .errors import NoSignalError, NoSignalWarning
-from .evidence import Evidence
+from .fit import Fit
 from .procedure import Procedure
 from .record import objects, record_test
 from .summary import summarize_test
 
 #: A design that is passed but not used would give a wrong p-value, so ask for it.
-DESIGN_REQUESTS = dict.fromkeys(Given._fields, True)
+DESIGN_REQUESTS = dict.fromkeys(StudyArguments._fields, True)
 
 
 class BaseMDDTest(
@@ -114,30 +111,23 @@ default=None
         self : object
             The fitted test.
         """
-        procedure, n_threads = Procedure.of(self), count_threads(self.n_jobs)
+        procedure = Procedure.of(self)
         check_columns(self, X, reset=True)
-        data = procedure.read(X, y, Given(strata, covariates, clusters), self.verbose)
+        fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
         warn_of_too_few_resamples(procedure.settings, self.alpha)
-        null = fit_null_model(data, n_threads)
-        problem = procedure.scan(data, null, n_threads)
-        everything = np.arange(data.table.shape[1])
-        outcome = run_test(problem, ColumnSets.of(everything), n_threads)
 
-        evidence = Evidence.of(problem)
-        self._report = record_test(data, null, self.alpha, problem, outcome, evidence)
-        self.statistic_ = float(outcome.statistic[0])
-        self.pvalue_ = float(outcome.pvalue[0])
+        self.statistic_ = float(fit.result.statistics[0])
+        self.pvalue_ = float(fit.result.pvalues[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
-        self.mdd_ = problem.scans.given.divergences(null.response)
-        self.feature_pvalues_ = evidence.pvalues
+        self.mdd_ = fit.problem.scan.divergences(fit.null.response)
+        self.feature_pvalues_ = fit.evidence.pvalues
         self.null_distribution_ = self.top_pairs_ = None
         if procedure.settings.resampled:
-            self.null_distribution_ = outcome.of_sum.replicates[0]
-        if problem.pairs is not None:
-            self.top_pairs_ = _tabulate(outcome.of_pairs[0], data.table.labels)
-
-        found = [everything] * self.significant_
-        warn_of_doubts(data, null, problem.scans.given, found, self.pvalue_)
+            self.null_distribution_ = fit.whole.summed(GIVEN).null.replicates[0]
+        if fit.problem.pairs is not None:
+            self.top_pairs_ = _tabulate(fit.whole.pairs[0], fit.data.table.labels)
+        self._report = record_test(fit, self.alpha)
+        fit.warn_of_doubts([fit.everything] * self.significant_, self.pvalue_)
         return self
 
     def score(
@@ -167,7 +157,7 @@ default=None
         """
         check_is_fitted(self)
         check_columns(self, X, reset=False)
-        given = Given(strata, covariates, clusters)
+        given = StudyArguments(strata, covariates, clusters)
         if lost := [k for k in self._report["given"] if getattr(given, k) is None]:
             names = " and ".join(lost)
             warn(
@@ -176,15 +166,7 @@ default=None
                 "cross-validation, that takes enable_metadata_routing=True."
             )
         procedure = Procedure.of(self, statistic_only=True)
-        data = procedure.read(X, y, given, self.verbose)
-        n_threads, everything = (
-            count_threads(self.n_jobs),
-            np.arange(data.table.shape[1]),
-        )
-        problem = procedure.scan(data, fit_null_model(data), n_threads)
-        return float(
-            run_test(problem, ColumnSets.of(everything), n_threads).statistic[0]
-        )
+        return float(Fit.read(procedure, X, y, given).result.statistics[0])
 
     def transform(self, X: Matrix) -> Matrix:
         """Pass X through, after acting on `on_no_signal` if the fit found none.
@@ -237,8 +219,8 @@ default=None
         return describe_input(super().__sklearn_tags__())
 
 
-def _tabulate(pairs: PairOutcome | None, labels: list[Any] | None) -> dict[str, Array]:
-    pairs = pairs or PairOutcome(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
+def _tabulate(pairs: PairResult | None, labels: list[Any] | None) -> dict[str, Array]:
+    pairs = pairs or PairResult(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
     first, second = (objects(name_columns(labels, side)) for side in pairs.leading.T)
     return {"feature_a": first, "feature_b": second, "pvalue": pairs.pvalues}
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from .._diagnostics.untested import describe_table
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.driver import Outcome
-from .._engine.each_set import Problem
-from .._engine.features import ColumnSets
+from .._engine.evidence import ranking
 from .._engine.parts.joining import heaviest_features
 from .._engine.pvalues.combination import passes_fdr
+from .._engine.views import GIVEN
 from .._input.data import Data
-from .._null_model.fit import NullModel
-from .evidence import Evidence, describe_shapes, describe_upward, ranking
+from .._null_model.model import NullModel
+from .fit import Fit
 from .highest import find_highest
+from .shapes import describe_shapes
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
@@ -57,8 +57,8 @@ class TestRecord(Record):
     null_deviation: float
     null_skew: float
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
-    decider: str  # the part of the test that had the most say, such as "pairs"
-    finding: str  # what that part found, in words
+    by_pairs: bool  # whether they had the most say in the p-value
+    finding: str  # what the part with the most say found, in words
     heaviest: list[int]  # the features that weigh most in that, if it weighs them
     shapes: dict[int, str]  # of the leading features, under "adaptive"
     highest: dict[int, str]  # where the first few significant ones, or y, are highest
@@ -73,9 +73,10 @@ def record_fit(
 ) -> Record:
     """Return the facts that every kind of fit has."""
     study, target, labels = data.study, data.target, data.table.labels
-    event = data.outputs[0].event
+    subject, *others = {output.subject(null.is_tied) for output in data.outputs}
+    subject = "the mean of y" if others else subject
     return Record(
-        subject=_describe_subject(data, null),
+        subject=subject + ", given the covariates" * ("covariates" in study.used),
         response=target.kind,
         quantiles=target.quantiles,
         adjust=target.adjust,
@@ -88,8 +89,8 @@ def record_fit(
         names=None if labels is None else list(map(str, labels)),
         importances=importances,
         effects=effects,
-        n_events=None if event is None else int(event[study.rows].sum()),
-        upward=describe_upward(data),
+        n_events=data.outputs[0].take(study.rows).count_events(),
+        upward=data.upward,
     )
 
 
@@ -99,27 +100,23 @@ def feature_names(report: Record, positions: Iterable[int]) -> list[str]:
     return [f"x{j}" if names is None else names[j] for j in positions]
 
 
-def record_test(
-    data: Data,
-    null: NullModel,
-    alpha: float,
-    problem: Problem,
-    outcome: Outcome,
-    evidence: Evidence,
-) -> TestRecord:
+def record_test(fit: Fit, alpha: float) -> TestRecord:
     """Return the facts of a test of all the features."""
-    scans, settings, of_sum = problem.scans, problem.settings, outcome.of_sum
-    (pairs,), (decider,) = outcome.of_pairs, outcome.deciders
-    facts = record_fit(data, null, alpha, evidence.importances, evidence.effects)
+    settings, result, evidence = fit.procedure.settings, fit.result, fit.evidence
+    (pairs,), (decider,) = fit.whole.pairs, result.deciders
+    facts = record_fit(
+        fit.data, fit.null, alpha, evidence.importances, evidence.effects
+    )
     shapes, highest, heaviest = {}, {}, []
-    if outcome.pvalue[0] <= alpha:
-        everything = ColumnSets.of(np.arange(data.table.shape[1]))
-        heaviest = heaviest_features(problem, decider.name, everything).tolist()
+    if result.pvalues[0] <= alpha:
+        heaviest = heaviest_features(fit.problem, decider, fit.whole.sets).tolist()
     if settings.alternative == "adaptive":
         order, significant = rank_features(facts)
-        shapes = describe_shapes(data, null.response, scans, evidence.bends, order)
-        found = order[: min(significant.sum(), N_DESCRIBED)]
-        highest = find_highest(data, null.response, scans, found).phrases
+        shapes = describe_shapes(fit, order)
+        highest = find_highest(
+            fit, order[: min(significant.sum(), N_DESCRIBED)]
+        ).phrases
+    of_sum = fit.whole.summed(GIVEN).null
     return TestRecord(
         **facts,
         method=settings.method,
@@ -129,8 +126,8 @@ def record_test(
         null_deviation=float(of_sum.deviation[0]),
         null_skew=float(of_sum.skew[0]),
         pairs=pairs.leading if pairs else None,
-        decider=decider.name,
-        finding=decider.words,
+        by_pairs=bool(result.by_pairs[0]),
+        finding=decider.words if decider else "",
         heaviest=heaviest[:N_LEADING],
         shapes=shapes,
         highest=highest,
@@ -142,33 +139,11 @@ def rank_features(report: Record) -> tuple[Indices, Array]:
     importances, effects = report["importances"], report["effects"]
     if effects is None:
         return ranking(importances), np.zeros(len(importances), dtype=bool)
-    significant = passes_fdr(
-        10.0**-importances, np.array([0, len(effects)]), report["alpha"]
-    )
+    owners = np.zeros(len(effects), np.intp)
+    significant = passes_fdr(10.0**-importances, owners, report["alpha"])
     return ranking(effects, significant), significant
 
 
 def objects(items: Sequence[Any]) -> Array:
     """Return a one-dimensional array even of lists or tuples."""
     return np.fromiter(items, dtype=object, count=len(items))
-
-
-def _describe_subject(data: Data, null: NullModel) -> str:
-    """Say in words what about y was tested."""
-    target = data.target
-    if target.quantiles is not None:
-        levels = ", ".join(f"{level:g}" for level in target.quantiles)
-        quantiles = f"{levels} quantile{'s' * (len(target.quantiles) > 1)}"
-        subject = f"the {quantiles} of y"
-        if null.is_tied:
-            subject = (
-                f"the shares of y below and above its {quantiles} (y has many ties "
-                "there, so the quantile itself may not move)"
-            )
-    elif data.outputs[0].event is not None:
-        subject = "the hazard of the event"
-    elif all(output.classes is not None for output in data.outputs):
-        subject = "the class probabilities of y"
-    else:
-        subject = "the mean of y"
-    return subject + ", given the covariates" * ("covariates" in data.study.used)

@@ -45,7 +45,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
         return Summary("\n".join([*lines, verdict, NO_PROOF, SEE_POWER, by_chance]))
 
     lines.append(f"Verdict: dependence found at level {alpha:g}.")
-    by_pairs = report["decider"] == "pairs"
+    by_pairs = report["by_pairs"]
     if report["alternative"] == "adaptive" and (significant.any() or not by_pairs):
         lines.append(_describe_finding(report, order[: significant.sum()]))
     heaviest = feature_names(report, report["heaviest"])

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._engine.arrays import Indices
+from .._outputs.base import Output
 from .columns import read_column, read_columns
 from .containers import container, is_structured
-from .study.design import Given, Study, read_study
-from .study.outputs import Output, Target, read_output, read_survival
+from .study.design import Study, StudyArguments, read_study
+from .study.outputs import Target, read_outputs
 from .study.strata import MIN_ROWS
 from .table.reader import Table, read_table, survey
 from .table.stores import Stored
@@ -25,11 +26,16 @@ class Data:
     #: The pandas index of each input that has one, by the code that would fetch it.
     indexes: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def upward(self) -> str | None:
+        """What it is that rises with y; None if it has no one way up."""
+        return self.outputs[0].upward if len(self.outputs) == 1 else None
+
 
 def read_data(
     X: Any,
     y: Any,
-    given: Given,
+    given: StudyArguments,
     target: Target,
     columns: Indices | None = None,
     *,
@@ -43,7 +49,7 @@ def read_data(
     """
     X, y = container(X, "X"), container(y, "y")
     table = read_table(X, columns=columns)
-    outputs = read_outputs(y, target, table.shape, X.transposed)
+    outputs = _read_y(y, target, table.shape, X.transposed)
     n, inputs = table.shape[0], {"X": X, "y": y}
     for name in given._fields:
         parts = given.parts(name, n)
@@ -62,8 +68,8 @@ def read_data(
     return data
 
 
-def read_outputs(
-    y: Any, target: Target, x_shape: tuple[int, int], transposed: str = "X.T"
+def _read_y(
+    y: Any, target: Target, x_shape: tuple[int, int], transposed: str
 ) -> list[Output]:
     """Return the outputs of y, after checking that they go with an X of `x_shape`.
 
@@ -82,15 +88,7 @@ def read_outputs(
         raise ValueError("y has no columns; it needs at least one.")
     n = len(columns[0])
     _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,), transposed)
-    if is_structured(y) or target.kind == "survival":
-        if target.quantiles or target.kind in ("numeric", "categorical"):
-            raise ValueError(
-                "y is a survival outcome, whose censored times have no mean, quantile "
-                "or class. Use MDDIndependenceTest(response='survival'), or "
-                "mdd_regression without a quantile."
-            )
-        return [read_survival(columns)]
-    return [read_output(column, target.kind) for column in columns]
+    return read_outputs(columns, target, is_structured(y))
 
 
 def _check_shapes(

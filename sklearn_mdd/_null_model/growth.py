@@ -16,9 +16,8 @@ from .._engine.arrays import Floats, Indices, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import summing_matrix
 from .._engine.design.projection import Run
-from .._engine.threads import thread_map
 from .basis import sparse_curve, unit_range
-from .surface import Surface, whitening_of
+from .surface import Surface, gram_of, mean_over_runs, whitening_of
 
 #: A curve is judged on at most this many rows.
 _JUDGED_ROWS = 50_000
@@ -75,21 +74,18 @@ def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
     design, q = surface.design, surface.design.basis.shape[1]
     columns = surface.columns(min(size, _JUDGED_SIZE))
 
-    def add_up(run: Run) -> list[Floats]:
-        terms = columns(run.rows)
-        by_unit = terms.reshape(-1, run.size, terms.shape[1])
-        u = (
-            scores[:, run.rows].reshape(len(scores), -1, run.size).swapaxes(0, 1)
-            @ by_unit
-        )
+    def unit_sums(run: Run, terms: Floats) -> Floats:
+        """Return ``U'U``, and below it the sum of U's rows for each output."""
+        e = scores[:, run.rows].reshape(len(scores), -1, run.size).swapaxes(0, 1)
+        u = e @ terms.reshape(-1, run.size, terms.shape[1])
         flat = u.reshape(-1, terms.shape[1])
-        return [run.weight * terms.T @ terms, u.sum(axis=0), flat.T @ flat]
+        return np.vstack([flat.T @ flat, u.sum(axis=0)])
 
-    parts = thread_map(add_up, design.runs, design.n_threads)
-    own, total, gram = reduce(lambda a, b: list(map(np.add, a, b)), parts)
+    own, sums = mean_over_runs(design, columns, gram_of, unit_sums)
+    gram, total = np.split(design.n * sums, [len(own)])
     pvalues = []
     for width, n_tried in ((q + 1, len(surface.pairs)), (len(own), 1)):
-        whitening = whitening_of(own[:width, :width] / design.n, q)
+        whitening = whitening_of(own[:width, :width], q)
         explained, expected = _sums_of_squares(
             total[:, :width], gram[:width, :width], whitening
         )

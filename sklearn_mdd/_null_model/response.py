@@ -1,197 +1,117 @@
-"""Turn y into the engine's response: the one step in which the tests differ."""
+"""Join what is left of y's outputs into the engine's response."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.arrays import Array, Floats
+from .._engine.arrays import Floats
 from .._engine.design import Design, Noise, Response, make_response
-from .._input.study.outputs import Output
-from .._messages import listing, warn
-from .quantiles import (
-    are_many,
-    count_ties,
-    cuts,
-    density_shares,
-    design_scores,
-    level_weights,
-    score_moments,
-)
-from .residuals import output_matrix, output_moments, output_residuals
-
-_NOTHING = "the statistic is 0 and the p-value 1"
+from .._engine.sums import RowMoments
+from .._messages import warn
+from .._outputs.base import NO_RESULT, Output, Residuals, left_by
 
 
 class Leftover(NamedTuple):
-    """What a design leaves of y. The arrays are (k, n), and follow its rows."""
+    """What a design leaves of all the outputs."""
 
-    residuals: Floats  # orthogonal to the design, and in y's units
+    residuals: Floats  # (k, n): orthogonal to the design, and in y's units
     noise: Noise
     determined: list[str]  # the titles of the outputs of which nothing is left
-    information: float  # the most that an output has; see `_information`
+    information: float  # the most that an output has
     is_least_squares: bool  # whether that is how every output was fitted
-    is_tied: bool  # whether many rows share the value of a tested quantile
+    is_tied: bool
 
 
 def plain_response(
-    outputs: Sequence[Output], designs: Sequence[Design], *, discrete: bool
-) -> Response:
-    """Return the response in cells without covariates or clusters; warn if it is void.
-
-    It is `discrete` if every output is, over all the cells.
-    """
-    continuous = not discrete and any(map(Output.is_continuous, outputs))
-    noises = [Noise(is_exchangeable=discrete, is_continuous=continuous)] * len(designs)
-    response = make_response(designs, _in_cells(outputs, designs), noises)
-    if not response.cells:
-        warn(
-            f"y is constant{_where(designs)}, or constant but for a single odd value, "
-            f"so there is nothing to test: {_NOTHING}."
-        )
-    return response
-
-
-def quantile_response(
-    outputs: Sequence[Output], designs: Sequence[Design], levels: tuple[float, ...]
+    outputs: Sequence[Output], designs: Sequence[Design]
 ) -> tuple[Response, bool]:
-    """Do as `plain_response` for quantiles, and tell whether y is tied at any.
-
-    There, both ``y <= Q`` and ``y < Q`` are tested, so that y and -y agree.
-    """
-    values = _in_cells(outputs, designs)
-    marks = [cuts(ys, levels) for ys in values]
-    sizes = np.array([design.n for design in designs]).reshape(-1, 1, 1)
-    on = np.array([np.sum(own[0] != own[1], axis=2) for own in marks])
-    ties = np.maximum(on - 1, 0) * (on < sizes - 1)  # a constant cell is not tested
-    is_tied = are_many(ties.sum(axis=0), sizes.sum(), levels)
-    # The cut, the level and the output of y behind each output of the response.
-    cut, level, output = np.nonzero([np.ones_like(is_tied), is_tied])
-    marks = [own[cut, level, output] for own in marks]
-    noises = [
-        Noise(is_exchangeable=True, densities=_densities(ys, levels)[output, level])
-        for ys in values
-    ]
-    weights = level_weights(levels)[level, np.newaxis]
-    # The paper's quantile statistic has no c_n, but sums over small cells need it.
+    """Return the response without covariates or clusters, and whether it `is_tied`."""
+    cells = list(zip(*(output.in_cells(designs) for output in outputs), strict=True))
+    rows = np.concatenate([design.rows for design in designs])
+    tested = [output.take(rows) for output in outputs]
     response = make_response(
-        designs, [own * weights for own in marks], noises, small_sample=len(designs) > 1
+        designs,
+        [np.concatenate([own.values for own in cell]) for cell in cells],
+        [_noise(tested, cell, is_plain=True) for cell in cells],
+        # Sums over small cells need c_n, even where the paper's statistic has none.
+        small_sample=outputs[0].has_small_sample_factor or len(designs) > 1,
     )
-
-    used = {i for cell in response.cells for i in level[cell.outputs].tolist()}
-    if empty := [tau for i, tau in enumerate(levels) if i not in used]:
-        outcome = "the other levels are tested" if response.cells else _NOTHING
-        warn(
-            f"The quantile indicator at level {listing(empty)} is constant"
-            f"{_where(designs)}, or constant but for a single row, so {outcome}. "
-            "Either y is nearly constant, or the level is too extreme for so few rows: "
-            "choose another level."
-        )
-    return response, bool(is_tied.any())
+    labels = [x for own in cells[0] for x in own.labels or ["y"] * len(own.values)]
+    used = {labels[i] for cell in response.cells for i in cell.outputs.tolist()}
+    if void := [label for label in dict.fromkeys(labels) if label not in used]:
+        where = " within every cell" * (len(designs) > 1)
+        warn(outputs[0].explain_void(void, where, is_all=not used))
+    return response, any(own.is_tied for own in cells[0])
 
 
 def fit_outputs(
-    outputs: Sequence[Output],
-    design: Design,
-    quantiles: tuple[float, ...] | None,
-    numbers: Sequence[Floats],
+    outputs: Sequence[Output], design: Design, numbers: Sequence[Floats]
 ) -> Leftover:
     """Fit each output to the design, whose rows they and the covariates follow."""
-    nothing = np.empty((0, design.n))
-    parts, densities, determined = [nothing], [nothing], []
+    parts, determined = [], []
     information, moments, is_tied = 0.0, None, False
-    # The model knows nothing of how outputs, or the rows of a cluster, vary together.
-    has_moments = len(outputs) == 1 and not design.is_clustered
     for output in outputs:
-        residuals = _least_squares(output.values, design)
-        if _is_determined(output, design, residuals) or any(
-            _tracks(output, z) for z in numbers
-        ):
-            residuals = nothing
-        elif quantiles is not None:
-            scores, left = design_scores(output.values, design, quantiles)
-            residuals = _beyond(
-                design, scores * level_weights(quantiles)[:, np.newaxis]
-            )
-            ties = count_ties(output.values, scores, quantiles)[:, np.newaxis]
-            is_tied |= bool(are_many(ties, design.n, quantiles).any())
-            if residuals.any():
-                densities.append(density_shares(left, quantiles, design.weights))
-            if has_moments:
-                moments = score_moments(scores, quantiles, design.basis.shape[1])
-        elif not output.is_continuous():
-            fitted = output_residuals(output, design)
-            residuals = _beyond(design, fitted)
-            if has_moments:
-                moments = output_moments(output, fitted, design)
-        if residuals.any():
-            parts.append(residuals)
-            information = max(information, _information(output, residuals, quantiles))
-        else:
+        if output.is_determined(design) or any(_tracks(output, z) for z in numbers):
             determined.append(output.title)
-    shares = None if quantiles is None else np.concatenate(densities)
-    continuous = quantiles is None and any(map(Output.is_continuous, outputs))
-    noise = Noise(is_continuous=continuous, densities=shares, moments=moments)
-    is_linear = continuous and all(map(Output.is_continuous, outputs))
-    residuals = np.concatenate(parts)
-    return Leftover(residuals, noise, determined, information, is_linear, is_tied)
+            continue
+        fitted = output.fit(design)
+        is_tied |= fitted.is_tied
+        if not (left := left_by(design, fitted.values)).any():
+            determined.append(output.title)
+            continue
+        parts.append(fitted._replace(values=left))
+        information = max(information, output.information(left))
+        # A model knows nothing of how outputs, or a cluster's rows, vary together.
+        if len(outputs) == 1 and not design.is_clustered:
+            moments = output.moments(fitted.values, design)
+    return Leftover(
+        np.concatenate([np.empty((0, design.n)), *(own.values for own in parts)]),
+        _noise(outputs, parts, moments),
+        determined,
+        information,
+        all(output.is_measured for output in outputs),
+        is_tied,
+    )
 
 
 def modelled_response(design: Design, left: Leftover) -> Response:
     """Return what covariates and groups leave of y; warn if that is nothing."""
     response = make_response([design], [left.residuals], [left.noise], projected=True)
-    if left.determined or not response.cells:
-        what = ", ".join(left.determined) or "y"
-        outcome = "the other outputs are tested" if response.cells else _NOTHING
-        warn(f"{_why_determined(what, design)}, so X can add nothing: {outcome}.")
+    if response.cells and not left.determined:
+        return response
+    what = ", ".join(left.determined) or "y"
+    if design.groups is not None:
+        why = (
+            f"Within each stratum {what} is constant, or the covariates determine it "
+            "(to compare clusters with each other, leave out strata)"
+        )
+    elif design.basis.shape[1] == 1:
+        why = f"{what} is constant" + " outside a single cluster" * design.is_clustered
+    else:
+        why = (
+            f"{what} is constant, or the covariates determine it (drop any that was "
+            "derived from y; if there are many for the rows, use fewer or "
+            "adjust='linear')"
+        )
+    outcome = "the other outputs are tested" if response.cells else NO_RESULT
+    warn(f"{why}, so X can add nothing: {outcome}.")
     return response
 
 
-def _in_cells(outputs: Sequence[Output], designs: Sequence[Design]) -> list[Array]:
-    return [
-        np.concatenate([output_matrix(output.take(design.rows)) for output in outputs])
-        for design in designs
-    ]
-
-
-def _where(designs: Sequence[Design]) -> str:
-    return " within every cell" * (len(designs) > 1)
-
-
-def _densities(ys: Floats, levels: tuple[float, ...]) -> Floats:
-    """Return the `density_shares` in a plain cell, as (n_outputs, n_levels, n)."""
-    return np.array([density_shares(y[np.newaxis], levels) for y in ys])
-
-
-def _information(output: Output, residuals: Floats, quantiles: object) -> float:
-    """Return the events, or ``sum(p (1 - p))`` for classes; for numbers, the rows."""
-    if output.event is not None:
-        return float(output.event.sum())
-    if output.is_continuous() or quantiles is not None:
-        return len(output.values)
-    step = np.ptp(output.values) if output.classes is None else 1
-    return float(np.square(residuals / step).sum(axis=1).max())
-
-
-def _least_squares(y: Array, design: Design) -> Floats:
-    return _beyond(design, (y - np.median(y))[np.newaxis])
-
-
-def _beyond(design: Design, values: Floats) -> Floats:
-    """Return the residuals of (k, n) `values`: zero where they are only round-off."""
-    left = design.residuals(values)
-    left[np.abs(left).max(axis=1) <= 1e-11 * np.abs(values).max(axis=1)] = 0
-    return left
-
-
-def _is_determined(output: Output, design: Design, left: Floats) -> bool:
-    """Tell whether an output is settled, given what least squares `left` of it."""
-    if left.any():
-        return False
-    if output.event is None or np.ptp(output.values):
-        return True
-    # Equal times still leave the question of who had the event.
-    return not _least_squares(1.0 * output.event, design).any()
+def _noise(
+    outputs: Sequence[Output],
+    parts: Sequence[Residuals],
+    moments: RowMoments | None = None,
+    is_plain: bool = False,
+) -> Noise:
+    densities = [own.densities for own in parts if own.densities is not None]
+    return Noise(
+        is_exchangeable=is_plain and all(y.is_exchangeable for y in outputs),
+        is_continuous=any(y.is_measured for y in outputs),
+        densities=np.concatenate(densities) if densities else None,
+        moments=moments,
+    )
 
 
 def _tracks(output: Output, z: Floats) -> bool:
@@ -209,17 +129,3 @@ def _tracks(output: Output, z: Floats) -> bool:
     if steps.sum() < 15:
         return False
     return abs(np.corrcoef(x / np.ptp(x), y / np.ptp(y))[0, 1]) < 0.9999
-
-
-def _why_determined(what: str, design: Design) -> str:
-    if design.groups is not None:
-        return (
-            f"Within each stratum {what} is constant, or the covariates determine it "
-            "(to compare clusters with each other, leave out strata)"
-        )
-    if design.basis.shape[1] == 1:
-        return f"{what} is constant" + " outside a single cluster" * design.is_clustered
-    return (
-        f"{what} is constant, or the covariates determine it (drop any that was "
-        "derived from y; if there are many for the rows, use fewer or adjust='linear')"
-    )

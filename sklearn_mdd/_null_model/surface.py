@@ -6,7 +6,7 @@ products of two covariates that y follows most, since ranks lose the tails.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -85,25 +85,17 @@ class Surface:
         design, columns = self.design, self.columns(size)
         fit, coefficients = np.zeros(residuals.shape), None
 
-        def add_up(run: Run, needs_gram: bool) -> Floats:
-            terms = columns(run.rows)
+        def products(run: Run, terms: Floats) -> Floats:
             if coefficients is not None:
                 fit[:, run.rows] = (terms @ coefficients).T
-            left = (residuals[:, run.rows] - fit[:, run.rows]).T
-            return run.weight * terms.T @ (np.c_[left, terms] if needs_gram else left)
+            return run.weight * terms.T @ (residuals[:, run.rows] - fit[:, run.rows]).T
 
-        def sweep(needs_gram: bool = False) -> Floats:
-            task = partial(add_up, needs_gram=needs_gram)
-            return (
-                reduce(np.add, thread_map(task, design.runs, design.n_threads))
-                / design.n
-            )
-
-        products, gram = np.split(sweep(needs_gram=True), [len(residuals)], axis=1)
+        gram, first = mean_over_runs(design, columns, gram_of, products)
         whitening = whitening_of(gram, design.basis.shape[1])
-        coefficients = whitening @ (whitening.T @ products)
-        coefficients = coefficients + whitening @ (whitening.T @ sweep())
-        sweep()
+        coefficients = whitening @ (whitening.T @ first)
+        (second,) = mean_over_runs(design, columns, products)
+        coefficients = coefficients + whitening @ (whitening.T @ second)
+        mean_over_runs(design, columns, products)
         return fit
 
     def widened(self, size: int) -> Design:
@@ -114,8 +106,8 @@ class Surface:
         for rows in parts:
             basis[rows] = columns(rows)
         for _ in range(2):  # the second round mends the round-off of the first
-            gram = sum(design.weigh(basis[at].T, 1, at) @ basis[at] for at in parts)
-            whitening = whitening_of(gram / n, q)
+            (gram,) = mean_over_runs(design, basis.__getitem__, gram_of)
+            whitening = whitening_of(gram, q)
             for rows in parts:  # in place, since the basis is large
                 basis[rows, q : q + whitening.shape[1]] = basis[rows] @ whitening
             basis = basis[:, : q + whitening.shape[1]]
@@ -148,6 +140,26 @@ class _Kernel(NamedTuple):
         kernel = cdist(places, self.landmarks)
         kernel *= self.rate
         return np.exp(kernel, out=kernel) @ self.extension
+
+
+def mean_over_runs(
+    design: Design,
+    columns: Callable[[slice], Floats],
+    *tasks: Callable[[Run, Floats], Floats],
+) -> list[Floats]:
+    """Add up each ``task(run, its columns)`` in one pass, and divide by the rows."""
+
+    def on_run(run: Run) -> list[Floats]:
+        terms = columns(run.rows)
+        return [task(run, terms) for task in tasks]
+
+    parts = thread_map(on_run, design.runs, design.n_threads)
+    return [s / design.n for s in reduce(lambda a, b: list(map(np.add, a, b)), parts)]
+
+
+def gram_of(run: Run, terms: Floats) -> Floats:
+    """Return ``T'w T`` for the `terms` T of a run's rows."""
+    return run.weight * terms.T @ terms
 
 
 def whitening_of(gram: Floats, q: int = 0) -> Floats:

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
-from .._engine.design import Design
+from .._engine.design import Design, unit_order
 from .._input.study.covariates import Covariates
+from .._input.study.design import Study
 from .._input.study.strata import MIN_ROWS
 from .._messages import counted, warn
 from .basis import Budget, covariate_basis
@@ -28,6 +29,8 @@ INFORMATION_EACH = 4
 SURFACE_LEVEL = 0.05
 #: Batches that find no room get a warning at this level.
 BATCH_WARNING_LEVEL = 0.001
+#: The title of the strata, where they are one of the factors.
+STRATA = "strata"
 
 
 class NoRoomError(ValueError):
@@ -50,17 +53,20 @@ class Terms:
     wide: Design | None = None  # what y is fitted to, once it has a surface
 
     @classmethod
-    def of(
-        cls,
-        rows: Indices,
-        known: Covariates,
-        clusters: Indices | None,
-        groups: Indices | None,
-        adjust: str,
-        n_threads: int = 1,
-    ) -> "Terms":
+    def of(cls, study: Study, adjust: str, n_threads: int = 1) -> "Terms":
         """Start with the curves that the data can afford."""
+        rows, clusters, groups = study.rows, study.clusters, study.groups
+        numbers, factors = study.known.numbers, study.known.factors
+        if study.strata is not None and groups is None:
+            factors = factors | {STRATA: study.strata}
+        if clusters is not None:
+            order = unit_order(clusters)
+            rows, clusters = rows[order], clusters[order]
+            groups = None if groups is None else groups[order]
+            numbers = {title: z[order] for title, z in numbers.items()}
+            factors = {title: codes[order] for title, codes in factors.items()}
         # What is constant within groups drops out, but can still change a slope.
+        known = Covariates(numbers, factors)
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
         ones = np.ones(len(known.numbers), np.intp)
@@ -98,6 +104,11 @@ class Terms:
         if not any(map(_can_bend, self.known.numbers.values())):
             return None
         return "lines" if self.freedoms.max() == 1 else "curves"
+
+    def has_too_many_strata(self) -> bool:
+        """Tell whether the columns are too many for the memory, and mostly strata's."""
+        strata = self.known.factors.get(STRATA, np.zeros(1))
+        return not self._fits_in_memory() and 2 * strata.max() >= self.width
 
     def checked_design(self) -> Design:
         """Return the design, or say why there can be none; warn if it lacks curves."""

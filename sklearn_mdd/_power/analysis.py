@@ -15,6 +15,7 @@ from .._diagnostics.settings import warn_of_too_few_resamples
 from .._engine.arrays import Array, Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import Record, objects, record_fit
 from .._independence.summary import describe_data
@@ -25,11 +26,10 @@ from .._input.parameters import (
     count_threads,
     draw_seed,
 )
-from .._input.study.design import Given
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns
 from .._input.table.stores import Stored
 from .._messages import Summary, counted, progress_bar
-from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .curve import N_BATCHES, PowerCurve, Trials
@@ -164,13 +164,19 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         self._check_parameters(test.alpha)
         rng = np.random.default_rng(draw_seed(self.random_state, needed=True))
         check_columns(self, X, reset=True)
-        given = Given(strata, covariates, clusters)
-        data = procedure.read(X, y, given, self.verbose)
+        fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
         warn_of_too_few_resamples(procedure.settings, test.alpha)
-        null = fit_null_model(data)
-        experiment = Experiment.of(test, X, given, data, null, rng)
+        data, null, experiment = fit.data, fit.null, Experiment.of(fit, test.alpha, rng)
 
-        n_units = sum(design.n_units for design in null.designs)
+        n_units, n_spent = len(data.study.rows), 0.0
+        if data.study.modelled:
+            (design,) = null.designs
+            n_units, n_spent = design.n_units, design.n_fitted
+            if data.study.clusters is None:  # very many strata are the design's units
+                n_units, n_spent = (
+                    design.n,
+                    design.n - experiment.planter.layout.freedom,
+                )
         curves = {
             shape: PowerCurve(test.alpha, self.power, n_units)
             for shape in filter(experiment.signals.allows, SHAPES)
@@ -208,7 +214,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             power=float(self.power),
             alternative=test.alternative,
             n_units=n_units,
-            n_spent=float(sum(d.n_fitted for d in null.designs if not d.is_plain)),
+            n_spent=float(n_spent),
             trials={shape: curve.trials() for shape, curve in curves.items()},
         )
         return self

@@ -5,24 +5,22 @@ handed out in the order of the scores (docs/power.md). X and y are read apart, s
 observed link plays no part.
 """
 
-import warnings
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
-from sklearn.base import clone
 
 from .._engine.arrays import Array, Floats, Indices, ratio
 from .._engine.design import Design
-from .._independence.base import BaseMDDTest
+from .._independence.fit import Fit
+from .._independence.procedure import Procedure
 from .._input.data import Data
-from .._input.study.design import Given
-from .._input.study.outputs import Output
 from .._input.study.strata import is_constant_within
 from .._input.table.reader import Table
-from .._null_model.fit import NullModel
+from .._outputs.base import Output
+from .._outputs.survival import LifeTable
 
 SHAPES = ("line", "U", "many")
 #: Effects are planted in a random sample of the columns if X has more values than this.
@@ -37,22 +35,15 @@ N_ROUNDS = 60
 class Experiment:
     """The user's test, table and design, ready for a planted y."""
 
-    test: BaseMDDTest
-    X: Any
-    given: Given
+    procedure: Procedure
+    data: Data
+    alpha: float
     signals: "Signals"
     planter: "Planter"
 
     @classmethod
-    def of(
-        cls,
-        test: BaseMDDTest,
-        X: Any,
-        given: Given,
-        data: Data,
-        null: NullModel,
-        rng: np.random.Generator,
-    ) -> Self:
+    def of(cls, fit: Fit, alpha: float, rng: np.random.Generator) -> Self:
+        data, null = fit.data, fit.null
         y, *others = data.outputs
         if others:
             raise ValueError(
@@ -72,19 +63,16 @@ class Experiment:
                 "No effect can be planted in X: every column is constant, an id, or "
                 "determined by the strata and covariates. Pass columns that vary."
             )
-        if y.classes is not None:  # a planted y holds their codes
-            test = clone(test).set_params(response="categorical")
-        return cls(test, X, given, signals, Planter.of(data, layout, rng))
+        return cls(fit.procedure, data, alpha, signals, Planter.of(data, layout, rng))
 
     def finds(
         self, shape: str, effect: float, luck: float, rng: np.random.Generator
     ) -> bool:
         """Plant one effect, and tell whether the test is significant."""
         y = self.planter.plant(self.signals.draw(shape, rng), effect, luck, rng)
-        test = clone(self.test).set_params(random_state=int(rng.integers(2**31)))
-        with warnings.catch_warnings():  # they would speak of the planted y
-            warnings.simplefilter("ignore", UserWarning)
-            return test.fit(self.X, y, **self.given._asdict()).significant_
+        procedure = self.procedure.with_settings(seed=int(rng.integers(2**31)))
+        fit = Fit(procedure, replace(self.data, outputs=[y])).quietly("result")
+        return bool(fit.result.pvalues[0] <= self.alpha)
 
 
 @dataclass(frozen=True)
@@ -106,8 +94,9 @@ class Layout:
             return cls(designs, rows, each, None, freedom - first.groups.max())
         if not first.is_clustered:
             return cls(designs, rows, each, None, freedom)
-        columns = [y.values] if y.event is None else [y.values, y.event]
-        if all(is_constant_within(column[rows], first.units) for column in columns):
+        if all(
+            is_constant_within(v[rows], first.units) for v in (y.values, y.observed)
+        ):
             return cls(designs, rows, first.units, None, first.n_units - first.n_fitted)
         return cls(designs, rows, each, first.units, freedom)
 
@@ -188,6 +177,7 @@ class Planter:
 
     layout: Layout
     y: Output
+    origins: Indices  # a row of y that has its value
     values: Floats  # to hand out: y less `fitted`
     event: Array  # False where a value is censored
     blocks: Indices  # values stay within their own
@@ -201,10 +191,10 @@ class Planter:
         own = y.take(layout.rows)
         one_row = np.unique(layout.holders, return_index=True)[1]
         values, zeros = own.values[one_row].astype(np.float64), np.zeros(len(one_row))
-        event = zeros == 0 if own.event is None else own.event[one_row]
+        event, origins = own.observed[one_row], layout.rows[one_row]
         sizes = np.array([design.n for design in designs])
         cells = np.repeat(np.arange(len(designs)), sizes)[one_row]
-        if own.is_continuous():
+        if own.is_continuous:
             centre = np.median(values)
             fitted = values - centre - layout.residuals(values - centre)
             step = 1e-9 * np.ptp(values)  # round-off in the fit must not break ties
@@ -212,34 +202,33 @@ class Planter:
             values = values - fitted
             blocks = np.where(sizes[cells] < SMALL_STRATUM, -1, cells)
             correlation = layout.correlation(_normal_scores(values))
-            return cls(layout, y, values, event, blocks, fitted, zeros, correlation)
+            rest = blocks, fitted, zeros, correlation
+            return cls(layout, y, origins, values, event, *rest)
         blocks = cells if designs[0].groups is None else designs[0].groups
         baseline, correlation = zeros, 0.0
         if data.study.modelled:
             baseline, correlation = _fit_scores(layout, values, event, blocks, rng)
-        return cls(layout, y, values, event, blocks, zeros, baseline, correlation)
+        rest = blocks, zeros, baseline, correlation
+        return cls(layout, y, origins, values, event, *rest)
 
     def plant(
         self, signal: Floats, effect: float, luck: float, rng: np.random.Generator
-    ) -> Array:
+    ) -> Output:
         """Return a y of which the `signal` explains the share `effect`."""
-        layout, y = self.layout, self.y
-        if y.event is not None:
-            signal = -signal  # a higher hazard means an earlier time
+        layout, y, signal = self.layout, self.y, self.y.value_sign * signal
         noise = self._draw_noise(signal, luck, rng)
         score = self.baseline + np.sqrt(effect) * signal + np.sqrt(1 - effect) * noise
         if self.fitted.any():  # the values are residuals, so the scores must be too
             score = layout.residuals(score)
         sources = self._hand_out(score, rng)
 
-        values = y.values.astype(np.float64)
-        values[layout.rows] = (self.fitted + self.values[sources])[layout.holders]
-        if y.event is None:
-            return values
-        outcome = np.empty(len(values), [("event", bool), ("time", np.float64)])
-        outcome["event"], outcome["time"] = y.event, values
-        outcome["event"][layout.rows] = self.event[sources][layout.holders]
-        return outcome
+        if self.fitted.any():
+            values = y.values.astype(np.float64)
+            values[layout.rows] = (self.fitted + self.values[sources])[layout.holders]
+            return replace(y, values=values)
+        rows = np.arange(len(y.values))
+        rows[layout.rows] = self.origins[sources][layout.holders]
+        return y.take(rows)
 
     def _draw_noise(
         self, signal: Floats, luck: float, rng: np.random.Generator
@@ -320,10 +309,9 @@ def _fit_scores(
 
 def _score_bounds(values: Floats, event: Array) -> Floats:
     """Return the (2, n) bounds of normal scores, from Kaplan and Meier's estimate."""
-    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
-    at_risk = np.cumsum(counts[::-1])[::-1]
-    below = np.r_[0, 1 - np.cumprod(1 - np.bincount(codes, event) / at_risk)]
-    before, after = below[codes], below[codes + 1]
+    table = LifeTable.of(values, event)
+    below, places = np.r_[0, 1 - table.survival], np.searchsorted(table.times, values)
+    before, after = below[places], below[places + 1]
     return ndtri([np.where(event, before, after), np.where(event, after, 1)])
 
 

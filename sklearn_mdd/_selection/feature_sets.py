@@ -10,26 +10,24 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.settings import warn_of_too_few_resamples
-from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Matrix
 from .._engine.features import ColumnSets
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import objects
 from .._input.containers import column_labels
 from .._input.parameters import (
     RandomState,
     check_count,
-    count_threads,
     draw_seed,
 )
 from .._input.sets.matching import Match, check_labels, match_sets
-from .._input.study.design import Given
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
 from .._input.table.reader import read_table
 from .._input.table.stores import Stored
-from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .base import BaseSelector
 from .set_results import heaviest_members, record_sets, tabulate
@@ -187,7 +185,9 @@ class MDDFeatureSetTest(BaseSelector):
         if test.random_state is None:
             test.set_params(random_state=self.random_state)
         seed = draw_seed(self.random_state, needed=self.n_random_sets > 0)
-        procedure = Procedure.of(test)
+        procedure = Procedure.of(
+            test.set_params(n_jobs=self.n_jobs, verbose=self.verbose)
+        )
         matches, skipped = self._select(self._match(X))
         warn_of_too_few_resamples(
             procedure.settings, self.alpha, len(matches), self.correction
@@ -197,19 +197,16 @@ class MDDFeatureSetTest(BaseSelector):
         weights = [match.weights for match in matches]
         sets = ColumnSets.of(*(match.columns for match in matches), weights=weights)
         members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
-        given = Given(strata, covariates, clusters)
-        data = procedure.read(X, y, given, self.verbose, titled, members)
-        null = fit_null_model(data, n_threads := count_threads(self.n_jobs))
-        problem = procedure.scan(data, null, n_threads, titled, members)
-        values = data.table.values
+        study = StudyArguments(strata, covariates, clusters)
+        fit = Fit.read(procedure, X, y, study, members, titled)
+        values, labels = fit.data.table.values, fit.data.table.labels
         on_threads = isinstance(values, Stored) and values.is_open_file
-        runner = SetRunner(problem, self.n_jobs, self.verbose, on_threads)
+        runner = SetRunner(fit.problem, self.n_jobs, self.verbose, on_threads)
         scores = runner.test(matches)
 
-        labels = data.table.labels
-        report = record_sets(data, null, problem, sets, self.alpha, self.correction)
+        report = record_sets(fit, sets, self.alpha, self.correction)
         results = tabulate(matches, scores, report, labels)
-        report["heaviest"] = heaviest_members(problem, matches, scores, results)
+        report["heaviest"] = heaviest_members(fit.problem, matches, scores, results)
         if self.n_random_sets:
             results["baseline"] = runner.baselines(
                 matches, scores.statistics, self.n_random_sets, seed
@@ -221,8 +218,7 @@ class MDDFeatureSetTest(BaseSelector):
         kept = sets.columns[results["significant"].repeat(results["size"])]
         self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
         found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
-        least = float(results["pvalue_adjusted"].min())
-        warn_of_doubts(data, null, problem.scans.given, found, least)
+        fit.warn_of_doubts(found, float(results["pvalue_adjusted"].min()))
         return self
 
     def summary(self) -> str:

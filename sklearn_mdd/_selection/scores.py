@@ -5,19 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._diagnostics.reading import warn_of_misreading
-from .._diagnostics.verdict import warn_of_codes_in, warn_of_other_causes
 from .._engine.arrays import Floats, Matrix
-from .._engine.each_feature import scan_features
-from .._engine.features import Source
 from .._engine.measures import squared_mdc
-from .._engine.pvalues.laws import moment_laws
-from .._independence.procedure import features_of
-from .._input.data import Data, read_data
+from .._engine.settings import Settings
+from .._independence.fit import Fit
+from .._independence.procedure import Procedure
 from .._input.parameters import check_adjust, check_choice, count_threads
-from .._input.study.design import Given
+from .._input.study.design import StudyArguments
 from .._input.study.outputs import Target, check_quantiles
-from .._null_model.fit import NullModel, fit_null_model
 
 
 def mdd(X: Matrix, y: ArrayLike) -> Floats:
@@ -49,8 +44,9 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
     >>> mdd(X[:, :3], y).round(2)
     array([ 6.02, -0.12, 57.69])
     """
-    _, features, null = _prepare(X, y, Given(), Target("auto"))
-    return scan_features(features, null.response).divergences(null.response)
+    procedure = Procedure(Target("auto"), Settings().for_statistic())
+    fit = Fit.read(procedure, X, y, StudyArguments()).one_by_one()
+    return fit.problem.scan.divergences(fit.null.response)
 
 
 def mdc(X: Matrix, y: ArrayLike) -> Floats:
@@ -79,8 +75,8 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     >>> int(mdc(X, y).argmax())
     8
     """
-    _, features, null = _prepare(X, y, Given(), Target("auto"))
-    return squared_mdc(features, null.response)
+    fit = Fit.read(Procedure(Target("auto")), X, y, StudyArguments())
+    return squared_mdc(fit.features, fit.null.response)
 
 
 def mdd_regression(
@@ -152,7 +148,9 @@ def mdd_regression(
     check_choice("response", response, ("auto", "survival"))
     kind = "strictly numeric" if response == "auto" else response
     target = Target(kind, quantiles, check_adjust(adjust))
-    return _test_each(X, y, Given(strata, covariates, clusters), target, n_jobs)
+    return _test_each(
+        X, y, StudyArguments(strata, covariates, clusters), target, n_jobs
+    )
 
 
 def mdd_classif(
@@ -205,37 +203,19 @@ def mdd_classif(
     array([2, 3])
     """
     target = Target("categorical", adjust=check_adjust(adjust))
-    return _test_each(X, y, Given(strata, covariates, clusters), target, n_jobs)
+    return _test_each(
+        X, y, StudyArguments(strata, covariates, clusters), target, n_jobs
+    )
 
 
 def _test_each(
-    X: Matrix, y: ArrayLike, given: Given, target: Target, n_jobs: int | None
+    X: Matrix, y: ArrayLike, study: StudyArguments, target: Target, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
-    n_threads = count_threads(n_jobs)
-    data, features, null = _prepare(X, y, given, target, n_threads)
-    scan = scan_features(
-        features,
-        null.response,
-        totals=False,
-        laws=moment_laws(null.response),
-        n_threads=n_threads,
-    )
-    assert scan.log_pvalues is not None
-    scores = np.abs(scan.log_pvalues) / np.log(10)
+    procedure = Procedure(target, n_threads=count_threads(n_jobs))
+    fit = Fit.read(procedure, X, y, study).one_by_one()
+    scores = fit.evidence.importances
     pvalues = 10.0**-scores
     # There is no level here; only what passes Bonferroni's rule at 5% counts as found.
-    found = np.argwhere(pvalues * len(pvalues) <= 0.05)
-    warn_of_codes_in(data, scan)
-    if len(found):
-        least = float(pvalues.min() * len(pvalues))
-        warn_of_other_causes(data, null, features, list(found), least)
+    adjusted = pvalues * len(pvalues)
+    fit.warn_of_doubts(list(np.argwhere(adjusted <= 0.05)), float(adjusted.min()))
     return scores, pvalues
-
-
-def _prepare(
-    X: Matrix, y: ArrayLike, given: Given, target: Target, n_threads: int = 1
-) -> tuple[Data, Source, NullModel]:
-    data = read_data(X, y, given, target)
-    warn_of_misreading(data)
-    null = fit_null_model(data, n_threads)
-    return data, features_of(data, null, None, n_threads), null

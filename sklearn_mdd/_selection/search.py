@@ -1,31 +1,20 @@
 """Test each feature: on its own, or for what it adds to those already chosen."""
 
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.driver import make_problem, run_test
-from .._engine.each_set import Problem
-from .._engine.features import ColumnSets
-from .._engine.interactions import make_pair_problem
+from .._engine.evidence import ranking
 from .._engine.pvalues.combination import adjust
-from .._independence.evidence import (
-    N_SHAPES,
-    Evidence,
-    describe_shapes,
-    ranking,
-    slopes,
-)
+from .._independence.fit import Fit
 from .._independence.highest import find_highest
-from .._independence.procedure import Procedure
 from .._independence.record import Record
+from .._independence.shapes import N_SHAPES, describe_shapes, directions
 from .._input.data import Data
 from .._input.study.covariates import Covariates
-from .._null_model.fit import NullModel, fit_null_model
 from .._null_model.terms import NoRoomError
 
 
@@ -39,7 +28,7 @@ class SelectionRecord(Record):
     highest: dict[int, str]  # where the leading features, or y, are highest
 
 
-class Findings(NamedTuple):
+class Ranking(NamedTuple):
     """What is known of each feature, and their order of rank."""
 
     importances: Floats
@@ -52,8 +41,33 @@ class Findings(NamedTuple):
     phrases: dict[int, str]  # for `highest`
     order: Indices
 
-    def after(self, earlier: "Findings", chosen: list[int]) -> "Findings":
-        """Keep the `earlier` findings of the features `chosen`, and rank them first."""
+    @classmethod
+    def of(cls, fit: Fit, correction: str | None, alpha: float) -> "Ranking":
+        """Correct the p-values of the fit's members for their number, and rank all."""
+        (importances, pvalues, effects, _), tested = fit.evidence, fit.members
+        assert pvalues is not None
+        assert effects is not None
+        assert tested is not None
+        adjusted = np.ones(len(effects))
+        adjusted[tested] = adjust(pvalues[tested], correction)
+        # A column that cannot be tested comes last, even after a negative estimate.
+        sizes = np.where(fit.problem.scan.varies(), effects, -np.inf)
+        order = ranking(sizes, adjusted <= alpha)
+        highest, phrases = find_highest(fit, tested)
+        return cls(
+            importances,
+            pvalues,
+            adjusted,
+            effects,
+            directions(fit, tested),
+            highest,
+            describe_shapes(fit, order),
+            {j: phrases[j] for j in order[:N_SHAPES].tolist() if j in phrases},
+            order,
+        )
+
+    def after(self, earlier: "Ranking", chosen: list[int]) -> "Ranking":
+        """Keep what was known `earlier` of the features `chosen`; rank them first."""
         is_chosen = np.isin(np.arange(len(self.order)), chosen)
 
         def merge(old: Any, new: Any) -> Any:
@@ -63,104 +77,38 @@ class Findings(NamedTuple):
             return kept | {j: words for j, words in new.items() if not is_chosen[j]}
 
         order = np.r_[chosen, self.order[~is_chosen[self.order]]]
-        return Findings._make([*map(merge, earlier[:-1], self[:-1]), order])
+        return Ranking._make([*map(merge, earlier[:-1], self[:-1]), order])
 
 
-@dataclass(frozen=True)
-class Search:
-    """How to test the features."""
-
-    procedure: Procedure
-    alpha: float
-    n_threads: int
-
-    def scan(self, data: Data, null: NullModel, tested: Indices) -> Problem:
-        """Find the own p-values of the features that are `tested`, in each view."""
-        features, is_scaled = self.procedure.features(data, null, self.n_threads)
-        settings = replace(self.procedure.settings, is_scaled=is_scaled)
-        if settings.alternative != "adaptive":
-            settings = replace(settings, alternative="sparse")
-        return make_problem(features, null.response, settings, self.n_threads, tested)
-
-    def judge(
-        self,
-        data: Data,
-        null: NullModel,
-        problem: Problem,
-        tested: Indices,
-        correction: str | None,
-    ) -> Findings:
-        """Correct the p-values of the features that were `tested`, and rank all."""
-        scans = problem.scans
-        importances, pvalues, effects, bends = Evidence.of(problem)
-        assert pvalues is not None
-        assert effects is not None
-        adjusted = np.ones(len(effects))
-        adjusted[tested] = adjust(pvalues[tested], correction)
-        # A column that cannot be tested comes last, even after a negative estimate.
-        sizes = np.where(scans.given.varies(), effects, -np.inf)
-        order = ranking(sizes, adjusted <= self.alpha)
-        directions = np.sign(slopes(data, null.response, scans, tested)) * ~bends + 0.0
-        shapes = describe_shapes(data, null.response, scans, bends, order)
-        highest, phrases = find_highest(data, null.response, scans, tested)
-        phrases = {j: phrases[j] for j in order[:N_SHAPES].tolist() if j in phrases}
-        return Findings(
-            importances,
-            pvalues,
-            adjusted,
-            effects,
-            directions,
-            highest,
-            shapes,
-            phrases,
-            order,
-        )
-
-    def joint_pvalue(self, problem: Problem) -> float:
-        """Return the p-value of all the features together, with pairs as in a gate."""
-        scan, response = problem.scans.given, problem.response
-        settings = replace(problem.settings, interactions="auto")
-        n_features = scan.features.n_features
-        pairs = make_pair_problem(
-            scan, response, problem.moment_laws, settings, n_features
-        )
-        whole = replace(problem, pairs=pairs), ColumnSets.of(np.arange(n_features))
-        return float(run_test(*whole, self.n_threads).pvalue[0])
-
-    def forward(
-        self,
-        data: Data,
-        found: Findings,
-        least: int,
-        most: int,
-        advance: Callable[[int], object],
-    ) -> tuple[Findings, int]:
-        """Go on from what was `found` of each alone, and count those chosen."""
-        chosen: list[int] = []
-        while len(chosen) < most:
-            best = int(found.order[len(chosen)])
-            if found.adjusted[best] > self.alpha:
-                # Going on to reach `least` must not give noise a second chance.
-                most = min(most, least)
-                if len(chosen) >= least:
-                    break
-            chosen.append(best)
-            advance(1)
-            if len(chosen) == most:
+def select_forward(
+    fit: Fit,
+    found: Ranking,
+    alpha: float,
+    least: int,
+    most: int,
+    advance: Callable[[int], object],
+) -> tuple[Ranking, int]:
+    """Go on from what was `found` of each feature alone, and count those chosen."""
+    chosen: list[int] = []
+    while len(chosen) < most:
+        best = int(found.order[len(chosen)])
+        if found.adjusted[best] > alpha:
+            # Going on to reach `least` must not give noise a second chance.
+            most = min(most, least)
+            if len(chosen) >= least:
                 break
-            data = _with_covariate(data, best)
-            try:
-                with warnings.catch_warnings():  # they speak of the user's covariates
-                    warnings.simplefilter("ignore", UserWarning)
-                    null = fit_null_model(data)
-            except NoRoomError:
-                break
-            rest = np.setdiff1d(found.order, chosen)
-            problem = self.scan(data, null, rest)
-            found = self.judge(data, null, problem, rest, "bonferroni").after(
-                found, chosen
-            )
-        return found, len(chosen)
+        chosen.append(best)
+        advance(1)
+        if len(chosen) == most:
+            break
+        rest = np.setdiff1d(found.order, chosen)
+        fit = Fit(fit.procedure, _with_covariate(fit.data, best), rest)
+        try:
+            fit.quietly("evidence")
+        except NoRoomError:
+            break
+        found = Ranking.of(fit, "bonferroni", alpha).after(found, chosen)
+    return found, len(chosen)
 
 
 def _with_covariate(data: Data, j: int) -> Data:

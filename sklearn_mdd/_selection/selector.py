@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.verdict import warn_of_doubts
 from .._engine.arrays import Matrix
+from .._engine.driver import joint_pvalue
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
+from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import objects, record_fit
-from .._input.parameters import check_choice, check_count, count_threads
-from .._input.study.design import Given
+from .._input.parameters import check_choice, check_count
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
 from .._messages import progress_bar
-from .._null_model.fit import fit_null_model
 from .._storage.refit import fresh_fit
 from .base import BaseSelector
-from .search import Search, SelectionRecord
+from .search import Ranking, SelectionRecord, select_forward
 from .summaries import summarize_selection
 
 
@@ -153,31 +153,26 @@ class MDDSelector(BaseSelector):
             The fitted selector.
         """
         self._check_parameters()
-        search = Search(self._procedure(), self.alpha, count_threads(self.n_jobs))
+        procedure = self._procedure()
         check_columns(self, X, reset=True)
-        given = Given(strata, covariates, clusters)
-        data = search.procedure.read(X, y, given, self.verbose)
-        null, everything = (
-            fit_null_model(data, search.n_threads),
-            np.arange(data.table.shape[1]),
-        )
-        problem = search.scan(data, null, everything)
-        found = search.judge(data, null, problem, everything, self.correction)
+        study = StudyArguments(strata, covariates, clusters)
+        fit = Fit.read(procedure, X, y, study).one_by_one()
+        found = Ranking.of(fit, self.correction, self.alpha)
 
-        most = min(self.max_features or len(everything), len(everything))
+        most = min(self.max_features or len(found.order), len(found.order))
         alone = np.argwhere(found.adjusted <= self.alpha)
         count = len(alone)
         if self.strategy == "forward":
             title = "Choosing features" if self.verbose else None
             with progress_bar(title, self.max_features) as advance:
-                found, count = search.forward(
-                    data, found, self.min_features, most, advance
+                found, count = select_forward(
+                    fit, found, self.alpha, self.min_features, most, advance
                 )
 
         rank = 1 + np.argsort(found.order)
         self._support = rank <= min(max(count, self.min_features), most)
         self.results_ = {
-            "name": objects(name_columns(data.table.labels, everything)),
+            "name": objects(name_columns(fit.data.table.labels, fit.everything)),
             "pvalue": found.pvalues,
             "pvalue_adjusted": found.adjusted,
             "significant": found.adjusted <= self.alpha,
@@ -188,15 +183,16 @@ class MDDSelector(BaseSelector):
             "highest": found.highest,
         }
         self._report = SelectionRecord(
-            **record_fit(data, null, self.alpha, found.importances, found.effects),
+            **record_fit(
+                fit.data, fit.null, self.alpha, found.importances, found.effects
+            ),
             strategy=self.strategy,
-            is_joint=not len(alone) and search.joint_pvalue(problem) <= self.alpha,
+            is_joint=not len(alone) and joint_pvalue(fit.whole) <= self.alpha,
             correction=self.correction,
             shapes=found.shapes,
             highest=found.phrases,
         )
-        least = float(found.adjusted.min())
-        warn_of_doubts(data, null, problem.scans.given, list(alone), least)
+        fit.warn_of_doubts(list(alone), float(found.adjusted.min()))
         return self
 
     def summary(self) -> str:
@@ -230,4 +226,8 @@ class MDDSelector(BaseSelector):
                 "its test needs method='moments' and interactions=False. To resample, "
                 "or to test pairs, give MDDFeatureSetTest sets of one or two features."
             )
-        return Procedure.of(test.set_params(interactions=False))
+        test.set_params(interactions=False, n_jobs=self.n_jobs, verbose=self.verbose)
+        procedure = Procedure.of(test)
+        if test.alternative == "adaptive":
+            return procedure
+        return procedure.with_settings(alternative="sparse")

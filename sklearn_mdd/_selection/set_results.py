@@ -8,12 +8,13 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.each_set import Problem
+from .._engine.evidence import ranking
 from .._engine.features import ColumnSets
 from .._engine.measures import directions
 from .._engine.ordering import order_in_runs
-from .._engine.parts.joining import heaviest_features
+from .._engine.parts.joining import SetResults, heaviest_features
 from .._engine.pvalues.combination import adjust, passes_fdr
-from .._independence.evidence import Evidence, ranking, slopes
+from .._independence.fit import Fit
 from .._independence.record import (
     N_DESCRIBED,
     N_LEADING,
@@ -21,11 +22,9 @@ from .._independence.record import (
     objects,
     record_fit,
 )
-from .._input.data import Data
+from .._independence.shapes import slopes
 from .._input.sets.matching import Match
 from .._input.table.labels import name_columns
-from .._null_model.fit import NullModel
-from .set_runner import SetScores
 
 
 class SetRecord(Record):
@@ -39,25 +38,16 @@ class SetRecord(Record):
 
 
 def record_sets(
-    data: Data,
-    null: NullModel,
-    problem: Problem,
-    sets: ColumnSets,
-    alpha: float,
-    correction: str | None,
+    fit: Fit, sets: ColumnSets, alpha: float, correction: str | None
 ) -> SetRecord:
     """Return the facts of a fit over `sets`."""
-    scans, (importances, _, effects, _) = problem.scans, Evidence.of(problem)
-    facts = record_fit(data, null, alpha, importances, effects)
-    correlations = None
-    if facts["upward"] is not None:
-        correlations = slopes(data, null.response, scans, sets.union())
+    problem, (importances, _, effects, _) = fit.problem, fit.evidence
     return SetRecord(
-        **facts,
+        **record_fit(fit.data, fit.null, alpha, importances, effects),
         correction=correction,
-        correlations=correlations,
+        correlations=slopes(fit, sets.union()) if fit.data.upward else None,
         members=(sets.columns, sets.edges, sets.weights),
-        mdd=scans.scans[scans.measured].divergences(null.response),
+        mdd=problem.scans[problem.measured].divergences(problem.response),
         heaviest={},
     )
 
@@ -70,17 +60,15 @@ def rank_sets(results: dict[str, Array]) -> Indices:
 def heaviest_members(
     problem: Problem,
     matches: Sequence[Match],
-    scores: SetScores,
+    scores: SetResults,
     results: dict[str, Array],
 ) -> dict[int, list[int]]:
     """Return them for the significant sets that a summary shows, if any has some."""
     found = {}
-    for i in rank_sets(results)[
-        : min(N_LEADING, results["significant"].sum())
-    ].tolist():
-        members = ColumnSets.of(
-            matches[i].columns, weights=[np.abs(matches[i].weights)]
-        )
+    count = min(N_LEADING, results["significant"].sum())
+    for i in rank_sets(results)[:count].tolist():
+        match = matches[i]
+        members = ColumnSets.of(match.columns, weights=[np.abs(match.weights)])
         if len(heavy := heaviest_features(problem, scores.deciders[i], members)) > 1:
             found[i] = heavy[:N_DESCRIBED].tolist()
     return found
@@ -89,18 +77,17 @@ def heaviest_members(
 def rank_members(report: SetRecord, sets: ColumnSets) -> Indices:
     """Return the places in ``sets.columns``, each set's in the order of `ranking`."""
     own, effects = report["importances"][sets.columns], report["effects"]
-    owners = np.arange(len(sets)).repeat(np.diff(sets.edges))
     if effects is None:
-        return order_in_runs(-own * np.abs(sets.weights), owners)
-    passes = passes_fdr(10.0**-own, sets.edges, report["alpha"])
+        return order_in_runs(-own * np.abs(sets.weights), sets.owners)
+    passes = passes_fdr(10.0**-own, sets.owners, report["alpha"])
     return order_in_runs(
-        -effects[sets.columns] * np.abs(sets.weights), 2 * owners + ~passes
+        -effects[sets.columns] * np.abs(sets.weights), 2 * sets.owners + ~passes
     )
 
 
 def tabulate(
     matches: Sequence[Match],
-    scores: SetScores,
+    scores: SetResults,
     report: SetRecord,
     labels: list[Any] | None,
 ) -> dict[str, Array]:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.arrays import Array, Floats, Indices
-from .._engine.driver import run_test, sets_per_batch, share_distances, statistic_only
-from .._engine.each_set import Problem
+from .._engine.arrays import Floats, Indices
+from .._engine.driver import sets_per_batch, share_distances, statistic_only
+from .._engine.each_set import Batch, Problem
 from .._engine.features import ColumnSets
+from .._engine.parts.joining import SetResults, run_test
 from .._engine.pvalues.resampling import TIE_TOLERANCE
 from .._input.sets.matching import Match
 from .batches import map_batches
@@ -18,16 +18,6 @@ from .batches import map_batches
 LIKE_SIZE = 1.1
 
 _Members = tuple[Indices, Floats]
-
-
-class SetScores(NamedTuple):
-    """An entry for each set."""
-
-    statistics: Floats
-    pvalues: Floats
-    effects: Floats
-    deciders: Array  # the name of the part that had the most say
-    pairs: Indices  # (n_sets, 2): the leading pair if pairs decided, or else -1
 
 
 @dataclass(frozen=True)
@@ -39,7 +29,7 @@ class SetRunner:
     verbose: bool
     on_threads: bool = False  # whatever the backend, for an X that cannot be sent
 
-    def test(self, matches: Sequence[Match]) -> SetScores:
+    def test(self, matches: Sequence[Match]) -> SetResults:
         """Test the user's sets."""
         sets = [(match.columns, np.abs(match.weights)) for match in matches]
         return self._run(sets, "Testing feature sets")
@@ -51,7 +41,7 @@ class SetRunner:
 
         Features that do not vary are neither drawn nor counted in a set's size.
         """
-        varies = self.problem.scans.given.varies()
+        varies = self.problem.scan.varies()
         pool = np.flatnonzero(varies)
         quick = replace(self, problem=statistic_only(self.problem))
         bars = statistics - TIE_TOLERANCE * np.maximum(np.abs(statistics), 1)
@@ -64,7 +54,7 @@ class SetRunner:
             shares[like] = np.mean(drawn >= bars[like, np.newaxis], axis=1)
         return shares
 
-    def _run(self, sets: Sequence[_Members], title: str) -> SetScores:
+    def _run(self, sets: Sequence[_Members], title: str) -> SetResults:
         batches = map_batches(
             _test_batch,
             share_distances(self.problem, sum(len(columns) for columns, _ in sets)),
@@ -74,18 +64,12 @@ class SetRunner:
             progress=title if self.verbose else None,
             on_threads=self.on_threads,
         )
-        return SetScores(*map(np.concatenate, zip(*batches, strict=True)))
+        return SetResults(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetScores:
+def _test_batch(problem: Problem, sets: Sequence[_Members]) -> SetResults:
     columns, weights = zip(*sets, strict=True)
-    outcome = run_test(problem, ColumnSets.of(*columns, weights=weights))
-    leading = np.full((len(sets), 2), -1)
-    names = np.array([decider.name for decider in outcome.deciders])
-    for i, pairs in enumerate(outcome.of_pairs):
-        if pairs and len(pairs.leading) and names[i] == "pairs":
-            leading[i] = pairs.leading[0]
-    return SetScores(outcome.statistic, outcome.pvalue, outcome.effect, names, leading)
+    return run_test(Batch(problem, ColumnSets.of(*columns, weights=weights), 1))
 
 
 def _like_sets(weights: Sequence[Floats]) -> Iterator[tuple[Indices, Floats]]:

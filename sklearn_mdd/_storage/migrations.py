@@ -126,5 +126,10 @@ def _from_format_3(state: dict[str, Any]) -> None:
         state["results_"]["highest"] = np.full(len(report["importances"]), None)
 
 
+def _from_format_4(state: dict[str, Any]) -> None:
+    if "decider" in (report := state.get("_report", {})):  # of a test
+        report["by_pairs"] = report.pop("decider") == "pairs"
+
+
 #: Each works in place. The first reads format 1, of version 0.1.0.
-UPGRADES = [_from_format_1, _from_format_2, _from_format_3]
+UPGRADES = [_from_format_1, _from_format_2, _from_format_3, _from_format_4]

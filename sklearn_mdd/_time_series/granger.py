@@ -10,17 +10,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.doubts import warn_of_tied_quantile
 from .._diagnostics.untested import describe_table, warn_of_untested
-from .._diagnostics.verdict import warn_of_tied_quantile
-from .._engine.arrays import Array, Floats, Indices, Matrix
-from .._engine.driver import Outcome, run_test
-from .._engine.each_set import Problem
-from .._engine.features import ColumnSets
+from .._engine.arrays import Array, Indices, Matrix
+from .._engine.evidence import ranking
 from .._engine.interactions import MAX_FEATURES
-from .._engine.pvalues.combination import CORRECTIONS, adjust
+from .._engine.pvalues.combination import CORRECTIONS, adjust, log_simes
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._independence.evidence import Evidence, describe_shapes, ranking, slopes
+from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import (
     N_LEADING,
@@ -29,12 +27,13 @@ from .._independence.record import (
     objects,
     record_fit,
 )
+from .._independence.shapes import describe_shapes, directions
 from .._independence.summary import NO_PROOF
 from .._input.columns import read_columns
 from .._input.containers import is_structured
 from .._input.data import Data
-from .._input.parameters import check_alpha, check_choice, check_count, count_threads
-from .._input.study.design import Given
+from .._input.parameters import check_alpha, check_choice, check_count
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
 from .._messages import Summary, counted, listing, pvalue_text, warn
 from .._storage.refit import fresh_fit
@@ -175,35 +174,39 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         check_choice("correction", self.correction, CORRECTIONS)
         check_alpha(self.alpha)
         check_columns(self, X, reset=True)
-        data, lagged, problem, outcome = self._run(X, y, covariates)
-        self.statistic_ = float(outcome.statistic[0])
-        self.pvalue_ = float(outcome.pvalue[0])
+        data, lagged = self._read(X, y, covariates)
+        fit, series = lagged.fit, lagged.series
+        self.statistic_ = float(fit.result.statistics[0])
+        self.pvalue_ = float(fit.result.pvalues[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
         self.own_lags_ = lagged.own_lags
 
-        scans, response = problem.scans, lagged.null.response
-        evidence, varies = Evidence.of(problem), scans.given.varies()
-        assert evidence.pvalues is not None
+        # A series gets Simes' p-value over its columns that vary, and has a best one.
+        evidence, varies = fit.evidence, fit.problem.scan.varies()
         assert evidence.effects is not None
-        pvalues, best = _join_lags(evidence.pvalues, lagged.series, varies)
+        logs = -np.log(10) * evidence.importances
+        counts = np.bincount(series[varies], minlength=data.table.shape[1])
+        pvalues = np.exp(log_simes(logs[varies], series[varies], counts))
+        order = np.lexsort([logs, ~varies, series])
+        best = order[np.unique(series[order], return_index=True)[1]]
         adjusted, effects = adjust(pvalues, self.correction), evidence.effects[best]
-        directions = np.sign(slopes(lagged.data, response, scans, np.sort(best)))[best]
+        signs = directions(fit, np.sort(best))[best]
         levels = {j: lagged.levels[c] for j, c in enumerate(best) if lagged.levels[c]}
-        directions[list(levels)] = np.nan
+        signs[list(levels)] = np.nan
         self.results_ = {
             "name": objects(name_columns(data.table.labels, np.arange(len(best)))),
             "pvalue": pvalues,
             "pvalue_adjusted": adjusted,
             "significant": adjusted <= self.alpha,
             "effect": effects,
-            "direction": directions * ~evidence.bends[best] + 0.0,
+            "direction": signs,
             "lag": lagged.lags[best],
         }
 
         leading = best[rank_series(self.results_)]
-        shapes = describe_shapes(lagged.data, response, scans, evidence.bends, leading)
+        shapes = describe_shapes(fit, leading)
         importances = -np.log10(np.maximum(pvalues, 1e-300))
-        facts = record_fit(data, lagged.null, self.alpha, importances, effects)
+        facts = record_fit(data, fit.null, self.alpha, importances, effects)
         facts["n_rows"], facts["design"] = lagged.n_steps, _describe_past(data, lagged)
         n = data.table.shape[0]
         used = np.arange(n - lagged.n_steps - lagged.lags.max(), n - lagged.lags.min())
@@ -213,12 +216,12 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             correction=self.correction,
             lags=np.unique(lagged.lags).tolist(),
             has_persistent=bool(len(lagged.persistent)),
-            shapes={int(lagged.series[c]): shape for c, shape in shapes.items()},
+            shapes={int(series[c]): shape for c, shape in shapes.items()},
             levels=levels,
-            pair=_describe_pair(facts, lagged, outcome),
+            pair=_describe_pair(facts, lagged),
         )
         if self.significant_:
-            warn_of_tied_quantile(lagged.null)
+            warn_of_tied_quantile(fit.null)
         else:
             warn_of_untested(data.table)
             _warn_of_uncredited(data, lagged)
@@ -251,7 +254,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
                 "they account for is credited to X. Pass covariates to score too; in "
                 "cross-validation, that takes enable_metadata_routing=True."
             )
-        return float(self._run(X, y, covariates)[-1].statistic[0])
+        return float(self._read(X, y, covariates)[1].fit.result.statistics[0])
 
     def summary(self) -> str:
         """Say which series lead y, by how many steps and in what shape.
@@ -264,10 +267,10 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         check_is_fitted(self)
         return _summarize(self._report, self.results_, self.statistic_, self.pvalue_)
 
-    def _run(
+    def _read(
         self, X: Matrix, y: ArrayLike, covariates: ArrayLike | None
-    ) -> tuple[Data, Lagged, Problem, Outcome]:
-        """Read the series, and hand their lags to the test."""
+    ) -> tuple[Data, Lagged]:
+        """Read the series, and make an ordinary fit of their lags."""
         lags = _check_lags(self.lags)
         test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
         if test.method != "moments":
@@ -275,26 +278,18 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
                 "MDDGrangerTest judges each series by its own moment p-values, so its "
                 f"test needs method='moments'; got method={test.method!r}."
             )
-        procedure, n_threads = Procedure.of(test), count_threads(test.n_jobs)
+        procedure = Procedure.of(test).with_settings(needs_pvalues=True)
+        procedure = replace(procedure, scale="rank" if test.scale == "rank" else "std")
         _refuse_gaps(y)
-        data = procedure.read(X, y, Given(covariates=covariates), test.verbose)
-        lagged = lag_data(data, lags, check_clock(data))
-        settings, count = procedure.settings, len(lagged.lags)
-        if settings.interactions is True and count > MAX_FEATURES:
+        data = Fit.read(procedure, X, y, StudyArguments(covariates=covariates)).data
+        lagged = lag_data(procedure, data, lags, check_clock(data))
+        count = len(lagged.lags)
+        if procedure.settings.interactions is True and count > MAX_FEATURES:
             raise ValueError(
                 f"interactions=True takes up to {MAX_FEATURES:,} columns, but the lags "
                 f"of X make {count:,}. Use fewer, or interactions='auto'."
             )
-        # "dense" alone would not find each column's own p-value, and "any" does.
-        scanned = "any" if settings.alternative == "dense" else settings.alternative
-        problem = replace(
-            procedure,
-            scale="rank" if test.scale == "rank" else "std",
-            settings=replace(settings, alternative=scanned),
-        ).scan(lagged.data, lagged.null, n_threads)
-        asked = replace(problem, settings=replace(settings, is_scaled=True))
-        outcome = run_test(asked, ColumnSets.of(np.arange(count)), n_threads)
-        return data, lagged, problem, outcome
+        return data, lagged
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "results_")
@@ -333,21 +328,6 @@ def _refuse_gaps(y: Any) -> None:
                 "does, or test an unbroken stretch. At the start or the end, drop "
                 "those rows from both X and y."
             )
-
-
-def _join_lags(
-    pvalues: Floats, series: Indices, varies: Array
-) -> tuple[Floats, Indices]:
-    """Return each series' p-value, and its column with the most evidence.
-
-    The p-value is Simes' ``min(m p[i] / i)`` over the m columns that vary.
-    """
-    order = np.lexsort([pvalues, ~varies, series])
-    starts = np.flatnonzero(np.diff(series[order], prepend=-1))
-    ranks = 1 + np.arange(len(order)) - starts[series[order]]
-    counts = np.bincount(series, varies)[series[order]]
-    bounds = np.where(varies[order], counts * pvalues[order] / ranks, 1)
-    return np.minimum(np.minimum.reduceat(bounds, starts), 1), order[starts]
 
 
 def rank_series(results: dict[str, Array]) -> Indices:
@@ -399,11 +379,9 @@ def _describe_past(data: Data, lagged: Lagged) -> str:
     return text
 
 
-def _describe_pair(facts: Record, lagged: Lagged, outcome: Outcome) -> str | None:
-    (pairs,) = outcome.of_pairs
-    if outcome.deciders[0].name != "pairs" or not (pairs and len(pairs.leading)):
+def _describe_pair(facts: Record, lagged: Lagged) -> str | None:
+    if (columns := lagged.fit.result.pairs[0]).min() < 0:
         return None
-    columns = pairs.leading[0]
     names = feature_names(facts, lagged.series[columns])
     return " and ".join(map("{} at lag {}".format, names, lagged.lags[columns]))
 

@@ -3,7 +3,6 @@
 The steps and their reasons are in docs/time-series.md, "The method".
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,17 +12,17 @@ from sklearn import get_config
 from .._diagnostics.reading import warn_of_missing_codes
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design.basis import orthogonal_basis
+from .._independence.fit import Fit
+from .._independence.procedure import Procedure
 from .._input.data import Data
 from .._input.study.covariates import Covariates
-from .._input.study.design import Given, Study, read_study
-from .._input.study.outputs import Output
+from .._input.study.design import Study, StudyArguments, read_study
 from .._input.study.strata import MIN_ROWS
 from .._input.table.reader import Table, read_table
 from .._messages import counted, plain, warn
 from .._null_model.basis import Budget, covariate_basis, curve
-from .._null_model.fit import NullModel, fit_null_model
-from .._null_model.residuals import output_matrix
 from .._null_model.terms import MAX_BASIS_COLUMNS, MAX_BASIS_VALUES, NoRoomError
+from .._outputs.base import Output
 from .autoregression import (
     choose_order,
     choose_period,
@@ -56,8 +55,7 @@ class Lagged:
     of its gaps.
     """
 
-    data: Data
-    null: NullModel
+    fit: Fit  # of that table
     series: Indices  # of each column: the column of the user's X that it comes from
     lags: Indices  # of each column
     levels: list[str]  # of each column: the level that it indicates, if any, in words
@@ -68,7 +66,7 @@ class Lagged:
     n_steps: int  # that are forecast
 
 
-def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
+def lag_data(procedure: Procedure, data: Data, lags: Indices, clock: Indices) -> Lagged:
     """Prepare to test X at `lags`, except for the columns that are the `clock`."""
     _check_series(data, lags)
     terms, own_lags, period = _own_past(data, lags)
@@ -84,15 +82,13 @@ def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
     is_left = np.count_nonzero(signals, axis=1) > 1
     columns = signals[:, rows - lags[:, np.newaxis]].reshape(-1, len(rows))
     is_large = columns.size >= LARGE_TABLE and len(rows) >= ROWS_PER_TERM * len(basis.T)
-    if is_large and output.is_continuous() and not data.target.quantiles:
+    if is_large and output.is_measured:
         columns, output = _uncorrelated_residuals(columns, output, basis)
         lagged = _as_data(data, columns, output, basis[:, :0])
     else:
         lagged = _as_data(data, columns, output, basis[:, 1:])
-    lagged, null = _fit_null_model(lagged, len(rows) - len(basis.T))
     return Lagged(
-        lagged,
-        null,
+        _fit_past(Fit(procedure, lagged), len(rows) - len(basis.T)),
         series.repeat(len(lags)),
         np.tile(lags, len(series)),
         [level for level in levels for _ in lags],
@@ -106,19 +102,15 @@ def lag_data(data: Data, lags: Indices, clock: Indices) -> Lagged:
 
 def _check_series(data: Data, lags: Indices) -> None:
     (n, p), (output, *others) = data.table.shape, data.outputs
-    if output.event is not None:
-        raise ValueError(
-            "y is a survival outcome, which is no series to forecast. Use "
-            "MDDIndependenceTest, or make y the number of events in each step."
-        )
+    n_series = len(output.series())
     if others:
         raise ValueError(
             f"y has {1 + len(others)} columns, but MDDGrangerTest forecasts one. "
             "Fit a test for each, with the others as columns of X if you wish."
         )
-    if output.classes is not None and len(output.classes) > MOST_CLASSES:
+    if n_series >= MOST_CLASSES:
         raise ValueError(
-            f"y has {len(output.classes)} classes, and its past can be adjusted for "
+            f"y has {n_series + 1} classes, and its past can be adjusted for "
             f"with at most {MOST_CLASSES}. Merge the rare ones."
         )
     if n < (least := max(lags[-1], 1) + MIN_ROWS):
@@ -141,8 +133,7 @@ def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices, int]:
 
     A term is NaN where it reaches before the first step, or to a missing covariate.
     """
-    y = output_matrix(data.outputs[0]).astype(np.float64)
-    y = standardised(y[: max(len(y) - 1, 1)])  # the last class follows from the others
+    y = standardised(data.outputs[0].series())
     time, period = np.arange(y.shape[1], dtype=np.float64), choose_period(y)
     season = time % period == np.arange(1, period)[:, np.newaxis]
     trend = curve(time, 3 if len(time) >= CURVE_STEPS else 1)
@@ -196,10 +187,10 @@ def _forecast_basis(data: Data, terms: Floats, rows: Indices) -> Floats:
     Numbers also get a curve in their last value, and quantiles their recent volatility.
     """
     output = data.outputs[0]
-    if output.is_continuous() and len(output.values) >= CURVE_STEPS:
+    if output.is_continuous and len(output.values) >= CURVE_STEPS:
         terms = np.vstack([terms, curve(output.values[rows - 1], 3)])
     basis = orthogonal_basis(terms.T, None)
-    if not data.target.quantiles:
+    if not output.follows_spread:
         return basis
     y = standardised(output.values[np.newaxis, rows])[0]
     sizes = np.abs(y - basis @ (y @ basis) / len(rows))
@@ -252,12 +243,12 @@ def _uncorrelated_residuals(
     y = standardised(output.values[np.newaxis])
     left = blus(y)[0]
     left *= left.std() > 1e-9  # round-off, if the terms determine y
-    return columns[:, q:], Output(output.title, left)
+    return columns[:, q:], replace(output, values=left)
 
 
 def _as_data(data: Data, columns: Floats, output: Output, terms: Floats) -> Data:
     """Return the input of an ordinary test, with the (n, q) `terms` as lines."""
-    study = read_study(Given(), columns.shape[1])
+    study = read_study(StudyArguments(), columns.shape[1])
     if terms.size:
         known = Covariates({f"term {i}": term for i, term in enumerate(terms.T)})
         study = Study(study.rows, study.cells, ["covariates"], known)
@@ -265,28 +256,26 @@ def _as_data(data: Data, columns: Floats, output: Output, terms: Floats) -> Data
     return Data(read_table(columns.T), [output], study, target)
 
 
-def _fit_null_model(data: Data, n_free: int) -> tuple[Data, NullModel]:
+def _fit_past(fit: Fit, n_free: int) -> Fit:
     """Fit y to its terms, which leave `n_free` steps. Without room, test nothing."""
-    with warnings.catch_warnings():  # they speak of covariates that the user never gave
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            null = fit_null_model(data)
-        except NoRoomError:
-            if n_free >= FEW_STEPS:  # it is memory that is lacking
-                raise
-            n = data.table.shape[0]
-            void = [replace(data.outputs[0], values=np.zeros(n, np.intp))]
-            data = replace(data, outputs=void, study=read_study(Given(), n))
-            null = fit_null_model(data)
+    try:
+        fit.quietly("null")
+    except NoRoomError:
+        if n_free >= FEW_STEPS:  # it is memory that is lacking
+            raise
+        n = fit.data.table.shape[0]
+        void = [replace(fit.data.outputs[0], values=np.zeros(n, np.intp))]
+        data = replace(fit.data, outputs=void, study=read_study(StudyArguments(), n))
+        fit = replace(fit, data=data).quietly("null")
     if n_free < FEW_STEPS:
         warn(
             "There are too few rows for these lags. The trend, the past of y and any "
             f"covariates leave {counted(n_free, 'step')}, so the test can find little "
             "or nothing. Use fewer lags or covariates, or a longer series."
         )
-    elif not null.response.cells:
+    elif not fit.null.response.cells:
         warn(
             "y is constant, or its trend, its own past and any covariates determine "
             "it, so X can add nothing: the statistic is 0 and the p-value 1."
         )
-    return data, null
+    return fit

@@ -14,14 +14,15 @@ from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.record import feature_names
 from .._input.parameters import check_count
-from .._input.study.design import Given
+from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns
 from .._input.table.reader import read_feature
 from .._messages import listing, plain
+from .._outputs.curves import Curve
 from .._selection.selector import MDDSelector
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
 from ._features import choose_features
-from ._outputs import Curve, Curves, read_curves
+from ._outputs import Curves, read_curves
 from ._scale import Scale
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def plot_dependence(
                 f"Each of the {count} features needs its own axes, but ax holds "
                 f"{_count(ax)}. Pass more axes, or ax=None for a new figure."
             )
-    given = Given(strata, covariates, clusters)
+    given = StudyArguments(strata, covariates, clusters)
     response, scales = _read(test, X, y, given, positions, [_MOST_SLOTS] * count)
     canvas = Canvas.of(ax, 3.4, 3.2, len(scales))
     axes, curves = list(canvas.axes[: len(scales)]), response.curves
@@ -184,7 +185,7 @@ def plot_interaction(
             f"n_groups must be at most {len(PALETTE) - 1}; got {n_groups}."
         )
     positions = _leading_pair(test, X) if pair is None else _find_pair(test, pair)
-    given = Given(strata, covariates, clusters)
+    given = StudyArguments(strata, covariates, clusters)
     most = [_MOST_SLOTS, _MOST_LINES]
     response, (along, across) = _read(test, X, y, given, positions, most)
     groups, curves = across.groups(n_groups), response.curves
@@ -207,7 +208,7 @@ def plot_interaction(
                 _draw_rows(panel, along, curve, rows, **style)
         along.draw(panel)
         panel.set_ylabel(_axis_label(curve.axis))
-        if len(curves) > 1 or test._report["quantiles"]:
+        if len(curves) > 1 or curve.needs_title:
             panel.set_title(label(curve.name, 36), fontsize="medium")
     _finish(canvas, response, axes, f"Lines by {label(across.name)}")
     return _as_given(canvas, ax)
@@ -217,7 +218,7 @@ def _read(
     test: BaseMDDTest | MDDSelector,
     X: Matrix,
     y: ArrayLike,
-    given: Given,
+    given: StudyArguments,
     positions: Indices,
     most: list[int],
 ) -> tuple[Curves, list[Scale]]:
@@ -325,7 +326,7 @@ def _finish(
     canvas: Canvas, response: Curves, axes: list[Axes], title: str = ""
 ) -> None:
     """Add the line of no effect, and the legend."""
-    for ax in axes * response.is_centred:
+    for ax in axes * response.curves[0].is_centred:
         ax.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
     if np.ptp(response.units):
         axes[-1].fill_between([], [], color=GREY, alpha=0.5, label=response.interval)

@@ -111,7 +111,7 @@ def plot_features(
         divide(canvas.ax, found[rows], f"FDR {report['alpha']:g}")
         title = f"Leading features ({pvalue_text(test.pvalue_)})"
         title += f"\n{found.sum():,} of {everything} significant alone"
-    if report.get("decider") == "pairs" and test.significant_:
+    if report.get("by_pairs") and test.significant_:
         title += "\npairs of features decided the result"
     set_title(canvas.ax, title, report)
     canvas.legend(loc="center right" if report["effects"] is None else "lower right")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._engine.features import ColumnSets
-from .._independence.evidence import null_correlation
 from .._independence.record import feature_names
+from .._independence.shapes import null_correlation
 from .._input.parameters import check_count
 from .._messages import counted, listing
 from .._selection.feature_sets import MDDFeatureSetTest

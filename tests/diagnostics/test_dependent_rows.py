@@ -16,11 +16,6 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     MDDQuantileTest,
 )
-from sklearn_mdd._diagnostics.verdict import warn_of_dependent_rows
-from sklearn_mdd._input.data import read_data
-from sklearn_mdd._input.study.design import Given
-from sklearn_mdd._input.study.outputs import Target
-from sklearn_mdd._null_model.fit import fit_null_model
 
 
 @pytest.fixture
@@ -29,15 +24,18 @@ def rng():
 
 
 def check(X, y, rows=None):
-    """Look for dependent rows as a significant fit does, in `rows` alone if given."""
+    """Pass on the warnings of dependent rows, from a fit on `rows` alone if given."""
     strata = None
     if rows is not None:  # the other rows are strata of one, which are left out
         strata = np.where(np.isin(np.arange(len(y)), rows), -1, np.arange(len(y)))
-    target = Target("categorical" if y.dtype.kind in "bi" else "numeric")
-    with warnings.catch_warnings(action="ignore"):
-        data = read_data(X, y, Given(strata), target)
-        response = fit_null_model(data).response
-    warn_of_dependent_rows(data, response)
+    response = "categorical" if y.dtype.kind in "bi" else "numeric"
+    test = MDDIndependenceTest(response=response, method="normal", alpha=1 - 1e-9)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        test.fit(X, y, strata)
+    assert test.significant_ or not np.ptp(X)
+    for warning in caught:
+        if "takes rows to be independent" in str(warning.message):
+            warnings.warn(warning.message, stacklevel=1)
 
 
 @pytest.mark.parametrize("container", [np.asarray, np.float32, sparse.csr_array])

@@ -151,7 +151,7 @@ def test_a_sorted_column_of_dates_is_time(rng):
 @pytest.mark.parametrize(
     ("make", "message", "n_again"),
     [
-        (coded, "read as amounts", 0),
+        (coded, "read as amounts", 1),
         (trending, "share a trend", 0),
         (lambda rng: with_code(rng, -999), "code for missing", 1),
     ],
@@ -172,8 +172,6 @@ def test_a_store_is_not_read_again_but_for_a_suspect(
     with pytest.warns(UserWarning, match=message):
         test.fit(zarr.array(X), y)
     counts.append(0)
-    monkeypatch.setattr(
-        "sklearn_mdd._independence.base.warn_of_doubts", lambda *_: None
-    )
+    monkeypatch.setattr("sklearn_mdd._independence.fit.warn_of_doubts", lambda *_: None)
     test.fit(zarr.array(X), y)
     assert counts[0] == counts[1] + n_again > 5

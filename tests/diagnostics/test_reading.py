@@ -1,5 +1,6 @@
 """Input that may have been read otherwise than was meant gets a warning."""
 
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,10 +16,7 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     mdd_regression,
 )
-from sklearn_mdd._diagnostics.reading import warn_of_misaligned_rows, warn_of_misreading
-from sklearn_mdd._input.data import read_data
-from sklearn_mdd._input.study.design import Given
-from sklearn_mdd._input.study.outputs import Target
+from sklearn_mdd._diagnostics.reading import warn_of_misaligned_rows
 
 N = 40
 RNG = np.random.default_rng(0)
@@ -38,7 +36,9 @@ every_fit = pytest.mark.parametrize(
 
 
 def read(X=X, y=Y, response="auto", **given):
-    warn_of_misreading(read_data(X, y, Given(**given), Target(response)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No signal was found|Every tested column")
+        MDDIndependenceTest(response=response).fit(X, y, **given)
 
 
 def compare(ours, theirs):

@@ -10,6 +10,10 @@ from scipy import sparse
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
 from sklearn_mdd._engine.per_set import cluster_totals
 from sklearn_mdd._engine.per_set.cluster_blocks import ClusterBlocks
+from sklearn_mdd._engine.per_set.distances import Distances
+from sklearn_mdd._independence.fit import Fit
+from sklearn_mdd._independence.procedure import Procedure
+from sklearn_mdd._input.study.design import StudyArguments
 
 N, G = 1400, 600
 RNG = np.random.default_rng(0)
@@ -47,48 +51,44 @@ def on_few_rows(monkeypatch):
     monkeypatch.setattr(cluster_totals, "LEAST_ROWS", 0)
 
 
-@pytest.fixture
-def sums_of(monkeypatch):
-    """Return a function that fits, and gives the class and the sums that were used."""
-    seen = []
-    for kind in (ClusterBlocks, cluster_totals.ClusterTotals):
+def distances_of(X, y, design):
+    """Return the distances in all of X, as the sums of a set get them."""
+    procedure = Procedure.of(MDDIndependenceTest())
+    fit = Fit.read(procedure, X, y, StudyArguments(**design))
+    (cell,), (own,) = fit.null.response.cells, fit.problem.scan.cells
+    columns = fit.features.columns_of(fit.whole.sets)
+    spans = own.span.max(keepdims=True)
+    return Distances(fit.features, columns, spans, cell, own.bounds, own.span, 1)
 
-        def spy(self, original=kind.of_products):
-            seen.append((type(self), original(self)))
-            return seen[-1][1]
 
-        monkeypatch.setattr(kind, "of_products", spy)
-
-    def fit(algorithm, X, y, design):
-        test = MDDIndependenceTest(algorithm=algorithm).fit(X, y, **design)
-        return test, *seen.pop()
-
-    return fit
+def exact_sums(distances):
+    return ClusterBlocks(distances, np.zeros(1), 2**30).of_products()
 
 
 @pytest.mark.filterwarnings("ignore:Nearly all the spread")
 @pytest.mark.parametrize("name", CASES)
-def test_the_sums_are_close_to_exact(name, sums_of, monkeypatch):
-    monkeypatch.delattr(cluster_totals.ClusterSamples, "_from_samples")
-    exact, _, expected = sums_of("exact", *CASES[name])
-    test, kind, found = sums_of("linear", *CASES[name])
+def test_the_sums_are_close_to_exact(name):
+    X, y, design = CASES[name]
+    distances = distances_of(X, y, design)
+    found, expected = cluster_totals.sums_from_totals(distances), exact_sums(distances)
     # The error goes with one over the clusters that count, and few do in a long tail.
     error = 0.09 if name == "long tails" else 0.03
-    assert kind is cluster_totals.ClusterTotals
-    assert_allclose(test.mdd_, exact.mdd_, 1e-8)
     assert_allclose(found.squares, expected.squares, error)
-    assert_allclose(found.trace, expected.trace, 2 * error)
-    assert_allclose(found.a_squares, expected.a_squares, 2 * error)
-    assert_allclose(found.a_grouped_squares, expected.a_grouped_squares, 2 * error)
+    assert_allclose(found[2:], expected[2:], 2 * error)
+    test, exact = (
+        MDDIndependenceTest(algorithm=algorithm).fit(X, y, **design)
+        for algorithm in ("linear", "exact")
+    )
+    assert_allclose(test.mdd_, exact.mdd_, 1e-8)
     assert_allclose(np.log(test.pvalue_), np.log(exact.pvalue_), error, 0.02)
 
 
-def test_a_sample_stands_for_clusters_that_are_too_many(sums_of, monkeypatch):
-    *_, expected = sums_of("exact", *CASES["numbers"])
+def test_a_sample_stands_for_clusters_that_are_too_many(monkeypatch):
+    distances = distances_of(*CASES["numbers"])
     monkeypatch.setattr(cluster_totals, "MOST_VALUES", 400 * 4 * 28)
     monkeypatch.setattr(cluster_totals, "FEW", 500)
-    *_, found = sums_of("linear", *CASES["numbers"])
-    assert_allclose(found[1:], expected[1:], 0.15)
+    found = cluster_totals.sums_from_totals(distances)
+    assert_allclose(found[1:], exact_sums(distances)[1:], 0.15)
 
 
 @pytest.mark.parametrize(("X", "design"), UNSUITED.values(), ids=UNSUITED)

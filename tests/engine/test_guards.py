@@ -1,5 +1,6 @@
 """The guards for a spread that follows X: their formulas, and what they are for."""
 
+from contextlib import ExitStack
 from functools import cache
 
 import naive
@@ -10,6 +11,7 @@ from naive_design import Projection, distances, ramps
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn import config_context
+from switches import without_guards
 
 from sklearn_mdd import (
     MDDFeatureSetTest,
@@ -41,9 +43,9 @@ def unlucky(n=100):
 
 
 @pytest.fixture
-def unguard(monkeypatch):
-    name = "sklearn_mdd._engine.pvalues.laws.guard_for"
-    return lambda: monkeypatch.setattr(name, lambda cell: None)
+def unguard():
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(without_guards())
 
 
 @pytest.mark.parametrize("clusters", [None, np.arange(60) % 37])

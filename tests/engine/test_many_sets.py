@@ -13,7 +13,7 @@ from scipy import sparse, stats
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
 from sklearn_mdd._engine import driver
 from sklearn_mdd._engine.ordering import order_in_runs
-from sklearn_mdd._engine.pvalues.combination import passes_fdr, simes, simes_of_runs
+from sklearn_mdd._engine.pvalues.combination import log_simes, passes_fdr
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(24, 12))
@@ -62,7 +62,8 @@ def test_runs_are_ordered_and_corrected_as_they_are_alone(runs):
     assert_array_equal(order_in_runs(values, labels), np.lexsort((values, labels)))
     pvalues = np.abs(values)
     each = [pvalues[a:b] for a, b in pairwise(edges)]
-    assert_allclose(simes_of_runs(pvalues, edges), list(map(simes, each)))
     adjusted = [np.atleast_1d(stats.false_discovery_control(p)) for p in each]
+    logs = log_simes(np.log(pvalues + 1e-300), labels, np.diff(edges))
+    assert_allclose(np.exp(logs), [p.min(initial=1) for p in adjusted], atol=1e-290)
     expected = np.concatenate(adjusted) <= 0.0501
-    assert_array_equal(passes_fdr(pvalues, edges, 0.0501), expected)
+    assert_array_equal(passes_fdr(pvalues, labels, 0.0501), expected)

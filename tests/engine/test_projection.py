@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_mdd._engine.design import Design, Noise, make_response, unit_order
-from sklearn_mdd._engine.driver import make_problem, run_test
+from sklearn_mdd._engine.driver import make_problem
+from sklearn_mdd._engine.each_set import Batch
 from sklearn_mdd._engine.features import ColumnSets, make_features
 from sklearn_mdd._engine.settings import Settings
+from sklearn_mdd._engine.views import GIVEN
 
 N = 36
 RNG = np.random.default_rng(0)
@@ -59,7 +61,7 @@ def design_of(n, covariates=None, clusters=None, within=False):
 
 
 def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
-    """Return the outcome, each feature's MDD, and each feature's p-value."""
+    """Return the test of the sum, each feature's MDD, and each feature's p-value."""
     n = len(Y)
     built = Design.plain(np.arange(n)) if design is None else design_of(n, **design)
     values = np.reshape(Y, (n, -1)).T[:, built.rows]
@@ -80,9 +82,9 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     problem = make_problem(
         features, response, settings, 1, sets and np.unique(sets.columns)
     )
-    outcome = run_test(problem, sets or ColumnSets.of(np.arange(X.shape[1])))
-    scan = problem.scans.given
-    return outcome, scan.divergences(response), np.exp(scan.log_pvalues)
+    batch = Batch(problem, sets or ColumnSets.of(np.arange(X.shape[1])), 1)
+    scan = problem.scan
+    return batch.summed(GIVEN), scan.divergences(response), np.exp(scan.log_pvalues)
 
 
 @every_design
@@ -90,20 +92,18 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
 def test_sums(design, y):
     naively, each = Projection(N, **design), list(map(distances, X.T, CLASSES))
     D = sum(each)
-    outcome, mdd, _ = run(X, y, design)
+    summed, mdd, _ = run(X, y, design)
     assert_allclose(mdd, [naively.mdd(one, y) for one in each], 1e-8)
-    assert_allclose(outcome.statistic, naively.statistic(D, y), 1e-8)
-    assert_allclose(outcome.of_sum.pvalue, naively.moment_pvalue(D, y), 1e-8)
+    assert_allclose(summed.statistic, naively.statistic(D, y), 1e-8)
+    assert_allclose(summed.null.pvalue, naively.moment_pvalue(D, y), 1e-8)
     A, B, M = naively.matrices(D, y)
     if design.get("within"):  # the effect is that of what the design leaves of X
         left = np.where(CLASSES, X, np.linalg.solve(naively.S, naively.residuals(X)))
         if "covariates" in design:  # the tied column is spared a fit that is chance
             left[:, 2] = X[:, 2] - naively.absorbed @ X[:, 2]
         A, B, M = naively.matrices(sum(map(distances, left.T, CLASSES)), y)
-    assert_allclose(
-        outcome.effect, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8
-    )
-    drawn = run(X, y, design, method="bootstrap")[0].of_sum.replicates[0]
+    assert_allclose(summed.effect, M.sum() / np.sqrt((A**2).sum() * (B**2).sum()), 1e-8)
+    drawn = run(X, y, design, method="bootstrap")[0].null.replicates[0]
     assert_allclose(drawn, naively.bootstrap(D, y, 0, 5), 1e-8)
 
 
@@ -122,7 +122,7 @@ def test_each_features_pvalue(design, y):
 def test_an_intercept_alone_is_the_plain_test():
     (adjusted, *_), (plain, *_) = run(X, Y, {}), run(X, Y, None)
     assert_allclose(adjusted.statistic, plain.statistic, 1e-10)
-    assert_allclose(adjusted.of_sum.pvalue, plain.of_sum.pvalue, 1e-10)
+    assert_allclose(adjusted.null.pvalue, plain.null.pvalue, 1e-10)
 
 
 @pytest.mark.parametrize(
@@ -141,8 +141,8 @@ def test_classes_are_half_their_one_hot_code(y):
 
 def test_an_outlier_in_y_costs_classes_no_precision():
     y = np.where(np.arange(N) == 5, 1e9, Y[:, 0])
-    outcome, _, pvalues = run(X[:, 3:4], y, None, CLASSES[3:4])
-    assert_allclose(pvalues, outcome.of_sum.pvalue, 1e-6)
+    summed, _, pvalues = run(X[:, 3:4], y, None, CLASSES[3:4])
+    assert_allclose(pvalues, summed.null.pvalue, 1e-6)
 
 
 @every_design
@@ -150,8 +150,8 @@ def test_an_outlier_in_y_costs_classes_no_precision():
 def test_small_blocks_and_sparse_input(design, method):
     whole = run(X, Y, design, method=method)[0]
     blocks = run(X, Y, design, method=method, memory=80 * 7**2)[0]
-    assert_allclose(blocks.of_sum.pvalue, whole.of_sum.pvalue, 1e-8)
-    assert_allclose(blocks.of_sum.replicates, whole.of_sum.replicates, 1e-8)
+    assert_allclose(blocks.null.pvalue, whole.null.pvalue, 1e-8)
+    assert_allclose(blocks.null.replicates, whole.null.replicates, 1e-8)
     numbers, none = X * (np.abs(X) > 1.3), np.zeros(5, dtype=bool)
     results = [run(c(numbers), Y, design, none) for c in (np.array, sparse.csr_array)]
     assert_allclose(*(np.r_[o.statistic, mdd, p] for o, mdd, p in results), 1e-8)
@@ -179,7 +179,7 @@ def test_weighted_sets(design, algorithm):
     )
     sets = [ColumnSets.of(*members[b], weights=weights[b]) for b in batches]
     found = [run(levels, Y, design, sets=s, algorithm=algorithm)[0] for s in sets]
-    assert_allclose(np.concatenate([o.of_sum.pvalue for o in found]), expected, 1e-8)
+    assert_allclose(np.concatenate([o.null.pvalue for o in found]), expected, 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,7 @@ def test_linear_is_close_to_exact(n_clusters, rtol):
     data = X, noise[:, 3], {"covariates": z, "clusters": clusters}, CLASSES[1:4]
     exact, linear = (run(*data, algorithm=name)[0] for name in ("exact", "linear"))
     assert_allclose(linear.statistic, exact.statistic, rtol)
-    assert_allclose(linear.of_sum.pvalue, exact.of_sum.pvalue, atol=0.02)
+    assert_allclose(linear.null.pvalue, exact.null.pvalue, atol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -215,8 +215,8 @@ def test_linear_is_close_to_exact(n_clusters, rtol):
 def test_what_the_design_explains_counts_for_nothing(design, x, classes):
     y = Z[:, 0] ** 2 + (UNEVEN == 9)
     column = x[:, None].astype(float)
-    outcome, mdd, pvalues = run(column, y, DESIGNS[design], np.array([classes]))
-    assert_array_equal([outcome.statistic, outcome.pvalue, pvalues], [[0], [1], [1]])
+    summed, mdd, pvalues = run(column, y, DESIGNS[design], np.array([classes]))
+    assert_array_equal([summed.statistic, summed.null.pvalue, pvalues], [[0], [1], [1]])
     assert_allclose(mdd, 0, atol=1e-14)
 
 
@@ -224,7 +224,7 @@ def test_what_the_design_explains_counts_for_nothing(design, x, classes):
 def test_the_units_of_x_do_not_matter(unit):
     none = np.zeros(5, dtype=bool)
     usual, extreme = (run(c * X, Y, DESIGNS["both"], none)[0] for c in (1, unit))
-    assert_allclose(extreme.of_sum.pvalue, usual.of_sum.pvalue, 1e-8)
+    assert_allclose(extreme.null.pvalue, usual.null.pvalue, 1e-8)
 
 
 @pytest.mark.parametrize("most_kept", [0, np.inf])

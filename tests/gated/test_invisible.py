@@ -73,7 +73,7 @@ LABELS = {
 METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 
-class Verdict(MDDIndependenceTest):
+class NullDistribution(MDDIndependenceTest):
     """A test with a fixed verdict, so that every gate of an ensemble goes one way."""
 
     def __init__(self, verdict=True):
@@ -86,7 +86,7 @@ class Verdict(MDDIndependenceTest):
 
 def gated(model, verdict, **options):
     gate = GatedClassifier if is_classifier(model) else GatedRegressor
-    return gate(model, test=Verdict(verdict), **options)
+    return gate(model, test=NullDistribution(verdict), **options)
 
 
 def request_weights(model):

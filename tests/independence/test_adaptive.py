@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import every_case, only
+from cases import every_case
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn.linear_model import Ridge
+from switches import only
 
 from sklearn_mdd import (
     GatedRegressor,

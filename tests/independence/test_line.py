@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from cases import only
 from naive_design import indicators
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse, special, stats
+from switches import only
 
 from sklearn_mdd import (
     MDDFeatureSetTest,

@@ -5,13 +5,14 @@ import naive_guards
 import numpy as np
 import pandas as pd
 import pytest
-from cases import every_case, only
+from cases import every_case
 from naive_design import Projection, indicators
 from numpy.testing import assert_allclose
 from scipy import optimize, sparse, stats
 from sklearn import config_context
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import scale
+from switches import only
 
 from sklearn_mdd import (
     GatedRegressor,
@@ -21,7 +22,7 @@ from sklearn_mdd import (
     MDDSelector,
     datasets,
 )
-from sklearn_mdd._null_model.cox import martingale_residuals
+from sklearn_mdd._outputs.cox import martingale_residuals
 
 N = 36
 RNG = np.random.default_rng(0)

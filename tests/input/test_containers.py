@@ -154,7 +154,8 @@ def turn(_, estimator, put, keeps):
     with pytest.raises(ValueError, match="X looks transposed") as caught:
         MDDIndependenceTest().fit(X, Y)
     code = str(caught.value).partition("so pass ")[2].removesuffix(".")
-    return [*mdd(eval(code, {"X": X, "numpy": np, "dask": dask}), Y)]
+    names = {"X": X, "adata": getattr(X, "_adata_ref", None), "numpy": np, "dask": dask}
+    return [*mdd(eval(code, names), Y)]
 
 
 @cache

@@ -16,7 +16,7 @@ from sklearn_mdd import (
     mdd_regression,
 )
 from sklearn_mdd._input.data import read_data
-from sklearn_mdd._input.study.design import Given
+from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._input.study.outputs import Target
 
 N = 60
@@ -37,7 +37,7 @@ LEFT_OUT = "missing covariate are left out"
 
 
 def study(n=N, **given):
-    return read_data(X[:n], Y[:n], Given(**given), Target("auto")).study
+    return read_data(X[:n], Y[:n], StudyArguments(**given), Target("auto")).study
 
 
 @pytest.mark.parametrize(

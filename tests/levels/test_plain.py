@@ -5,6 +5,7 @@ import pytest
 from cases import RUNS, assert_level, holds_level
 from nulls import correlated, pvalues_of_fits, pvalues_of_sets
 from scipy import sparse
+from switches import without_guards
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, mdd_regression
 
@@ -93,14 +94,14 @@ def test_skewed_noise_that_widens_at_both_ends_is_no_u_shape():
 
 @slow
 @pytest.mark.parametrize("skewed", [True, False], ids=["mean", "median"])
-def test_a_change_of_spread_is_no_signal_thanks_to_the_guards(skewed, monkeypatch):
+def test_a_change_of_spread_is_no_signal_thanks_to_the_guards(skewed):
     def draw(rng):
         return heteroscedastic(rng, 80, 5, skewed)
 
     test = MDDIndependenceTest() if skewed else MDDQuantileTest()
     assert_level(pvalues_of_fits(test, draw))
-    monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
-    assert not holds_level(pvalues_of_fits(test, draw))
+    with without_guards():
+        assert not holds_level(pvalues_of_fits(test, draw))
 
 
 RARE_NULLS = {  # the share of ones in each feature, and the response

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from cases import assert_level, only
+from cases import assert_level
 from nulls import correlated, pvalues_of_sets
+from switches import only
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
 

@@ -22,11 +22,11 @@ from sklearn_mdd import (
 from sklearn_mdd._engine.design import Design, unit_order
 from sklearn_mdd._input.data import read_data
 from sklearn_mdd._input.study.covariates import Covariates
-from sklearn_mdd._input.study.design import Given
+from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._input.study.outputs import Target
 from sklearn_mdd._null_model.basis import Budget
-from sklearn_mdd._null_model.fit import fit_null_model
 from sklearn_mdd._null_model.growth import batch_pvalue, surface_pvalue
+from sklearn_mdd._null_model.model import fit_null_model
 from sklearn_mdd._null_model.surface import Surface
 
 N = 240
@@ -203,7 +203,9 @@ def test_only_the_fit_on_a_surface_is_projected_out_of_x(rng):
     z = rng.normal(size=(N, 2))
     X, y = confounded(rng, z[:, 0] * z[:, 1], 1)
     auto, spline = (
-        fit_null_model(read_data(X, y, Given(covariates=z), Target("auto", None, how)))
+        fit_null_model(
+            read_data(X, y, StudyArguments(covariates=z), Target("auto", None, how))
+        )
         for how in ("auto", "spline")
     )
     assert auto.designs[0].basis.shape[1] == spline.designs[0].basis.shape[1] + 1

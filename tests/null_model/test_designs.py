@@ -15,6 +15,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
+from switches import without_guards, without_model_moments
 
 from sklearn_mdd import (
     GatedClassifier,
@@ -25,7 +26,6 @@ from sklearn_mdd import (
     mdd_classif,
     mdd_regression,
 )
-from sklearn_mdd._null_model import terms
 from sklearn_mdd.datasets import make_study
 
 N = 40
@@ -108,13 +108,9 @@ def naive_residuals(kind, Q):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", list(DESIGNS)[:5])
-def test_against_the_naive_projection(name, kind, monkeypatch):
-    monkeypatch.setattr("sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None)
-    # This is the wild bootstrap's law. The null model's own moments have their tests.
-    for source in ("output_moments", "score_moments"):
-        monkeypatch.setattr(
-            f"sklearn_mdd._null_model.response.{source}", lambda *_: None
-        )
+@without_guards()
+@without_model_moments()  # which have their own tests
+def test_against_the_naive_projection(name, kind):
     design, response = DESIGNS[name], KINDS[kind][0]
     naively = naive_projection(name)
     e = naive_residuals(kind, np.sqrt(N) * naively.Q)
@@ -278,10 +274,8 @@ def test_simulated_covariates_do_not_pass_for_an_explanation_of_x():
     assert pvalue(covariates=z.T) < 1
 
 
-@pytest.mark.parametrize("limit", [2_000, 10])
-def test_too_many_covariates_have_an_error_of_their_own(limit, monkeypatch):
-    monkeypatch.setattr(terms, "MAX_BASIS_COLUMNS", limit)
-    with pytest.raises(terms.NoRoomError):
+def test_too_many_covariates_are_refused():
+    with pytest.raises(ValueError, match="too many covariates"):
         pvalue(covariates=np.eye(N)[:, 3:])
 
 

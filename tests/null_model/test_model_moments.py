@@ -9,12 +9,13 @@ from naive_design import Projection, distances, indicators, ramps
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn import config_context
+from switches import without_model_moments
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDQuantileTest
 from sklearn_mdd._engine import compiled
-from sklearn_mdd._null_model.classes import logistic_residuals
-from sklearn_mdd._null_model.cox import martingale_residuals
-from sklearn_mdd._null_model.quantiles import rank_scores
+from sklearn_mdd._outputs.cox import martingale_residuals
+from sklearn_mdd._outputs.logistic import logistic_residuals
+from sklearn_mdd._outputs.rank_scores import rank_scores
 
 N = 48
 RNG = np.random.default_rng(0)
@@ -122,7 +123,7 @@ def test_each_feature(kind, path, monkeypatch):
         pytest.importorskip("numba")
         monkeypatch.setattr(compiled, "LEAST_VALUES", 0)
     elif path == "pieces":
-        monkeypatch.setattr("sklearn_mdd._engine.per_column.low_rank.BUDGET", 1000)
+        monkeypatch.setattr("sklearn_mdd._engine.per_column.regression.BUDGET", 1000)
     (test, y), (e, S, T) = response(kind), model(kind)
     own = X * (X > 0.5) if path == "sparse" else X
     e, leverages, expected = EXACT.residuals(e), np.sum(EXACT.Q**2, axis=1), []
@@ -169,9 +170,8 @@ def test_what_the_model_does_not_know_keeps_the_wild_law(kind, monkeypatch):
         "clusters": np.arange(N) // 2 if kind == "clusters" else None,
     }
     found = test.set_params(adjust="linear").fit(X, y, **design).pvalue_
-    for name in ("output_moments", "score_moments"):
-        monkeypatch.setattr(f"sklearn_mdd._null_model.response.{name}", lambda *_: None)
-    assert test.fit(X, y, **design).pvalue_ == found < 1
+    with without_model_moments():
+        assert test.fit(X, y, **design).pvalue_ == found < 1
 
 
 @pytest.mark.parametrize("kind", ["cases", "events"])

@@ -8,11 +8,11 @@ from scipy.special import expit, logsumexp, softmax
 from scipy.stats import rankdata
 from sklearn.preprocessing import SplineTransformer
 
-from sklearn_mdd._null_model import classes, quantile_regression
 from sklearn_mdd._null_model.basis import Budget, covariate_basis
-from sklearn_mdd._null_model.classes import PENALTY, logistic_residuals
-from sklearn_mdd._null_model.cox import martingale_residuals
-from sklearn_mdd._null_model.quantiles import rank_scores
+from sklearn_mdd._outputs import logistic, quantile_regression
+from sklearn_mdd._outputs.cox import martingale_residuals
+from sklearn_mdd._outputs.logistic import PENALTY, logistic_residuals
+from sklearn_mdd._outputs.rank_scores import rank_scores
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_only_what_varies_between_clusters_uses_them_up(rng):
 
 @pytest.mark.parametrize("n_classes", [2, 4])
 def test_logistic_residuals_match_the_penalised_likelihood(rng, monkeypatch, n_classes):
-    monkeypatch.setattr(classes, "_PILOT_ROWS", 40)
+    monkeypatch.setattr(logistic, "_PILOT_ROWS", 40)
     z = rng.normal(size=(200, 2))
     codes = np.argmax(
         z[:, :1] * range(n_classes) + rng.gumbel(size=(200, n_classes)), 1

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_mdd._engine.design.basis import orthogonal_basis
-from sklearn_mdd._null_model import classes, cox, quantile_regression
-from sklearn_mdd._null_model.quantiles import density_shares, rank_scores
+from sklearn_mdd._outputs import cox, logistic, quantile_regression
+from sklearn_mdd._outputs.rank_scores import density_shares, rank_scores
 
 N, LEVELS = 120, (0.23, 0.5)
 RNG = np.random.default_rng(0)
@@ -21,10 +21,10 @@ COPY, ROWS = np.nonzero(np.arange(4)[:, None] < COPIES)
 COPIED_GROUPS = np.unique(COPY * N + GROUPS[ROWS], return_inverse=True)[1]
 
 MODELS = {
-    "two classes": lambda at, *model: classes.logistic_residuals(
+    "two classes": lambda at, *model: logistic.logistic_residuals(
         1 * (Y[at] > 0), *model
     ),
-    "three classes": lambda at, *model: classes.logistic_residuals(
+    "three classes": lambda at, *model: logistic.logistic_residuals(
         np.digitize(Y[at], [-0.5, 0.5]), *model
     ),
     "survival": lambda at, *model: cox.martingale_residuals(
@@ -48,7 +48,7 @@ def test_weights_act_as_copies(kind, k, within, monkeypatch):
     groups, copied = (GROUPS, COPIED_GROUPS) if within else (None, None)
     basis = orthogonal_basis(Z[:, :k], groups, WEIGHTS)
     found = MODELS[kind](np.arange(N), basis, groups, WEIGHTS)
-    for module in (classes, cox):  # the copies' likelihood is this much larger
+    for module in (logistic, cox):  # the copies' likelihood is this much larger
         monkeypatch.setattr(module, "PENALTY", module.PENALTY * COPIES.mean())
     expected = MODELS[kind](ROWS, basis[ROWS], copied, None)
     assert_allclose(found, expected[..., :N], atol=1e-5)

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from sklearn_mdd import MDDIndependenceTest
+from sklearn_mdd._independence.fit import Fit
 from sklearn_mdd._independence.procedure import Procedure
-from sklearn_mdd._input.study.design import Given
-from sklearn_mdd._null_model.fit import fit_null_model
+from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._power.curve import N_BATCHES, PowerCurve
 from sklearn_mdd._power.planting import SHAPES, Experiment, spread_luck
 
@@ -22,10 +22,9 @@ SHARED = RNG.normal(size=N)[CLUSTER]
 
 
 def prepare(X, y, **design):
-    test, given = MDDIndependenceTest(adjust="linear"), Given(**design)
-    data = Procedure.of(test).read(X, y, given, False)
-    rng = np.random.default_rng(0)
-    return Experiment.of(test, X, given, data, fit_null_model(data), rng)
+    procedure = Procedure.of(MDDIndependenceTest(adjust="linear"))
+    fit = Fit.read(procedure, X, y, StudyArguments(**design))
+    return Experiment.of(fit, 0.05, np.random.default_rng(0))
 
 
 def plant(y, effect=0.3, shape="line", X=X, **design):
@@ -33,7 +32,10 @@ def plant(y, effect=0.3, shape="line", X=X, **design):
     experiment, rng = prepare(X, y, **design), np.random.default_rng(1)
     layout, signal = experiment.planter.layout, experiment.signals.draw(shape, rng)
     by_row = signal[layout.holders][layout.rows.argsort()]
-    return by_row, experiment.planter.plant(signal, effect, 0, rng)
+    planted = experiment.planter.plant(signal, effect, 0, rng)
+    if y.dtype.names:
+        return by_row, np.rec.fromarrays([planted.observed, planted.values], y.dtype)
+    return by_row, planted.values
 
 
 def correlation(a, b):

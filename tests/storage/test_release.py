@@ -21,6 +21,7 @@ from release.records import (
     load,
 )
 from sklearn import clone
+from switches import without_model_moments
 
 import sklearn_mdd
 from sklearn_mdd import (
@@ -31,6 +32,7 @@ from sklearn_mdd import (
     MDDSelector,
     plotting,
 )
+from sklearn_mdd._engine.views import GIVEN
 
 #: Iterative solvers magnify round-off here. Another SciPy or processor, or a change in
 #: a covariate's last digit, moves the release's own results by up to a few millionths.
@@ -125,20 +127,17 @@ def test_calls_give_the_released_values(name):
 
 
 @pytest.mark.parametrize("name", CORRECTED)
+@without_model_moments()
 def test_only_the_corrections_move_a_result(name, monkeypatch):
+    monkeypatch.setattr("sklearn_mdd._outputs.quantiles.TIE_SHARE", np.inf)
     if name.startswith("0.1.0"):
         monkeypatch.setattr(
             "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
         )
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
     if name.startswith(("0.1.0", "0.2.0")):
-        monkeypatch.setattr("sklearn_mdd._engine.views.Scans.measured", "given")
+        monkeypatch.setattr("sklearn_mdd._engine.each_set.Problem.measured", GIVEN)
         monkeypatch.setattr("sklearn_mdd._null_model.terms.SURFACE_LEVEL", -1)
-    monkeypatch.setattr("sklearn_mdd._null_model.quantiles.TIE_SHARE", np.inf)
-    for source in ("output_moments", "score_moments"):
-        monkeypatch.setattr(
-            f"sklearn_mdd._null_model.response.{source}", lambda *_: None
-        )
     if name in RESULTS:
         slack = 1e-5 * (name in BY_SOLVER)
         assert_as_recorded(CALLS[name](), promised(name, RESULTS[name]), slack)

@@ -21,7 +21,7 @@ from sklearn_mdd import (
     MDDQuantileTest,
     plotting,
 )
-from sklearn_mdd._input.study.outputs import Output
+from sklearn_mdd._outputs.numbers import Numbers
 from sklearn_mdd._time_series import lagging
 from sklearn_mdd._time_series.autoregression import (
     choose_order,
@@ -120,7 +120,7 @@ def test_the_shortcut_takes_theils_uncorrelated_residuals(rng):
     y, free = rng.normal(size=n), rng.normal(size=n).round()
     columns = np.array([5 * basis[:, 1] + y, residuals(basis, free)])
     found, output = lagging._uncorrelated_residuals(
-        columns.copy(), Output("y", y), basis * n**0.5
+        columns.copy(), Numbers("y", y), basis * n**0.5
     )
     maker = (np.eye(n) - basis @ basis.T)[q:]
     blus = np.linalg.solve(linalg.sqrtm(maker[:, q:]), maker)

@@ -1,9 +1,10 @@
-"""The response side of the test: B for each cell, held as low-rank factors."""
+"""The matrix B of one cell, which is never formed whole.
 
-import math
-from collections.abc import Sequence
+Each algorithm takes it in the form that suits it. First come its entries and its
+factors, and then the sums over it that do not depend on X.
+"""
+
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Cell:
         )
 
     @lazy
-    def by_row(self) -> Floats:
+    def values_and_weights(self) -> Floats:
         """``[e', w]``, from which a compiled loop makes that half as it goes."""
         weights = self.design.weigh(np.ones(self.n))
         return _side_by_side(self.values.T, weights[:, np.newaxis])
@@ -91,8 +92,25 @@ class Cell:
 
     @lazy
     def tabulated_sums(self) -> PowerSums | None:
-        """The sums over B, if the response has few enough distinct rows."""
-        return _tabulated_sums(self) if self.noise.is_exchangeable else None
+        """The sums over B from a table of its distinct rows, if those are few."""
+        if not self.noise.is_exchangeable:
+            return None
+        level = np.zeros(self.n, dtype=np.intp)
+        for y in self.values:
+            level = 2 * level + (y != 0)
+            level = np.cumsum(np.bincount(level) > 0)[level] - 1
+        _, examples, counts = np.unique(level, return_index=True, return_counts=True)
+        if len(counts) > MAX_LEVELS:
+            return None
+        # The table holds each row's diagonal entry too; those terms are taken out.
+        table = self.block(examples, examples)
+        own, squares, weighted = np.diagonal(table), table**2 @ counts, table * counts
+        return PowerSums(
+            squares=counts @ (squares - own**2),
+            cubes=counts @ (table**3 @ counts - own**3),
+            trace=np.sum(weighted @ weighted * weighted.T)
+            - counts @ (3 * own * squares - 2 * own**3),
+        )
 
     @lazy
     def squares(self) -> Floats:
@@ -140,125 +158,7 @@ class Cell:
         return m_squares / (self.design.n_entries * self.variance_factor)
 
 
-@dataclass(frozen=True)
-class Response:
-    """The response in every cell, ready to be tested against any features."""
-
-    cells: tuple[Cell, ...]  # only those where B is not zero
-    span: float  # what y was divided by
-    weight: float  # sum of sqrt(n choose 2) over all cells
-
-    def by_row(self, n: int) -> Array:
-        """Return the cells' values as (n_outputs, n), in the order of X's `n` rows."""
-        count = 1 + max(cell.outputs[-1] for cell in self.cells)
-        out = np.zeros((count, n), self.cells[0].values.dtype)
-        for cell in self.cells:
-            for output, values in zip(cell.outputs, cell.values, strict=True):
-                out[output, cell.design.rows] = values
-        return out
-
-
-def make_response(
-    designs: Sequence[Design],
-    values: Sequence[Array],
-    noises: Sequence[Noise],
-    *,
-    small_sample: bool = True,
-    projected: bool = False,
-) -> Response:
-    """Centre and scale `values`, an (n_outputs, n) array for each of `designs`.
-
-    Indicators may come as int8, and stay so. The paper's variance has its c_n if
-    `small_sample`. If `projected`, the values are their designs' residuals already.
-    """
-    centred = [
-        _less_median(y) if design.is_plain else _residuals(design, y, projected)
-        for design, y in zip(designs, values, strict=True)
-    ]
-    span = max(_span(y) for y, _ in centred) or 1.0
-    cells = []
-    for design, noise, (y, kept) in zip(designs, noises, centred, strict=True):
-        if not len(y):
-            continue
-        y = y if span == 1 else y / span
-        offsets = _offsets(design, y)
-        cell = Cell(
-            design=design,
-            values=design.weigh(y),
-            outputs=np.flatnonzero(kept),
-            offsets=offsets,
-            noise=noise.of_outputs(kept, span),
-            variance_factor=design.small_sample_factor if small_sample else 1.0,
-        )
-        # The projection can remove all of B, as when y varies in one cluster only.
-        if design.is_plain or cell.squares > 1e-11 * np.vdot(y, y) ** 2:
-            cells.append(cell)
-    weight = sum(math.sqrt(design.n_entries / 2) for design in designs)
-    return Response(tuple(cells), span, weight)
-
-
 def _side_by_side(*parts: Array) -> Floats:
     """Join columns into an array that is stored row by row, however they are."""
     out = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
     return np.concatenate(parts, axis=1, out=out)
-
-
-def _less_median(values: Array) -> tuple[Array, Array]:
-    """Centre the outputs on a middle value; keep those that U-centring leaves."""
-    middle = values.shape[1] // 2
-    centred = values - np.partition(values, middle, axis=1)[:, [middle]]
-    kept = np.count_nonzero(centred, axis=1) > 1
-    return centred[kept], kept
-
-
-def _residuals(design: Design, values: Array, projected: bool) -> tuple[Floats, Array]:
-    """Return what the design leaves of the outputs; keep those beyond round-off."""
-    residuals = values if projected else design.residuals(values)
-    kept = np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)
-    return residuals[kept], kept
-
-
-def _span(values: Array) -> float:
-    """Return the root of the largest product of two rows, the order of B's entries."""
-    largest = np.partition(np.abs(values), -2, axis=1)[:, -2:].astype(np.float64)
-    return float(np.sqrt(largest).prod(axis=1).max(initial=0))
-
-
-def _offsets(design: Design, values: Array) -> Floats:
-    """Return the W that centres ``-e'e``, times the rows' weights."""
-    if not design.is_plain:
-        products = reduce(
-            np.add, (design.outer_products(-y, design.weigh(y)) for y in values)
-        )
-        offsets = design.offsets(products, least_norm=float(np.vdot(values, values)))
-        offsets *= design.weigh(np.ones(design.n))[:, np.newaxis]
-        return offsets
-    row_sums = np.zeros(values.shape[1])
-    for y in values:
-        # The other rows are summed from both ends: taking y from the total would
-        # lose them beside an outlier.
-        row_sums[1:] -= y[1:] * np.cumsum(y[:-1])
-        row_sums[:-1] -= y[:-1] * np.cumsum(y[:0:-1])[::-1]
-    return design.offsets(row_sums[:, np.newaxis])
-
-
-def _tabulated_sums(cell: Cell) -> PowerSums | None:
-    """Sum a discrete B over a table of its distinct rows, unless they are too many."""
-    level = np.zeros(cell.n, dtype=np.intp)
-    for y in cell.values:
-        level = 2 * level + (y != 0)
-        level = np.cumsum(np.bincount(level) > 0)[level] - 1
-    _, examples, counts = np.unique(level, return_index=True, return_counts=True)
-    if len(counts) > MAX_LEVELS:
-        return None
-    table = cell.block(examples, examples)
-    # The table holds each row's diagonal entry too; those terms are taken out again.
-    own = np.diagonal(table)
-    squares = table**2 @ counts
-    weighted = table * counts
-    return PowerSums(
-        squares=counts @ (squares - own**2),
-        cubes=counts @ (table**3 @ counts - own**3),
-        trace=np.sum(weighted @ weighted * weighted.T)
-        - counts @ (3 * own * squares - 2 * own**3),
-    )

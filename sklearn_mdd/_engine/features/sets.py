@@ -25,6 +25,11 @@ class ColumnSets:
         joined = np.ones(len(columns)) if weights is None else np.concatenate(weights)
         return cls(columns, np.cumsum([0, *map(len, sets)]), joined)
 
+    @lazy
+    def owners(self) -> Indices:
+        """The set of each of `columns`."""
+        return np.arange(len(self)).repeat(np.diff(self.edges))
+
     def union(self) -> Indices:
         """Return the columns that are in any set, ascending."""
         return np.flatnonzero(np.bincount(self.columns))
@@ -56,7 +61,7 @@ class ColumnSets:
         entries = order[
             np.arange(len(places)) + (last - np.cumsum(last - first))[places]
         ]
-        owners = np.searchsorted(self.edges, entries, "right") - 1
+        owners = self.owners[entries]
         empty = np.setdiff1d(np.arange(len(self)), owners)
         owners = np.r_[owners, empty]
         by_set = np.argsort(owners, kind="stable")

@@ -28,7 +28,7 @@ CHEAP_WORK_PER_VALUE = 2_000
 
 
 @dataclass(frozen=True)
-class PairOutcome:
+class PairResult:
     """The evidence of one set's pairs."""
 
     of_sum: float
@@ -48,9 +48,9 @@ class PairProblem:
     stack: Stack
     factors: Factors
 
-    def run(self, sets: ColumnSets, n_threads: int) -> list[PairOutcome | None]:
+    def run(self, sets: ColumnSets, n_threads: int) -> list[PairResult | None]:
         """Test the pairs within each set; None if it has none, or too many."""
-        outcomes: list[PairOutcome | None] = [None] * len(sets)
+        results: list[PairResult | None] = [None] * len(sets)
         for i, (members, weights) in enumerate(sets):
             kept = self.varies[members]
             if kept.sum() < 2 or len(members) > self.largest:
@@ -62,8 +62,8 @@ class PairProblem:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
                 pieces = self.pieces.cut(self.ranks, own)
                 dense = pieces.pvalue(self.ranks, own, n_threads)
-            outcomes[i] = PairOutcome(dense, by_simes, leading, pvalues)
-        return outcomes
+            results[i] = PairResult(dense, by_simes, leading, pvalues)
+        return results
 
 
 def make_pair_problem(
@@ -73,13 +73,15 @@ def make_pair_problem(
     settings: Settings,
     smallest: int,
 ) -> PairProblem | None:
-    """Prepare to test pairs, unless even the `smallest` set has too many."""
+    """Prepare to test pairs, unless even the `smallest` set is too large for it."""
     if not (settings.interactions and response.cells):
         return None
     features, largest = scan.features, MAX_FEATURES
     if settings.interactions == "auto":
         largest = _cheap_size(features, response)
-    if smallest > largest:
+    is_stored = not isinstance(features, Features)
+    n, p = features.shape[0], features.n_features
+    if smallest > largest or (is_stored and not settings.holds_ranks(n, p)):
         return None
     rows = np.sort(np.concatenate([cell.design.rows for cell in response.cells]))
     ranks = _ranks(features, rows, np.flatnonzero(scan.span > 0))

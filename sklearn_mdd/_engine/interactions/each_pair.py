@@ -19,7 +19,7 @@ from ..design.basis import summing_matrix, weighted
 from ..design.projection import Run
 from ..features.matrix import Features
 from ..features.reading import read
-from ..pvalues.combination import simes
+from ..pvalues.combination import log_simes
 from ..threads import thread_map
 
 #: A column of classes enters as the indicators of this many of the commonest.
@@ -43,9 +43,7 @@ class Stack:
     corrected: Floats  # e times the root of the HC1 factor
     runs: list[Run] | None  # of clusters of one size
     floor: Floats  # what ``sum(w^2)`` is multiplied by, for each output
-    is_balanced: (
-        bool  # whether that sum is taken within clusters; see `VarianceComponents`
-    )
+    is_balanced: bool  # whether it is taken within clusters; see `VarianceComponents`
 
     @classmethod
     def of(cls, response: Response) -> "Stack":
@@ -149,11 +147,13 @@ def scan_pairs(
     # A pair of features is tested once for each output and each two of their columns.
     widths, n_outputs = np.bincount(factors.owners), len(stack.residuals)
     n_tests = n_outputs * (widths.sum() ** 2 - widths @ widths) // 2
-    pvalues = special.erfc(np.sqrt(squares / 2))
+    log_pvalues = np.log(2) + special.log_ndtr(-np.sqrt(squares))
+    pvalues, owners = np.exp(log_pvalues), np.zeros(len(squares), np.intp)
+    (joined,) = np.exp(log_simes(log_pvalues, owners, np.array([n_tests])))
     pairs, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
     own = np.minimum(pvalues[first] * n_outputs * widths[pairs].prod(axis=1), 1)
     leading = np.lexsort((first, own))[:N_LEADING]
-    return simes(pvalues, n_tests), pairs[leading], own[leading]
+    return joined, pairs[leading], own[leading]
 
 
 class _Tile:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats, Indices, ratio
-from ..each_set import Batch, Finding, Problem
+from ..each_set import Batch, PartResult, Problem
 from ..features import ColumnSets
-from ..pvalues.combination import cauchy_terms, log_cauchy, simes_of_runs
-from ..views import GIVEN, View
+from ..pvalues.combination import cauchy_terms, log_cauchy, log_simes
+from ..views import GIVEN
 from .table import PARTS, Part, each, each_pair, summed_pairs
 
 ALTERNATIVES = ("dense", "sparse", "any", "adaptive")
@@ -18,96 +18,112 @@ PAIRS_SHARE = 0.2
 HEAVY = 0.4
 
 
-class Decider(NamedTuple):
-    """The part that had the most say in a set's p-value. Its name may be empty."""
+class SetResults(NamedTuple):
+    """An entry for each set."""
 
-    name: str
-    words: str = ""
+    statistics: Floats
+    pvalues: Floats  # against the chosen alternative, with pairs if they are tested
+    effects: Floats  # the squared MDC
+    deciders: Array  # the `Part` that had the most say; None unless "adaptive"
+    by_pairs: Array  # whether pairs of features had it
+    pairs: Indices  # (n_sets, 2): the leading pair if so, or else -1
 
 
-def join_for_sets(batch: Batch) -> tuple[Floats, list[Decider]]:
-    """Return each set's p-value against the chosen alternative, and what decided it."""
-    alternative = batch.problem.settings.alternative
-    if alternative == "adaptive":
-        return _by_cauchy(batch)
+def run_test(batch: Batch) -> SetResults:
+    """Test each set against the chosen alternative."""
+    if batch.problem.settings.alternative == "adaptive":
+        parts = [part for part in PARTS if part.in_test[batch.problem.kind]]
+        log_pvalues, leading = join_parts(batch, parts)
+        pvalues, deciders = np.exp(log_pvalues), np.array(parts)[leading]
+        by_pairs = np.array([part.tests_pairs for part in parts])[leading]
+    else:
+        pvalues, by_pairs = _by_bonferroni(batch)
+        deciders = np.full(len(pvalues), None)
+    pairs = np.full((len(pvalues), 2), -1)
+    for i in np.flatnonzero(by_pairs):
+        if (own := batch.pairs[i]) and len(own.leading):
+            pairs[i] = own.leading[0]
+    statistics = batch.summed(GIVEN).statistic
+    effects = batch.summed(batch.problem.measured).effect
+    return SetResults(statistics, pvalues, effects, deciders, by_pairs, pairs)
+
+
+def join_parts(batch: Batch, parts: list[Part]) -> tuple[Floats, Indices]:
+    """Return each set's log p-value from some parts, and which had the most say."""
+    problem = batch.problem
+    results = [
+        part.of_sets(batch, part.view)
+        if part.of_sets is not None
+        else _over_members(problem.of_features[part.name], batch.sets)
+        for part in parts
+    ]
+    return _join(results, [part.in_test[problem.kind] for part in parts])
+
+
+def join_for_features(problem: Problem) -> tuple[Floats, list[Part], Indices]:
+    """Return each feature's log p-value; the parts; and which one had the most say."""
+    parts = [part for part in PARTS if part.in_feature[problem.kind]]
+    results = [problem.of_features[part.name] for part in parts]
+    joined, leading = _join(results, [part.in_feature[problem.kind] for part in parts])
+    return joined, parts, leading
+
+
+def heaviest_features(
+    problem: Problem, decider: Part | None, members: ColumnSets
+) -> Indices:
+    """Return the features of one set that weigh most in what a part found, in order.
+
+    There are none unless that part weighs them.
+    """
+    if decider is None or decider.weigh is None:
+        return np.empty(0, dtype=np.intp)
+    weights = decider.weigh(problem, decider.view, members)
+    heavy = np.flatnonzero(weights > HEAVY * weights.max())
+    return heavy[np.argsort(-weights[heavy], kind="stable")]
+
+
+def _by_bonferroni(batch: Batch) -> tuple[Floats, Array]:
+    """Return the p-values of the other alternatives, and where pairs gave them.
+
+    See docs/method.md, "Alternatives" and "Pairs of features".
+    """
+    problem, sets = batch.problem, batch.sets
+    alternative = problem.settings.alternative
 
     def either(dense: Floats, sparse: Floats) -> Floats:
         both = np.minimum(2 * np.minimum(dense, sparse), 1)
         return {"dense": dense, "sparse": sparse, "any": both}[alternative]
 
-    # Bonferroni's rule (docs/method.md, "Alternatives" and "Pairs of features").
-    dense = sparse = batch.summed(GIVEN).verdict.pvalue
+    dense = sparse = batch.summed(GIVEN).null.pvalue
     if alternative != "dense":
-        own = each(batch.problem, batch.problem.scans.given).log_pvalues
-        sparse = simes_of_runs(np.exp(own[batch.sets.columns]), batch.sets.edges)
+        own = each(problem, problem.scan).log_pvalues[sets.columns]
+        sparse = np.exp(log_simes(own, sets.owners, np.diff(sets.edges)))
     singles = either(dense, sparse) / np.where(batch.has_pairs, 1 - PAIRS_SHARE, 1)
     of_pairs = (np.exp(f(batch, GIVEN).log_pvalues) for f in (summed_pairs, each_pair))
     pairs = either(*of_pairs) / PAIRS_SHARE
-    deciders = Decider(""), Decider("pairs")
-    by_pairs = (pairs < np.minimum(singles, 1)).tolist()
-    return np.minimum(np.minimum(singles, pairs), 1), [deciders[i] for i in by_pairs]
+    return np.minimum(np.minimum(singles, pairs), 1), pairs < np.minimum(singles, 1)
 
 
-def join_for_features(problem: Problem) -> tuple[Floats, list[View], Array]:
-    """Return each feature's log p-value; some views; and which one had the most say."""
-    if problem.settings.alternative != "adaptive":
-        log_pvalues = each(problem, problem.scans.given).log_pvalues
-        return log_pvalues, [GIVEN], np.zeros(len(log_pvalues), dtype=np.intp)
-    parts = [part for part in PARTS if part.in_feature[problem.kind]]
-    findings = [problem.of_features[part.name] for part in parts]
-    joined, leading = _join(findings, [part.in_feature[problem.kind] for part in parts])
-    return joined, [part.view for part in parts], leading
-
-
-def heaviest_features(problem: Problem, decider: str, members: ColumnSets) -> Indices:
-    """Return the features of one set that weigh most in what a part found, in order.
-
-    There are none unless that part weighs them.
-    """
-    for part in PARTS:
-        if part.name == decider and part.weigh is not None:
-            weights = part.weigh(problem, part.view, members)
-            heavy = np.flatnonzero(weights > HEAVY * weights.max())
-            return heavy[np.argsort(-weights[heavy], kind="stable")]
-    return np.empty(0, dtype=np.intp)
-
-
-def _by_cauchy(batch: Batch) -> tuple[Floats, list[Decider]]:
-    kind = batch.problem.kind
-    parts = [part for part in PARTS if part.in_test[kind]]
-    findings = [_run(part, batch) for part in parts]
-    joined, leading = _join(findings, [part.in_test[kind] for part in parts])
-    deciders = [Decider(part.name, part.words) for part in parts]
-    return np.exp(joined), [deciders[i] for i in leading]
-
-
-def _run(part: Part, batch: Batch) -> Finding:
-    if part.of_sets is not None:
-        return part.of_sets(batch, part.view)
-    return _simes(batch.problem.of_features[part.name], batch.sets)
-
-
-def _simes(own: Finding, sets: ColumnSets) -> Finding:
+def _over_members(own: PartResult, sets: ColumnSets) -> PartResult:
     """Apply Simes' rule to each set's members, of those that were tested."""
     is_tested = own.is_present[sets.columns]
-    edges = np.append(0, np.cumsum(is_tested))[sets.edges]
-    pvalues = simes_of_runs(np.exp(own.log_pvalues[sets.columns[is_tested]]), edges)
-    found = Finding.of(pvalues, np.diff(edges) > 0)
+    tested, owners = sets.columns[is_tested], sets.owners[is_tested]
+    counts = np.bincount(owners, minlength=len(sets))
+    joined = PartResult(log_simes(own.log_pvalues[tested], owners, counts), counts > 0)
     if own.claims is None:
-        return found
-    # Members that the part cannot test leave their share to the other parts.
-    claims = sets.reduce(np.add, own.claims[sets.columns] * is_tested)
-    # Several members can act together, which only the other parts would see.
-    counts = np.diff(edges)
-    return found._replace(claims=ratio(claims, counts) / np.where(counts > 1, 2, 1))
+        return joined
+    # Members that the part cannot test leave their share to the other parts. And
+    # several members can act together, which only the other parts would see.
+    claims = ratio(np.bincount(owners, own.claims[tested], len(sets)), counts)
+    return joined._replace(claims=claims / np.where(counts > 1, 2, 1))
 
 
-def _join(findings: list[Finding], weights: list[float]) -> tuple[Floats, Array]:
+def _join(results: list[PartResult], weights: list[float]) -> tuple[Floats, Array]:
     """Return the log p-values of the Cauchy rule, and the largest term of each."""
-    log_pvalues = np.array([found.log_pvalues for found in findings])
-    present = np.array([found.is_present for found in findings])
+    log_pvalues = np.array([one.log_pvalues for one in results])
+    present = np.array([one.is_present for one in results])
     shares = present * np.array(weights, dtype=float)[:, np.newaxis]
-    for own, claims in zip(shares, (found.claims for found in findings), strict=True):
+    for own, claims in zip(shares, (one.claims for one in results), strict=True):
         if claims is not None:
             others = shares.sum(axis=0) - own
             np.maximum(own, others * claims / (1 - claims), out=own)

@@ -13,7 +13,7 @@ from scipy import optimize, special
 
 from ..arrays import CANCELLED, Array, Floats, Indices, ratio
 from ..each_feature import Scan
-from ..each_set import Finding, Problem
+from ..each_set import PartResult, Problem
 from ..features import Features, Source
 from .contrasts import Contrasts
 from .shuffles import shuffled_pvalues
@@ -44,16 +44,16 @@ class _Slopes(NamedTuple):
     support: Floats  # how many units hold x'e; zero if the column is not tested
 
 
-def line(problem: Problem, scan: Scan) -> Finding:
+def line(problem: Problem, scan: Scan) -> PartResult:
     """Test each number's slope. Any other feature keeps its p-value in the view."""
     assert scan.log_pvalues is not None
     log_pvalues, claims = scan.log_pvalues.copy(), np.zeros(len(scan.log_pvalues))
-    X, spans = problem.scans.given.features, problem.scans.given.span
+    X, spans = problem.scan.features, problem.scan.span
     if (units := Contrasts.of(problem.response)) is not None:
         tested, pvalues = _test(units, X, problem.tested[spans[problem.tested] > 0])
         log_pvalues[tested] = np.log(pvalues)
         claims[tested] = np.interp(len(units.e), FEW_UNITS, (CLAIM, 0))
-    return Finding(log_pvalues, scan.varies(), claims)
+    return PartResult(log_pvalues, scan.varies(), claims)
 
 
 def _test(units: Contrasts, X: Source, columns: Indices) -> tuple[Indices, Floats]:

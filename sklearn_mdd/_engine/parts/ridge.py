@@ -16,7 +16,7 @@ from scipy import linalg, optimize, special
 from ..arrays import TILE, Array, Floats, Indices, chunks
 from ..design import Cell
 from ..design.basis import less_group_means, weighted
-from ..each_set import Batch, Finding, Problem
+from ..each_set import Batch, PartResult, Problem
 from ..features import ColumnSets, Source
 from ..features.standardised import Standardised, map_standardised, row_keys
 from ..ordering import random_places
@@ -35,11 +35,11 @@ SAMPLE_ROWS = 1_024
 COMPONENT_VALUES, FEWEST_COMPONENTS, MOST_COMPONENTS = 2**22, 20, 64
 
 
-def ridge(batch: Batch, view: View) -> Finding:
+def ridge(batch: Batch, view: View) -> PartResult:
     """Test each set by the paper's sum, with the ridge's kernel."""
     problem, varies = batch.problem, batch.varies(view)
     if not varies.any():
-        return Finding(np.zeros(len(varies)), varies)
+        return PartResult(np.zeros(len(varies)), varies)
     maps = _feature_maps(problem, view, batch.sets)
     terms = []
     for (cell, rows), law in zip(_cells(problem), problem.moment_laws, strict=True):
@@ -49,7 +49,7 @@ def ridge(batch: Batch, view: View) -> Finding:
         else:  # such a batch has a single set
             terms.append(law.describe(LinearSums(maps[0][rows], cell)))
     moments = reduce(add, terms)
-    return Finding(moments.log_pvalue(), varies & (moments.variance > 0))
+    return PartResult(moments.log_pvalue(), varies & (moments.variance > 0))
 
 
 def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
@@ -64,7 +64,7 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
         e[rows, cell.outputs] = cell.design.weigh(own, -1).T
     weights = cells[0].design.weights  # only a lone cell can have them
     e -= f @ (f.T @ weighted(e, weights))
-    scan = problem.scans.scans[view.name]
+    scan = problem.scans[view]
     task = partial(_squared_products, _rows(problem), weighted(e, weights))
     squares = np.zeros(scan.features.n_columns)
     for at, (own,) in map_standardised(task, scan.features, scan.span > 0, sets):
@@ -74,7 +74,7 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
 
 def _feature_maps(problem: Problem, view: View, sets: ColumnSets) -> list[Floats]:
     """Return each set's F, for the rows of all cells end to end."""
-    scan, rows = problem.scans.scans[view.name], _rows(problem)
+    scan, rows = problem.scans[view], _rows(problem)
     source = scan.features, scan.span > 0, sets
     if len(rows) <= AUTO_EXACT_ROWS:
         scores = list(map(_root, _grams(*source, rows)))

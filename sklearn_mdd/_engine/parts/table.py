@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..each_feature import Scan
-from ..each_set import Batch, Finding, Problem
+from ..each_set import Batch, PartResult, Problem
 from ..features import ColumnSets
 from ..views import FOLDED, GIVEN, RESIDUAL, View
 from .line import line
@@ -33,33 +33,37 @@ class Part:
     words: str  # what a summary says was found, when this part has the most say
     in_test: Weights  # in the p-value of a set, or of all X
     in_feature: Weights = (0, 0, 0)  # in each feature's own p-value
-    of_sets: Callable[[Batch, View], Finding] | None = None
-    of_features: Callable[[Problem, Scan], Finding] | None = None
+    of_sets: Callable[[Batch, View], PartResult] | None = None
+    of_features: Callable[[Problem, Scan], PartResult] | None = None
     #: Each feature's weight in what was found in one set, for the summary to name.
     weigh: Callable[[Problem, View, ColumnSets], Floats] | None = None
 
+    @property
+    def tests_pairs(self) -> bool:
+        return self.of_sets in (summed_pairs, each_pair)
 
-def summed(batch: Batch, view: View) -> Finding:
+
+def summed(batch: Batch, view: View) -> PartResult:
     """The paper's sum over a set's features."""
-    return Finding.of(batch.summed(view).verdict.pvalue, batch.varies(view))
+    return PartResult.of(batch.summed(view).null.pvalue, batch.varies(view))
 
 
-def each(problem: Problem, scan: Scan) -> Finding:
+def each(problem: Problem, scan: Scan) -> PartResult:
     """The paper's test of one feature, which the scan has run."""
     assert scan.log_pvalues is not None
-    return Finding(scan.log_pvalues, scan.varies())
+    return PartResult(scan.log_pvalues, scan.varies())
 
 
-def summed_pairs(batch: Batch, view: View) -> Finding:
+def summed_pairs(batch: Batch, view: View) -> PartResult:
     """The sum over a set's pairs of features."""
     pvalues = [pairs.of_sum if pairs else 1.0 for pairs in batch.pairs]
-    return Finding.of(np.array(pvalues), batch.has_pairs)
+    return PartResult.of(np.array(pvalues), batch.has_pairs)
 
 
-def each_pair(batch: Batch, view: View) -> Finding:
+def each_pair(batch: Batch, view: View) -> PartResult:
     """Simes' rule over a set's pairs of features."""
     pvalues = [pairs.of_each if pairs else 1.0 for pairs in batch.pairs]
-    return Finding.of(np.array(pvalues), batch.has_pairs)
+    return PartResult.of(np.array(pvalues), batch.has_pairs)
 
 
 _WEAK = "weak effects that add up; no feature stands out alone"
@@ -85,8 +89,8 @@ PARTS = (
     Part("folded sum",    FOLDED,   _BENT,  (0.08, 0.15, 0.10), of_sets=summed),
     Part("folded each",   FOLDED,   _BENT,  (0.09, 0.10, 0.04), (0.2, 0.2, 0.2),
          of_features=each),
-    Part("pairs",         GIVEN,    "",     (0.02, 0.02, 0.03), of_sets=summed_pairs),
-    Part("pairs",         GIVEN,    "",     (0.04, 0.05, 0.05), of_sets=each_pair),
+    Part("summed pairs",  GIVEN,    "",     (0.02, 0.02, 0.03), of_sets=summed_pairs),
+    Part("each pair",     GIVEN,    "",     (0.04, 0.05, 0.05), of_sets=each_pair),
 )
 # fmt: on
 

@@ -42,8 +42,14 @@ class BranchSums:
         K between units is that over all rows, less that within clusters.
         """
         tile, cell, design = self.tile, self.cell, self.cell.design
-        if kernels := kernels_for(tile.x_size):
-            arrays = tile.values, tile.order, cell.offsets, design.basis, cell.by_row
+        if kernels := kernels_for(tile.x_size, tile.values.size, gain=1e-7):
+            arrays = (
+                tile.values,
+                tile.order,
+                cell.offsets,
+                design.basis,
+                cell.values_and_weights,
+            )
             x, order, *factors = map(np.ascontiguousarray, arrays)
             units = design.units if design.is_clustered else np.empty(0, np.intp)
             rest = *factors, units, -2 * weights, products

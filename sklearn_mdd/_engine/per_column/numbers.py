@@ -80,21 +80,25 @@ class NumberSums:
         return ProductSums(self.total, squares, trace, a_squares, a_squares)
 
 
-class _KernelSums(NamedTuple):
+class _CompiledSums(NamedTuple):
     a_squares: Floats
     a_cubes: Floats
     squares: Floats
     trace: Floats
 
 
-def _compiled_sums(tile: SortedTile, left: Floats, right: Floats) -> _KernelSums | None:
+def _compiled_sums(
+    tile: SortedTile, left: Floats, right: Floats
+) -> _CompiledSums | None:
     """Return what `kernels.power_sums` does, if it serves this tile and this B."""
     rank = left.shape[1]
-    if tile.n_unlisted or rank > 3 or not (kernels := kernels_for(tile.x_size)):
+    if tile.n_unlisted or rank > 3:
+        return None
+    if not (kernels := kernels_for(tile.x_size, tile.values.size, gain=3e-7)):
         return None
     lanes = kernels.LANES if 4 * len(tile.columns) >= kernels.LANES else 1
     sizes = (0,) * rank, (0,) * lanes
-    return _KernelSums(
+    return _CompiledSums(
         *kernels.power_sums(tile.values, tile.order, left, right, *sizes)
     )
 
@@ -105,7 +109,8 @@ def _totals(tile: SortedTile, cell: Cell) -> Floats:
     Up to terms that centring removes, the distance between two rows on the same
     side of the median is -2 times the smaller magnitude, and zero otherwise.
     """
-    if len(cell.values) == 1 and (kernels := kernels_for(tile.x_size)):
+    sizes = tile.x_size, tile.values.size
+    if len(cell.values) == 1 and (kernels := kernels_for(*sizes, gain=1e-8)):
         return kernels.totals(tile.values, tile.order, cell.factors[0])
     total = np.zeros(len(tile.values))
     for x, order in [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +12,24 @@ from ..design.basis import summing_matrix, weighted
 from ..sums import NoiseSums, PowerSums, ProductSums, RowMoments
 from .branches import BranchSums
 from .low_rank import (
-    BUDGET,
-    Regression,
+    KernelSums,
+    RowFactors,
+    model_sums,
     noise_sums,
-    noise_table,
     product_sums,
-    row_factors,
-    wild_table,
+    wild_sums,
 )
 from .ramps import Ramps, make_ramps
+from .regression import BUDGET, Regression
+
+
+class _RampSums(NamedTuple):
+    """What `kernels.ramp_sums` gives beside the `KernelSums` of U."""
+
+    squares: Floats  # of F F'
+    between: Floats  # the same, added up within every two clusters
+    within: Floats  # the same, centred within groups
+    cubes: Floats
 
 
 class ProjectedSums(BranchSums):
@@ -31,22 +41,20 @@ class ProjectedSums(BranchSums):
     def of_products(self) -> ProductSums:
         cell, e = self.cell, self.cell.values
         if kernels := self._kernels:
-            table = self._run_kernel(kernels, e[0], np.empty((0, 0)))
-            table = table[[0, 1, 2, 3, 4, 5 if cell.components.balanced is None else 6]]
-        else:
-            table = np.hstack([wild_table(fit, cell, e) for fit in self._fits(len(e))])
-        return product_sums(table, cell)
+            of_u, of_f = self._run_kernel(kernels, e[0], np.empty((0, 0)))
+            grouped = of_f.between if cell.components.balanced is None else of_f.within
+            return product_sums(cell, of_u, of_f.squares, grouped)
+        parts = [wild_sums(fit, cell, e) for fit in self._fits(len(e))]
+        return ProductSums(*np.hstack(parts))
 
     def of_noise(self, known: RowMoments) -> NoiseSums:
-        factors = row_factors(self.cell, known)
+        cell, factors = self.cell, RowFactors.of(self.cell, known)
         if kernels := self._kernels:
-            table = self._run_kernel(kernels, np.sqrt(known.scales), factors)
-            table = table[[0, 1, 2, 3, 4, 7]]
-        else:
-            table = np.hstack(
-                [noise_table(fit, known, factors) for fit in self._fits(1)]
-            )
-        return noise_sums(table, self.cell)
+            roots = np.sqrt(known.scales)
+            of_u, of_f = self._run_kernel(kernels, roots, np.vstack(factors))
+            return noise_sums(cell, of_u, of_f.cubes, of_f.squares)
+        parts = [model_sums(fit, cell, known, factors) for fit in self._fits(1)]
+        return NoiseSums(*np.hstack(parts))
 
     def times_vectors(
         self, vectors: Floats, chosen: Indices
@@ -75,9 +83,11 @@ class ProjectedSums(BranchSums):
         is_simple = len(cell.values) == 1 and not (tile.n_unlisted or tile.has_classes)
         if not (is_simple and cell.design.n_units <= TILE):
             return None
-        return kernels_for(tile.x_size)
+        return kernels_for(tile.x_size, tile.values.size, gain=1e-7)
 
-    def _run_kernel(self, kernels: ModuleType, e: Floats, factors: Floats) -> Floats:
+    def _run_kernel(
+        self, kernels: ModuleType, e: Floats, factors: Floats
+    ) -> tuple[KernelSums, _RampSums]:
         tile, cell, design = self.tile, self.cell, self.cell.design
         groups, weights = cell.components.balanced, design.weigh(np.ones(design.n))
         if groups is not None:
@@ -91,4 +101,7 @@ class ProjectedSums(BranchSums):
         )
         basis = np.ascontiguousarray(weighted(design.basis, design.weights))
         columns = tile.values, tile.order, self._ramps.knots
-        return kernels.ramp_sums(*columns, basis, labels, both, first, second, factors)
+        of_u, of_f = kernels.ramp_sums(
+            *columns, basis, labels, both, first, second, factors
+        ).reshape(2, 4, -1)
+        return KernelSums(*of_u), _RampSums(*of_f)

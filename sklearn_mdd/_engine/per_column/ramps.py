@@ -8,17 +8,46 @@ Either is zero where the tile's value is, so sparse columns stay cheap.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, Floats, Indices, ratio
 from ..design import Design
+from ..design.basis import summing_matrix
 from .sorting import SortedTile
 
 N_RAMPS = 16
 #: More classes than this share their columns of F.
 MAX_CLASSES = 64
+
+
+class Binned(NamedTuple):
+    """F at some values of k columns, in a form that is quick to add up.
+
+    A value has a bin, and a share of that bin's ramp. Its other ramps are those at the
+    bin's knot nearest to zero, which are a row of its column's table.
+    """
+
+    bins: Array  # counted on through the columns
+    shares: Floats
+    tables: Floats  # (k, width, width)
+
+    def take(self, values: Indices | slice) -> "Binned":
+        return Binned(self.bins[values], self.shares[values], self.tables)
+
+    def add_up(self, slots: Indices | int, count: int, factors: Floats) -> Floats:
+        """Add up F times each of c `factors` by `slots`, as (k, width, count, c)."""
+        (k, width, _), places = self.tables.shape, count * self.bins + slots
+        whole, partly = (
+            (summing_matrix(places, own, k * width * count) @ factors).reshape(
+                k, width, -1
+            )
+            for own in (None, self.shares)
+        )
+        return (self.tables.swapaxes(1, 2) @ whole + partly).reshape(
+            k, width, count, -1
+        )
 
 
 @dataclass(frozen=True)
@@ -57,12 +86,8 @@ class Ramps:
         table[places.reshape(k, m), np.arange(k)[:, np.newaxis]] = self.values
         return rows, table
 
-    def binned(self, n: int) -> Iterator[tuple[Array, Floats, Floats]]:
-        """Yield each column's F for all `n` rows, without forming it.
-
-        A row has a bin, and a share of that bin's ramp. Its other ramps are those at
-        the bin's knot nearest to zero, which are a row of the (width, width) table.
-        """
+    def binned(self, n: int) -> Iterator[Binned]:
+        """Yield each column's F for all `n` rows."""
         for j, (x, knots) in enumerate(zip(self.values, self.knots, strict=True)):
             nearest = np.clip(0, knots[:-1], knots[1:])
             edges = np.r_[0, np.searchsorted(x, knots[1:-1], "right"), len(x)]
@@ -71,33 +96,27 @@ class Ramps:
             for b, at in enumerate(map(slice, edges[:-1], edges[1:])):
                 rows = self.order[j, at]
                 bins[rows], shares[rows] = b, (x[at] - nearest[b]) * heights[b]
-            yield bins, shares, self.encode(np.array([j]), nearest)
+            yield Binned(
+                bins, shares, self.encode(np.array([[j]]), nearest[np.newaxis])
+            )
 
     def unit_sums(self, places: Indices, slots: Indices, factors: Floats) -> Floats:
         """Add up F times each of c `factors` by `slots`, as (k, width, n_slots, c).
 
-        `places` has each row's place in those two, or -1. A value's ramps are those of
-        the knot between it and zero, but for the one in which it lies.
+        `places` has each row's place in those two, or -1.
         """
-        (k, m), w, c = self.values.shape, self.width, factors.shape[1]
-        count, order = int(slots.max()) + 1, places.take(self.order)
+        (k, m), order = self.values.shape, places.take(self.order)
         entries = np.flatnonzero((order >= 0) & (self.values != 0))
         column, x, rows = entries // m, self.values.take(entries), order.take(entries)
         low, high = self.knots[:, :-1], self.knots[:, 1:]
         nearest = np.clip(0, low, high)
         bins = np.count_nonzero(x[:, np.newaxis] > self.knots[column, 1:-1], axis=1)
-        at = column * w + bins
-        partly = (x - nearest.take(at)) * ratio(1.0, np.sqrt(high - low)).take(at)
-        whole, sums = (
-            sparse.coo_array(
-                (v, (at * count + slots[rows], rows)), (k * w * count, len(slots))
-            )
-            @ factors
-            for v in (np.ones(len(x)), partly)
+        bins += column * self.width
+        shares = (x - nearest.take(bins)) * ratio(1.0, np.sqrt(high - low)).take(bins)
+        binned = Binned(bins, shares, self.encode(np.arange(k)[:, np.newaxis], nearest))
+        return binned.add_up(
+            slots[rows], int(slots.max()) + 1, factors.take(rows, axis=0)
         )
-        full = self.encode(np.arange(k)[:, np.newaxis], nearest).swapaxes(1, 2)
-        sums += (full @ whole.reshape(k, w, -1)).reshape(sums.shape)
-        return sums.reshape(k, w, count, c)
 
 
 class _OneHot(Ramps):
@@ -106,10 +125,11 @@ class _OneHot(Ramps):
     def encode(self, columns: Indices, values: Floats) -> Floats:
         return math.sqrt(0.5) * (values[..., np.newaxis] == self.knots[0, 1:])
 
-    def binned(self, n: int) -> Iterator[tuple[Indices, Floats, Floats]]:
+    def binned(self, n: int) -> Iterator[Binned]:
         for numbers in self.by_row(n)[1].T:
             bins = np.maximum(numbers - 1, 0).astype(np.intp)
-            yield bins, math.sqrt(0.5) * (numbers > 0), np.zeros((self.width,) * 2)
+            table = np.zeros((1, self.width, self.width))
+            yield Binned(bins, math.sqrt(0.5) * (numbers > 0), table)
 
 
 def make_ramps(tile: SortedTile, design: Design) -> Ramps:

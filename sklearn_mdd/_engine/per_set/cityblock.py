@@ -25,7 +25,7 @@ def dense_cityblock(
     Passing the same tile twice halves the work. `x_size` counts the values of the X
     that the tiles come from.
     """
-    if kernels := kernels_for(x_size):
+    if kernels := kernels_for(x_size, left.size, gain=2e-10 * len(right)):
         return kernels.cityblock(left, right, edges, left is right)
     parts = [slice(*pair) for pair in pairwise(edges.tolist())]
     if left is not right:

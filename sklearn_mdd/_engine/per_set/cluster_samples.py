@@ -25,7 +25,8 @@ from ..ordering import random_places
 from ..per_column.ramps import make_ramps
 from ..per_column.sorting import SortedTile
 from ..sums import ProductSums
-from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples
+from .cluster_totals import has_totals, sums_from_totals
+from .sampled import MIN_SAMPLES, SAMPLE_SIZE, Plan, Samples, cluster_importances
 from .strip import Strip
 
 #: Samples of clusters shrink, to this size, as columns times factors of B grow.
@@ -35,8 +36,8 @@ WORK_PER_SAMPLE = 2**25
 CHECKED_ROWS, LEAST_SHORTFALL = 1_024, 0.1
 
 
-class ClusterSamples(Samples):
-    """The sums of a single set, from samples of clusters: all, if they are few."""
+class ClusterSums(Samples):
+    """The sums of a single set: from `cluster_totals`, or from samples of clusters."""
 
     rows_per_sample = 2**17  # samples of rows serve only for the size of A
 
@@ -48,9 +49,10 @@ class ClusterSamples(Samples):
 
     @lazy
     def _sums(self) -> ProductSums:
-        return self._from_samples()
+        is_narrow = has_totals(self.cell, len(self._distances.sets.columns))
+        if is_narrow and (sums := sums_from_totals(self._distances)):
+            return sums._replace(total=self.total)
 
-    def _from_samples(self) -> ProductSums:
         plan, checked = self._plan(), self._rows_to_check()
         chosen = _Chosen(self.cell, plan.samples(MIN_SAMPLES), checked)
         blocks, by_ramps = self._blocks(chosen)
@@ -82,21 +84,11 @@ class ClusterSamples(Samples):
         most = max(CHECKED_ROWS // (groups.max() + 1), 16)
         return np.sort(order[earlier < most][:CHECKED_ROWS])
 
-    def _favour(self, distances: Floats, importances: Floats) -> Floats:
-        """Favour clusters whose rows are heavy, one by one or added up.
-
-        The arguments are for each row: a typical distance, and its own importance.
-        """
-        design = self.cell.design
-        weighted = distances[:, np.newaxis] * self.cell.values.T
-        together = np.square(design.unit_sums(weighted)).sum(axis=1)
-        apart = design.unit_sums(importances)
-        return apart / apart.mean() + 2 * ratio(together, together.mean())
-
     def _plan(self) -> Plan:
         cell, design = self.cell, self.cell.design
         row_sums = self._distances.products[:, 0]
-        importances = self._favour(ratio(row_sums, row_sums.max()), self.importances)
+        typical = ratio(row_sums, row_sums.max())
+        importances = cluster_importances(cell, typical, self.importances)
         n_factors = len(cell.values) + design.basis.shape[1]
         size = np.sqrt(WORK_PER_SAMPLE / n_factors / len(self._distances.sets.columns))
         if design.n_units <= SAMPLE_SIZE:

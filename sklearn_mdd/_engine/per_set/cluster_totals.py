@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TILE, Floats, Indices, chunks, inner, lazy, ratio
+from ..arrays import TILE, Floats, Indices, chunks, inner, ratio
 from ..design import Cell, Design
-from ..design.basis import summing_matrix
-from ..per_column.low_rank import power_sums, product_sums
-from ..per_column.ramps import MAX_CLASSES, make_ramps
+from ..design.basis import summing_matrix, weighted
+from ..per_column.low_rank import kernel_sums, product_sums
+from ..per_column.ramps import MAX_CLASSES, Binned, make_ramps
 from ..per_column.sorting import SortedTile
 from ..sums import ProductSums
-from .cluster_samples import ClusterSamples
-from .sampled import SAMPLE_SIZE, Plan
+from .distances import Distances
+from .sampled import SAMPLE_SIZE, Plan, cluster_importances
 from .strip import Strip
 
 #: With fewer rows, samples of clusters are quick too, and cover most of them.
@@ -36,7 +36,7 @@ MOST_MISSED = 0.05
 
 
 def has_totals(cell: Cell, n_columns: int) -> bool:
-    """Tell whether `ClusterTotals` serves so many columns.
+    """Tell whether `sums_from_totals` serves so many columns.
 
     It leaves the covariates' fit to the diagonal of ``F F'`` in the other entries. That
     raises the variance by a share of about ``n_columns b / G^2``.
@@ -69,77 +69,66 @@ class _Adder:
         sums = summing_matrix(slots[rows], weights[rows]) @ design.basis[rows]
         return cls(rows, slots[rows], weights[rows], sums)
 
-    def __call__(
-        self, bins: Indices, shares: Floats, table: Floats, slopes: Floats
-    ) -> Floats:
-        shape = len(self.basis_sums), len(table)
-        at = self.slots * len(table) + bins[self.rows]
-        whole, partly = (
-            np.bincount(at, weights, shape[0] * shape[1]).reshape(shape)
-            for weights in (self.weights, self.weights * shares[self.rows])
-        )
-        return whole @ table + partly - self.basis_sums @ slopes
+    def __call__(self, f: Binned, slopes: Floats) -> Floats:
+        count, weights = len(self.basis_sums), self.weights[:, np.newaxis]
+        totals = f.take(self.rows).add_up(self.slots, count, weights)[0, :, :, 0]
+        return totals.T - self.basis_sums @ slopes
 
 
-class ClusterTotals(ClusterSamples):
-    """The sums of a single set, unless its columns turn out to need samples."""
+def sums_from_totals(distances: Distances) -> ProductSums | None:
+    """Return the sums of a single set, unless its columns turn out to need samples."""
+    cell, design = distances.cell, distances.cell.design
+    # Samples: the clusters for U, and a few clusters and rows for the size of A. A
+    # floor gives every row a chance, however little is expected of it.
+    depths = ratio(distances.depths, distances.depths.max())
+    of_rows = ratio(depths**2, np.mean(depths**2)) + 0.1
+    heavy = depths**2 * cell.magnitudes
+    of_units = cluster_importances(
+        cell, depths, of_rows + 2 * ratio(heavy, heavy.mean())
+    )
+    width = RAMPS_EACH * len(distances.sets.columns) * len(cell.values)
+    units, unit_roots = _sample(of_units, MOST_VALUES // width)
+    few, few_roots = _sample(design.unit_sums(of_rows), FEW)
+    rows, row_roots = _sample(of_rows, FEW)
+    del depths, of_rows, heavy
 
-    @lazy
-    def _sums(self) -> ProductSums:
-        return self._from_totals() or self._from_samples()
+    # One pass adds up F by unit for each output; by row; and by any groups.
+    ones, groups = design.weigh(np.ones(cell.n)), cell.components.balanced
+    adders = [_Adder.of(design, design.units, units, e) for e in cell.values]
+    adders.append(_Adder.of(design, np.arange(cell.n), rows, np.sqrt(ones)))
+    if groups is not None:
+        held, places = np.unique(groups[rows], return_inverse=True)
+        means = np.sqrt(ones) / np.bincount(groups)[groups]
+        adders.append(_Adder.of(design, groups, held, means))
+    elif cell.components.of_groups:
+        adders.append(_Adder.of(design, design.units, few, ones))
+    task = partial(_strip_totals, adders=adders, span=distances.spans[0] or 1.0)
+    columns = [own for strip in distances.map(task) for own in strip]
+    totals = list(zip(*(column.totals for column in columns), strict=True))
+    by_unit, (by_row, *by_group) = (
+        totals[: len(cell.values)],
+        totals[len(cell.values) :],
+    )
 
-    def _from_totals(self) -> ProductSums | None:
-        cell, design, distances = self.cell, self.cell.design, self._distances
-        (units, unit_roots), (few, few_roots), (rows, row_roots) = self._samples()
-        ones, groups = design.weigh(np.ones(cell.n)), cell.components.balanced
-        adders = [_Adder.of(design, design.units, units, e) for e in cell.values]
-        adders.append(_Adder.of(design, np.arange(cell.n), rows, np.sqrt(ones)))
-        if groups is not None:
-            held, places = np.unique(groups[rows], return_inverse=True)
-            means = np.sqrt(ones) / np.bincount(groups)[groups]
-            adders.append(_Adder.of(design, groups, held, means))
-        elif cell.components.of_groups:
-            adders.append(_Adder.of(design, design.units, few, ones))
-        task = partial(_strip_totals, adders=adders, span=distances.spans[0] or 1.0)
-        columns = [own for strip in distances.map(task) for own in strip]
-        totals = list(zip(*(column.totals for column in columns), strict=True))
-        r = len(cell.values)
-        u = [part for output in totals[:r] for part in output]
-        gram, *table = power_sums(_rows_of(u, unit_roots))
-        compared: Sequence[Floats] = totals[r]
-        squares = grouped = _squares(compared, row_roots)
-        if groups is not None:
-            compared = [f - mean[places] for f, mean in zip(*totals[r:], strict=True)]
-            grouped = _squares(compared, row_roots)
-        elif cell.components.of_groups:
-            grouped = _squares(totals[-1], few_roots)
+    gram, of_u = kernel_sums(_rows_of([f for own in by_unit for f in own], unit_roots))
+    squares = grouped = _squares(by_row, row_roots)
+    compared: Sequence[Floats] = by_row
+    if groups is not None:
+        compared = [f - mean[places] for f, mean in zip(by_row, *by_group, strict=True)]
+        grouped = _squares(compared, row_roots)
+    elif by_group:
+        grouped = _squares(by_group[0], few_roots)
 
-        # Where the design removes a column's large differences, as batches do, what is
-        # left can lie between two knots, and U would miss its variance.
-        missed = sum(column.missed for column in columns)
-        if missed > MOST_MISSED * sum(_squares([f], row_roots) for f in compared):
-            return None
-        # Where a few clusters hold all of U, the fit to their own entries prevails.
-        spilt = (inner(gram, gram) - table[2]) * design.n_fitted / design.n_units
-        if spilt > MOST_MISSED * table[2]:
-            return None
-        sums = product_sums(np.array([*table, squares, grouped]), cell)
-        return sums._replace(total=self.total)
-
-    def _samples(self) -> list[tuple[Indices, Floats]]:
-        """Return the clusters for U; then a few clusters and rows, for A's size."""
-        cell, depths = self.cell, self._distances.depths
-        depths = ratio(depths, depths.max())
-        # A floor gives every row a chance, however little is expected of it.
-        of_rows = ratio(depths**2, np.mean(depths**2)) + 0.1
-        heavy = depths**2 * cell.magnitudes
-        of_units = self._favour(depths, of_rows + 2 * ratio(heavy, heavy.mean()))
-        width = RAMPS_EACH * len(self._distances.sets.columns) * len(cell.values)
-        return [
-            _sample(of_units, MOST_VALUES // width),
-            _sample(cell.design.unit_sums(of_rows), FEW),
-            _sample(of_rows, FEW),
-        ]
+    # Where the design removes a column's large differences, as batches do, what is left
+    # can lie between two knots, and U would miss its variance.
+    missed = sum(column.missed for column in columns)
+    if missed > MOST_MISSED * sum(_squares([f], row_roots) for f in compared):
+        return None
+    # Where a few clusters hold all of U, the fit to their own entries prevails.
+    spilt = (inner(gram, gram) - of_u.squares) * design.n_fitted / design.n_units
+    if spilt > MOST_MISSED * of_u.squares:
+        return None
+    return product_sums(cell, of_u, squares, grouped)
 
 
 def _sample(importances: Floats, size: int) -> tuple[Indices, Floats]:
@@ -156,25 +145,25 @@ class _Column(NamedTuple):
 
 def _strip_totals(strip: Strip, adders: Sequence[_Adder], span: float) -> list[_Column]:
     design = strip.cell.design
-    ones = design.weigh(np.ones(design.n))
+    ones, basis = (
+        design.weigh(np.ones(design.n)),
+        weighted(design.basis, design.weights),
+    )
 
     def of_tile(tile: SortedTile, spans: Floats) -> Iterator[_Column]:
         ramps = make_ramps(tile, design)
         each = zip(ramps.binned(design.n), ramps.knots, spans / span, strict=True)
-        for (bins, shares, table), knots, size in each:
-            whole, partly = (
-                summing_matrix(bins, weights, len(table)) @ design.basis
-                for weights in (ones, ones * shares)
-            )
-            slopes = (whole.T @ table + partly.T) / design.n
-            totals = [size**0.5 * add(bins, shares, table, slopes) for add in adders]
+        for f, knots, size in each:
+            slopes = f.add_up(0, 1, basis)[0, :, 0].T / design.n
+            totals = [size**0.5 * add(f, slopes) for add in adders]
             # Within a bin of width w the rest is a Brownian bridge, whose entries are
             # at most those on its diagonal, t (w - t) / w.
-            bridges = np.sqrt(np.diff(knots)) * np.abs(partly[:, 0])
-            bridges -= np.bincount(bins, ones * shares**2, len(table))
+            t = np.abs(f.shares)
+            heights = ones * t * (np.sqrt(np.diff(knots))[f.bins] - t)
+            bridges = np.bincount(f.bins, heights, ramps.width)
             missed = size**2 * bridges @ bridges
             if tile.has_classes:  # which are exact, unless they share columns
-                missed = np.inf if len(table) == MAX_CLASSES else 0.0
+                missed = np.inf if ramps.width == MAX_CLASSES else 0.0
             yield _Column(totals, missed)
 
     tiles = strip.map_sorted(lambda tile, spans: list(of_tile(tile, spans)))

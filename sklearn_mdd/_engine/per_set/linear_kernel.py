@@ -7,21 +7,14 @@ import numpy as np
 
 from ..arrays import Floats, Indices, inner, lazy
 from ..design import Cell
-from ..per_column.low_rank import (
-    Regression,
-    noise_sums,
-    noise_table,
-    power_sums,
-    product_sums,
-    row_factors,
-    wild_table,
-)
+from ..per_column.low_rank import RowFactors, kernel_sums, model_sums, wild_sums
+from ..per_column.regression import Regression
 from ..sums import NoiseSums, PowerSums, ProductSums, RowMoments
 from .sampled import SAMPLE_SIZE, Plan
 
 
 @dataclass(frozen=True)
-class _Given:
+class _AtHand:
     """A single F that is at hand, as `FeatureMaps`."""
 
     f: Floats
@@ -57,17 +50,16 @@ class LinearSums:
 
     def of_distances(self) -> PowerSums:
         ones = np.ones(self.cell.n)
-        *_, squares, trace = power_sums(f for _, f in self._fit.residuals(ones))
-        return PowerSums(4 * squares, -self._cubes(ones), -8 * trace)
+        _, of_f = kernel_sums(f for _, f in self._fit.residuals(ones))
+        return PowerSums(4 * of_f.squares, -self._cubes(ones), -8 * of_f.trace)
 
     def of_products(self) -> ProductSums:
         e = self.cell.values - self.cell.values.mean(axis=1, keepdims=True)
-        return product_sums(wild_table(self._fit, self.cell, e), self.cell)
+        return wild_sums(self._fit, self.cell, e)
 
     def of_noise(self, known: RowMoments) -> NoiseSums:
         # No direction leads here, as one does among a column's ramps.
-        table = noise_table(self._fit, known, row_factors(self.cell, known))
-        sums = noise_sums(table, self.cell)
+        sums = model_sums(self._fit, self.cell, known, RowFactors.of(self.cell, known))
         return sums._replace(cubes=self._cubes(known.thirds))
 
     def times_vectors(
@@ -77,7 +69,7 @@ class LinearSums:
 
     @lazy
     def _fit(self) -> Regression:
-        return Regression(_Given(self.f), self.cell.design)
+        return Regression(_AtHand(self.f), self.cell.design)
 
     @lazy
     def _lengths(self) -> Floats:

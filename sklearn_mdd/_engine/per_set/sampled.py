@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices, chunks, inner, lazy, ratio
+from ..design import Cell
 from ..features import Features
 from ..ordering import rough_order
 from ..per_column import column_sums
@@ -160,6 +161,17 @@ class SingleColumn(Samples):
 
 def _sorted_tiles(strip: Strip) -> list[tuple[SortedTile, Floats]]:
     return list(strip.map_sorted(lambda *both: both))
+
+
+def cluster_importances(cell: Cell, distances: Floats, importances: Floats) -> Floats:
+    """Favour clusters whose rows are heavy, one by one or added up.
+
+    The arguments are for each row: a typical distance, and its own importance.
+    """
+    weighted = distances[:, np.newaxis] * cell.values.T
+    together = np.square(cell.design.unit_sums(weighted)).sum(axis=1)
+    apart = cell.design.unit_sums(importances)
+    return apart / apart.mean() + 2 * ratio(together, together.mean())
 
 
 @dataclass(frozen=True)

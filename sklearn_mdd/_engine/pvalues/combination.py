@@ -11,38 +11,31 @@ CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
 LARGEST_PART = 0.9
 
 
-def simes(pvalues: Floats, count: int | None = None) -> float:
-    """Return ``min(m p[i] / i)`` over ascending p, the smallest of m = `count`."""
-    m = len(pvalues)
-    bounds = np.sort(pvalues) * (count or m) / np.arange(1, m + 1)
-    return float(bounds.min(initial=1))
+def log_simes(log_pvalues: Floats, owners: Indices, counts: Indices) -> Floats:
+    """Return Simes' ``min(m p[i] / i)`` over each owner's ascending p, in logs.
 
-
-def simes_of_runs(pvalues: Floats, edges: Indices) -> Floats:
-    """Return `simes` of each run of p-values between two `edges`; 1 if it is empty."""
-    if len(edges) == 2:
-        return np.array([simes(pvalues)])
-    owners, _, bounds = _step_up(pvalues, edges)
-    smallest = np.ones(len(edges) - 1)
-    np.minimum.at(smallest, owners, bounds)
+    Its p-values are the smallest of its m = `counts`. An owner that has none gets 1.
+    """
+    order, owners, ranks = _ranked(log_pvalues, owners)
+    smallest = np.zeros(len(counts))
+    np.minimum.at(smallest, owners, log_pvalues[order] + np.log(counts[owners] / ranks))
     return smallest
 
 
-def passes_fdr(pvalues: Floats, edges: Indices, alpha: float) -> Array:
-    """Tell which p-values pass Benjamini and Hochberg's correction within their run."""
-    owners, ordered, bounds = _step_up(pvalues, edges)
-    largest = np.full(len(edges) - 1, -1.0)
-    np.maximum.at(largest, owners[bounds <= alpha], ordered[bounds <= alpha])
+def passes_fdr(pvalues: Floats, owners: Indices, alpha: float) -> Array:
+    """Tell which p-values pass Benjamini and Hochberg's rule among their owner's."""
+    (order, own, ranks), counts = _ranked(pvalues, owners), np.bincount(owners)
+    passes = pvalues[order] * counts[own] / ranks <= alpha
+    largest = np.full(len(counts), -1.0)
+    np.maximum.at(largest, own[passes], pvalues[order[passes]])
     return pvalues <= largest[owners]
 
 
-def _step_up(pvalues: Floats, edges: Indices) -> tuple[Indices, Floats, Floats]:
-    """Return each p-value's run; the p-values ascending in each; and ``m p[i] / i``."""
-    sizes = np.diff(edges)
-    owners = np.arange(len(sizes)).repeat(sizes)
-    ordered = pvalues[order_in_runs(pvalues, owners)]
-    ranks = np.arange(1, len(pvalues) + 1) - edges[owners]
-    return owners, ordered, ordered * sizes[owners] / ranks
+def _ranked(values: Floats, owners: Indices) -> tuple[Indices, Indices, Indices]:
+    """Return the order by owner and then value; in it, the owners and ranks from 1."""
+    order, sizes = order_in_runs(values, owners), np.bincount(owners)
+    earlier = (np.cumsum(sizes) - sizes).repeat(sizes)
+    return order, owners[order], np.arange(1, len(order) + 1) - earlier
 
 
 def log_cauchy(log_pvalues: Floats, weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Indices, ratio
 from ..design import Cell
 from ..sums import NoiseSums, PowerSums, ProductSums
-from .tails import Verdict, log_pvalue
+from .tails import NullDistribution, log_pvalue
 
 #: The wild variance counts for at least this share of the permutation variance.
 LEAST_VARIANCE_SHARE = 0.5
@@ -68,11 +68,13 @@ class Moments:
     def log_pvalue(self) -> Floats:
         return log_pvalue(self.total, self.deviation, self.skew)
 
-    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
-        verdict = Verdict.from_moments(self.total, self.deviation, self.skew)
+    def distribution(
+        self, statistic: Floats, paper_deviation: Floats
+    ) -> NullDistribution:
+        law = NullDistribution.from_moments(self.total, self.deviation, self.skew)
         return replace(
-            verdict,
-            deviation=ratio(verdict.deviation, paper_deviation),
+            law,
+            deviation=ratio(law.deviation, paper_deviation),
             mean=statistic - ratio(self.total, paper_deviation),
         )
 

@@ -1,7 +1,7 @@
 """The null laws by which a sum can be judged, behind one interface.
 
 A law is made once for a cell, and then describes the sums of any columns or sets
-there. The descriptions of all cells are added, and give the verdict.
+there. The descriptions of all cells are added, and give the p-value.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from ..sums import PowerSums, RowMoments, Sums
 from .cumulants import Moments, model_moments, permutation_moments, wild_moments
 from .guards import RARE, Guard, guard_for
 from .resampling import Replicates, bootstrap, permutation
-from .tails import Verdict
+from .tails import NullDistribution
 
 #: A rare sum is guarded if its p-value is below this many times its `fill`.
 RARE_LEVEL = 3
@@ -30,7 +30,9 @@ class Null(Protocol):
 
     def __add__(self, other: Self) -> Self: ...
 
-    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+    def distribution(
+        self, statistic: Floats, paper_deviation: Floats
+    ) -> NullDistribution:
         """Judge the statistic, which is the numerator over `paper_deviation`."""
 
 
@@ -130,8 +132,12 @@ class Normal:
     def __add__(self, other: Self) -> Self:
         return self
 
-    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
-        return Verdict.from_moments(statistic, np.sign(paper_deviation), 0 * statistic)
+    def distribution(
+        self, statistic: Floats, paper_deviation: Floats
+    ) -> NullDistribution:
+        return NullDistribution.from_moments(
+            statistic, np.sign(paper_deviation), 0 * statistic
+        )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, chunks, inner, ratio
 from ..per_set.exact import Blocks
-from .tails import Verdict
+from .tails import NullDistribution
 
 #: With more outputs than this, permuting B outright beats permuting its factors.
 MAX_FACTORED_OUTPUTS = 8
@@ -28,13 +28,17 @@ class Replicates:
             self.numerators + other.numerators, self.variances + other.variances
         )
 
-    def verdict(self, statistic: Floats, paper_deviation: Floats) -> Verdict:
+    def distribution(
+        self, statistic: Floats, paper_deviation: Floats
+    ) -> NullDistribution:
         """Give each set ``(1 + hits) / (1 + n_resamples)``; ties are hits."""
         replicates = ratio(self.numerators, np.sqrt(np.maximum(self.variances, 0)))
         bar = statistic - TIE_TOLERANCE * np.maximum(np.abs(statistic), 1)
         hits = np.count_nonzero(replicates >= bar[:, np.newaxis], axis=1)
         pvalue = (1 + hits) / (1 + replicates.shape[1])
-        return Verdict(pvalue, np.sign(paper_deviation), 0 * pvalue, replicates)
+        return NullDistribution(
+            pvalue, np.sign(paper_deviation), 0 * pvalue, replicates
+        )
 
 
 def bootstrap(blocks: Blocks, rng: np.random.Generator, n_resamples: int) -> Replicates:

@@ -17,8 +17,8 @@ LUMPY_SKEW = 3.0
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """The p-value of each set's sum, and the null law of its statistic."""
+class NullDistribution:
+    """That of each set's statistic, with the p-value that it gives."""
 
     pvalue: Floats
     deviation: Floats
@@ -27,7 +27,9 @@ class Verdict:
     mean: Floats | float = 0.0  # unless a guard has found a bias
 
     @classmethod
-    def from_moments(cls, total: Floats, deviation: Floats, skew: Floats) -> "Verdict":
+    def from_moments(
+        cls, total: Floats, deviation: Floats, skew: Floats
+    ) -> "NullDistribution":
         """Judge `total` by the gamma law of mean zero that has these moments."""
         pvalue = np.exp(log_pvalue(total, deviation, skew))
         return cls(pvalue, deviation, skew, np.empty((len(pvalue), 0)))

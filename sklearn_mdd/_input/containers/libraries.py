@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from narwhals import dependencies
+from scipy import sparse
 from sklearn import get_config
 
 from ..._engine.arrays import Indices
@@ -257,7 +258,7 @@ class Annotated(Wrapper):
         if getattr(self.data, "isbacked", False):
             return "X.to_memory().T"
         if (view := self._view()) and np.ma.isMaskedArray(view[0].X):
-            return "X._adata_ref.T[X.var_names, X.obs_names]"  # a copy loses the mask
+            return "adata.T[X.var_names, X.obs_names]"  # a copy loses the mask
         return "X.copy().T" if view else "X.T"
 
     def take(self, rows: Indices) -> Any:
@@ -267,11 +268,19 @@ class Annotated(Wrapper):
         return self.data[rows]
 
     def _view(self) -> tuple[Any, Indices, Indices] | None:
-        """Return what this is a view of, and where. AnnData has no public way."""
-        if (whole := getattr(self.data, "_adata_ref", None)) is None:
+        """Return what this is a view of, and where, if AnnData lets that be known.
+
+        It has no public way. Without these names, a view is read by its ``X``.
+        """
+        names = "_adata_ref", "_oidx", "_vidx"
+        whole, rows, columns = (getattr(self.data, name, None) for name in names)
+        if whole is None or rows is None or columns is None:
             return None
-        n, p = whole.shape
-        return whole, np.arange(n)[self.data._oidx], np.arange(p)[self.data._vidx]
+        return (
+            whole,
+            np.arange(whole.shape[0])[rows],
+            np.arange(whole.shape[1])[columns],
+        )
 
 
 def _refused(what: str, cure: str) -> Callable[[Any, str], NoReturn]:
@@ -288,7 +297,6 @@ CONTAINERS: dict[str, Callable[[Any, str], Container]] = {
     "builtins.list": Listed,
     "builtins.tuple": Listed,
     "numpy.MaskedArray": NumPy,
-    "scipy._spbase": Sparse,
     "sparse.SparseArray": PydataSparse,
     "narwhals.DataFrame": Narwhals,
     "narwhals.Series": Narwhals,
@@ -329,6 +337,8 @@ def container(data: Any, name: str = "X") -> Container:
         key = f"{kind.__module__.partition('.')[0]}.{kind.__name__}"
         if key in CONTAINERS:
             return CONTAINERS[key](data, name)
+    if sparse.issparse(data):
+        return Sparse(data, name)
     if is_frame(data) or is_series(data):
         return Frame(data, name)
     if all(_has(data, attribute) for attribute in ("var_names", "obs_names", "X")):

@@ -16,7 +16,7 @@ from .strata import MIN_ROWS, cross, find_cells, is_constant_within
 FEW_CLUSTERS = 10
 
 
-class Given(NamedTuple):
+class StudyArguments(NamedTuple):
     """The arguments that describe a study, as the user passed them."""
 
     strata: Any = None
@@ -32,7 +32,7 @@ class Given(NamedTuple):
                 return {part.name: part for part in parts}
         return {} if value is None else {name: container(value, name)}
 
-    def take(self, rows: Indices, n: int) -> "Given":
+    def take(self, rows: Indices, n: int) -> "StudyArguments":
         """Return the arguments for some of the `n` rows."""
         taken = {}
         for name in self._fields:
@@ -45,7 +45,7 @@ class Given(NamedTuple):
                     )
             items = [part.take(rows) for part in parts.values()]
             taken[name] = items[0] if name in parts else items or None
-        return Given(**taken)
+        return StudyArguments(**taken)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Study:
         return self.strata if is_constant_within(self.clusters, self.strata) else None
 
 
-def read_study(given: Given, n: int) -> Study:
+def read_study(given: StudyArguments, n: int) -> Study:
     """Check the three arguments against the `n` rows of X."""
     read = {name: _read_argument(given, name, n) for name in given._fields}
     strata, covariates, clusters = read.values()
@@ -117,7 +117,7 @@ def read_study(given: Given, n: int) -> Study:
     return study
 
 
-def _read_argument(given: Given, name: str, n: int) -> list[Column]:
+def _read_argument(given: StudyArguments, name: str, n: int) -> list[Column]:
     """Read one column, a table, or a list of columns."""
     columns = []
     for title, part in given.parts(name, n).items():

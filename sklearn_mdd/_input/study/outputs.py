@@ -1,20 +1,31 @@
-"""Read the columns of y as numbers, as classes, or as events and times."""
+"""Read the columns of y. This is the one place that chooses among the kinds of y."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array, Indices
-from ..._messages import listing
+from ..._messages import listing, warn
+from ..._outputs.base import Output
+from ..._outputs.classes import Classes
+from ..._outputs.numbers import Numbers
+from ..._outputs.quantiles import Quantiles
+from ..._outputs.survival import Survival
 from ..columns import Column, check_values, read_column
 
+#: The values of the parameter ``response``.
+RESPONSES = "auto", "numeric", "categorical", "survival"
 #: Time and memory grow with the number of classes.
 MAX_CLASSES = 1_000
 
+_NO_EVENT = re.compile(
+    r"censor|cnsr|(?<![a-z])cens(?![a-z])|alive|living|survived", re.I
+)
+_NEGATED = re.compile(rf"(un|non|not)[\W_]?({_NO_EVENT.pattern})", re.I)
 _SURVIVAL = (
     "Give scikit-survival's structured array, or a table of two columns: the event "
     "(True or 1, and False or 0 if censored) and the time."
@@ -34,35 +45,22 @@ class Target:
     adjust: str = "auto"
 
 
-@dataclass(frozen=True)
-class Output:
-    """One column of y: numbers, each row's place among `classes`, or times.
-
-    Times come with `event`, which is False where they are censored, and with the
-    user's name for that column.
-    """
-
-    title: str
-    values: Array
-    classes: Array | None = None
-    event: Array | None = None
-    event_label: Any = None
-
-    def take(self, rows: Indices) -> Self:
-        """Return some of the rows."""
-        event = None if self.event is None else self.event[rows]
-        return replace(self, values=self.values[rows], event=event)
-
-    def is_discrete(self) -> bool:
-        """Tell whether these are classes, or numbers with two values at most."""
-        if self.classes is not None or self.event is not None:
-            return self.event is None
-        values = self.values
-        return bool(np.all((values == values.min()) | (values == values.max())))
-
-    def is_continuous(self) -> bool:
-        """Tell whether these are uncensored numbers with more than two values."""
-        return self.event is None and not self.is_discrete()
+def read_outputs(
+    columns: Sequence[Column], target: Target, are_fields: bool
+) -> list[Output]:
+    """Choose the kind of y's `columns`, which `are_fields` of a structured array."""
+    if are_fields or target.kind == "survival":
+        if target.quantiles or target.kind in ("numeric", "categorical"):
+            raise ValueError(
+                "y is a survival outcome, whose censored times have no mean, quantile "
+                "or class. Use MDDIndependenceTest(response='survival'), or "
+                "mdd_regression without a quantile."
+            )
+        return [_read_survival(columns)]
+    outputs = [_read_output(column, target.kind) for column in columns]
+    if target.quantiles:
+        return [Quantiles(y.title, y.values, target.quantiles) for y in outputs]
+    return outputs
 
 
 def check_quantiles(quantile: Any) -> tuple[float, ...]:
@@ -77,7 +75,7 @@ def check_quantiles(quantile: Any) -> tuple[float, ...]:
     return tuple(map(float, levels))
 
 
-def read_output(column: Column, kind: str) -> Output:
+def _read_output(column: Column, kind: str) -> Output:
     """Read a column of y as numbers or as classes."""
     check_values(column)
     # Objects are held as their distinct values, so three of them tell.
@@ -86,7 +84,7 @@ def read_output(column: Column, kind: str) -> Output:
         return _as_classes(column)
     column = column.undeclared()
     if column.kind == "number":
-        return Output(column.title, column.numbers())
+        return Numbers.of(column.title, column.numbers())
     if isinstance(column.values[0], date | timedelta | np.datetime64 | np.timedelta64):
         raise ValueError(
             f"{column.title} holds dates or durations. Convert them to numbers, such "
@@ -97,7 +95,7 @@ def read_output(column: Column, kind: str) -> Output:
     numerals = [value for value in distinct if _is_numeral(value)]
     if kind == "numeric" and len(numerals) == len(distinct):
         numbers = column.values.astype(np.float64)[column.codes]
-        return read_output(read_column(numbers, column.title), kind)
+        return _read_output(read_column(numbers, column.title), kind)
     if kind != "numeric" and 2 * len(numerals) > len(distinct):
         raise ValueError(
             f"{column.title} has numbers held as text, such as "
@@ -135,10 +133,10 @@ def _as_classes(column: Column) -> Output:
             "mdd_regression or a regressor. For classes, merge the rare ones: there "
             f"can be one for every two rows, and {MAX_CLASSES} in all."
         )
-    return Output(column.title, codes, classes)
+    return Classes(column.title, codes, classes)
 
 
-def read_survival(columns: Sequence[Column]) -> Output:
+def _read_survival(columns: Sequence[Column]) -> Output:
     """Read an event and a time, in either order."""
     if len(columns) != 2:
         raise ValueError(f"A survival y has 2 columns; got {len(columns)}. {_SURVIVAL}")
@@ -172,7 +170,14 @@ def read_survival(columns: Sequence[Column]) -> Output:
             f"{event.title} has no events: every row is censored, so there is nothing "
             "to test. True or 1 marks an event, and False or 0 a censored row."
         )
-    return Output("y", times, event=events, event_label=event.label)
+    name = str(event.label)
+    if _NO_EVENT.search(name) and not _NEGATED.search(name):
+        warn(
+            f"True or 1 in {name!r} of y is read as the event, but its name suggests "
+            "that it marks the censored rows. If it does, pass its opposite, as in "
+            f"y[{name!r}] == 0. Either way, name the column 'event'."
+        )
+    return Survival("y", times, events)
 
 
 def _is_event(column: Column) -> bool:

@@ -1,20 +1,13 @@
 """Fit the null model of a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._engine.arrays import Floats, Indices
-from .._engine.design import Design, Response, unit_order
+from .._engine.arrays import Floats
+from .._engine.design import Design, Response
 from .._input.data import Data
-from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._messages import counted
-from .response import (
-    Leftover,
-    fit_outputs,
-    modelled_response,
-    plain_response,
-    quantile_response,
-)
+from .response import fit_outputs, modelled_response, plain_response
 from .terms import Terms
 
 
@@ -32,56 +25,33 @@ class NullModel:
 
 def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
     """Fit y to the covariates, with finer terms for as long as it needs them."""
-    outputs, study, quantiles = data.outputs, data.study, data.target.quantiles
+    study, adjust = data.study, data.target.adjust
     if not study.modelled:
         designs = [Design.plain(cell) for cell in study.cells]
-        if quantiles is not None:
-            response, is_tied = quantile_response(outputs, designs, quantiles)
-            return NullModel(designs, response, is_tied=is_tied)
-        discrete = all(output.take(study.rows).is_discrete() for output in outputs)
-        return NullModel(designs, plain_response(outputs, designs, discrete=discrete))
+        response, is_tied = plain_response(data.outputs, designs)
+        return NullModel(designs, response, is_tied=is_tied)
 
-    design, left, description, around = _fit_terms(data, n_threads)
-    response = modelled_response(design, left)
-    return NullModel([design], response, description, around, left.is_tied)
-
-
-def _fit_terms(
-    data: Data, n_threads: int
-) -> tuple[Design, Leftover, str, tuple[Floats, Floats] | None]:
-    """Return the last design and what it leaves; then the rest of a `NullModel`."""
-    study, quantiles = data.study, data.target.quantiles
-    terms = Terms.of(*_in_unit_order(study), data.target.adjust, n_threads)
+    terms = Terms.of(study, adjust, n_threads)
+    if study.clusters is None and terms.has_too_many_strata():
+        # As clusters they take no columns, since their means are taken out instead.
+        terms = Terms.of(replace(study, clusters=study.strata), adjust, n_threads)
     outputs = [output.take(terms.rows) for output in data.outputs]
     design, shape = terms.checked_design(), terms.shape
     numbers = list(terms.known.numbers.values())
-    before = left = fit_outputs(outputs, design, quantiles, numbers)
+    before = left = fit_outputs(outputs, design, numbers)
     while left.residuals.size:
         if (finer := terms.refined(design, left)) is None:
             terms.warn_of_misfit(design, left.residuals)
             break
         before, (terms, design) = left, finer
-        left = fit_outputs(outputs, terms.wide or design, quantiles, numbers)
-    around = None if terms.wide is None else (before.residuals, left.residuals)
-    return design, left, _describe(study, terms, shape, design), around
-
-
-def _in_unit_order(
-    study: Study,
-) -> tuple[Indices, Covariates, Indices | None, Indices | None]:
-    """Return the rows, covariates, clusters and groups in the order of a `Design`."""
-    clusters, groups, factors = study.clusters, study.groups, study.known.factors
-    if study.strata is not None and groups is None:
-        factors = factors | {"strata": study.strata}
-    if clusters is None:
-        return study.rows, Covariates(study.known.numbers, factors), None, None
-    order = unit_order(clusters)
-    known = Covariates(
-        {title: z[order] for title, z in study.known.numbers.items()},
-        {title: codes[order] for title, codes in factors.items()},
+        left = fit_outputs(outputs, terms.wide or design, numbers)
+    return NullModel(
+        [design],
+        modelled_response(design, left),
+        _describe(study, terms, shape, design),
+        None if terms.wide is None else (before.residuals, left.residuals),
+        left.is_tied,
     )
-    groups = None if groups is None else groups[order]
-    return study.rows[order], known, clusters[order], groups
 
 
 def _describe(study: Study, terms: Terms, shape: str | None, design: Design) -> str:

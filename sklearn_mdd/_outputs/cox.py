@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._engine.arrays import Array, Floats, Indices
-from .classes import PENALTY
+from .logistic import PENALTY
 
 
 def martingale_residuals(

@@ -1,6 +1,6 @@
 """Warn of what puts a verdict in doubt, once it is known."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,13 +11,14 @@ from .._engine.each_feature import Scan, scan_features
 from .._engine.features import ColumnSets, Source
 from .._input.data import Data
 from .._messages import warn
-from .._null_model.fit import NullModel
+from .._null_model.model import NullModel
+from .class_codes import warn_of_class_codes
 from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
 from .predictions import warn_of_own_predictions
-from .reading import warn_of_class_codes, warn_of_missing_codes
+from .reading import warn_of_missing_codes
 from .repeats import count_copies, response_key
 from .spread import warn_of_uneven_spread
-from .totals import totals_follow
+from .totals import warn_of_totals
 from .untested import warn_of_untested
 
 #: A surface takes nearly all of a sum that is confounding, and little of a real one.
@@ -29,40 +30,42 @@ TREND_ROWS, MOST_LEADING = 10_000, 10
 
 
 def warn_of_doubts(
-    data: Data, null: NullModel, scan: Scan, found: Sequence[Indices], pvalue: float
+    data: Data,
+    null: NullModel,
+    scan: Scan,
+    found: Sequence[Indices],
+    pvalue: float,
+    retest: Callable[[Data, Indices], Floats],
 ) -> None:
     """Issue the warnings that need the `scan` of X, or depend on what was `found`.
 
     These are the significant sets of features: all of X, or single ones, or any. The
-    `pvalue` is the smallest of theirs, corrected for their number.
+    `pvalue` is the smallest of theirs, corrected for their number. For `retest`, see
+    `warn_of_class_codes`.
     """
-    warn_of_codes_in(data, scan)
+    if scan.cells:
+        warn_of_missing_codes(data, np.concatenate([c.bounds for c in scan.cells]))
     is_missed = scan.span[: data.table.shape[1]] > 0
     if found:
         is_missed[np.concatenate(found)] = False
-        warn_of_dependent_rows(data, null.response, scan)
-        warn_of_other_causes(data, null, scan.features, found, pvalue)
+        _warn_of_dependent_rows(data, null.response, scan)
+        warn_of_tied_quantile(null)
+        _warn_of_confounding(null, scan.features, found)
+        warn_of_own_predictions(data)
+        warn_of_uneven_spread(data, null.response, pvalue)
+        warn_of_totals(data.table.sample()[0], null.response)
     else:
         warn_of_untested(data.table)
     if len(missed := np.flatnonzero(is_missed)):
         # The sum alone finds only what many features share, and some of them show it.
-        warn_of_class_codes(
-            data, missed[: MOST_SUMMED if scan.log_pvalues is None else None]
-        )
+        most = MOST_SUMMED if scan.log_pvalues is None else None
+        warn_of_class_codes(data, missed[:most], retest)
 
 
-def warn_of_codes_in(data: Data, scan: Scan) -> None:
-    """Warn of codes for missing, by the extremes that the `scan` found in each cell."""
-    if scan.cells:
-        warn_of_missing_codes(data, np.concatenate([c.bounds for c in scan.cells]))
-
-
-def warn_of_dependent_rows(
-    data: Data, response: Response, scan: Scan | None = None
-) -> None:
+def _warn_of_dependent_rows(data: Data, response: Response, scan: Scan) -> None:
     """Warn if rows are copies, follow their neighbours, or else share a trend.
 
-    A user who has named clusters knows already. A `scan` says which features lead.
+    A user who has named clusters knows already. The `scan` says which features lead.
     """
     if "clusters" in data.study.used:
         return
@@ -91,7 +94,7 @@ def warn_of_dependent_rows(
 
 
 def _rests_on_a_trend(
-    data: Data, X: Matrix, features: Indices, residuals: Floats, scan: Scan | None
+    data: Data, X: Matrix, features: Indices, residuals: Floats, scan: Scan
 ) -> bool:
     """Tell whether the leading `features`, X's first columns, share only y's trend.
 
@@ -108,11 +111,8 @@ def _rests_on_a_trend(
         block = X[rows][:, columns] if sparse.issparse(X) else X[np.ix_(rows, columns)]
         return block.toarray() if sparse.issparse(block) else block
 
-    leading = np.arange(len(features))
-    if scan is not None:
-        sizes = scan.terms() if scan.log_pvalues is None else -scan.log_pvalues
-        leading = np.argsort(-sizes[features])
-    leading = leading[:MOST_LEADING]
+    sizes = scan.terms() if scan.log_pvalues is None else -scan.log_pvalues
+    leading = np.argsort(-sizes[features])[:MOST_LEADING]
     columns = dense(rows, leading)
     is_dated = "date" in data.table.kinds or any(
         index.dtype.kind == "M" or hasattr(index, "freqstr")
@@ -129,27 +129,6 @@ def _rests_on_a_trend(
     return (is_dated or not is_sorted(keys, n_cells).any()) and share_only_a_trend(
         columns, y
     )
-
-
-def warn_of_other_causes(
-    data: Data,
-    null: NullModel,
-    features: Source,
-    found: Sequence[Indices],
-    pvalue: float,
-) -> None:
-    """Warn if the sets that were `found` may not mean what they seem to."""
-    warn_of_tied_quantile(null)
-    _warn_of_confounding(null, features, found)
-    warn_of_own_predictions(data)
-    warn_of_uneven_spread(data, null.response, pvalue)
-    if totals_follow(data.table.sample()[0], null.response):
-        warn(
-            "X looks like raw counts whose rows' totals follow y, as when one class "
-            "was sequenced more deeply. Nearly every column then follows y too. Unless "
-            "the totals are what you study, normalise first: divide each row by its "
-            "total, as in np.log1p(1e6 * sklearn.preprocessing.normalize(X, 'l1'))."
-        )
 
 
 def warn_of_tied_quantile(null: NullModel) -> None:

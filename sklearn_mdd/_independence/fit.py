@@ -1,0 +1,153 @@
+"""The one path of every fit: read, model the null, scan, and weigh the evidence."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._diagnostics.doubts import warn_of_doubts
+from .._diagnostics.reading import warn_of_misreading
+from .._diagnostics.settings import warn_of_lopsided_features
+from .._diagnostics.untested import warn_of_nothing_to_test
+from .._engine.arrays import Floats, Indices, lazy
+from .._engine.driver import make_problem
+from .._engine.each_set import Batch, Problem
+from .._engine.evidence import Evidence
+from .._engine.features import ColumnSets, Features, Source, Strips, make_features
+from .._engine.parts.joining import SetResults, run_test
+from .._input.data import Data, read_data
+from .._input.study.design import StudyArguments
+from .._input.table.reader import Table, read_table
+from .._input.table.stores import Stored
+from .._null_model.model import NullModel, fit_null_model
+from .procedure import Procedure
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A procedure on some data. Its steps follow each other down this class.
+
+    A step runs when it is first asked for, so an estimator pays for what it uses. It
+    keeps only plain results, never the fit.
+
+    By default all of X is tested as one set. If `members` are given, only those
+    features are scanned. They are then tested in `sets`, which are keyed by their
+    titles, or else one by one.
+    """
+
+    procedure: Procedure
+    data: Data
+    members: Indices | None = None
+    sets: Mapping[str, Indices] = field(default_factory=dict)
+
+    @classmethod
+    def read(
+        cls,
+        procedure: Procedure,
+        X: Any,
+        y: Any,
+        study: StudyArguments,
+        members: Indices | None = None,
+        sets: Mapping[str, Indices] | None = None,
+    ) -> "Fit":
+        """Step 1: read the input, and refuse what the procedure cannot do with it."""
+        check, verbose = partial(procedure.check, sets=sets), procedure.verbose
+        data = read_data(
+            X, y, study, procedure.target, members, check=check, verbose=verbose
+        )
+        warn_of_misreading(data)
+        return cls(procedure, data, members, sets or {})
+
+    def one_by_one(self) -> "Fit":
+        """Return the fit that tests each feature alone."""
+        return replace(self, members=self.everything)
+
+    @property
+    def everything(self) -> Indices:
+        return np.arange(self.data.table.shape[1])
+
+    @lazy
+    def null(self) -> NullModel:
+        """Step 2: fit y to the design, without X."""
+        return fit_null_model(self.data, self.procedure.n_threads)
+
+    @lazy
+    def features(self) -> Source:
+        """Step 3: put X on its scale, for the engine."""
+        table = self.data.table
+        prepare = partial(
+            _make_features,
+            scale=self._scale,
+            rows=self.data.study.rows,
+            designs=self.null.designs,
+            n_threads=self.procedure.n_threads,
+        )
+        if not isinstance(table.values, Stored):
+            return prepare(table)
+        return Strips(table.values, table.gaps, table.n_stored, (read_table, prepare))
+
+    @lazy
+    def problem(self) -> Problem:
+        """Step 4: scan X in each view, for all that is known feature by feature."""
+        table, response, tested = self.data.table, self.null.response, self._in_sets
+        settings = replace(self.procedure.settings, is_scaled=self._scale is not None)
+        n_threads = self.procedure.n_threads
+        problem = make_problem(
+            self.features, response, settings, n_threads, self.members, tested
+        )
+        varies = problem.scan.varies()
+        if response.cells and not varies[problem.tested].any():
+            warn_of_nothing_to_test(self.data)
+        if not settings.is_scaled and settings.alternative != "sparse":
+            sums = {"X": self.everything} if self.members is None else self.sets
+            warn_of_lopsided_features(problem.scan, sums, table)
+        return problem
+
+    @lazy
+    def evidence(self) -> Evidence:
+        """Step 5, for features: join the parts into each one's p-value and effect."""
+        return Evidence.of(self.problem)
+
+    @lazy
+    def whole(self) -> Batch:
+        """All of X as a single set, which keeps the sums that its parts ask for."""
+        sets = ColumnSets.of(self.everything)
+        return Batch(self.problem, sets, self.procedure.n_threads)
+
+    @lazy
+    def result(self) -> SetResults:
+        """Step 5, for all of X: join the parts into one statistic and p-value."""
+        return run_test(self.whole)
+
+    def warn_of_doubts(self, found: Sequence[Indices], pvalue: float) -> None:
+        """Step 6: doubt the sets of features that were `found`, at best at `pvalue`."""
+        warn_of_doubts(self.data, self.null, self.problem.scan, found, pvalue, _retest)
+
+    def quietly(self, step: str) -> "Fit":
+        """Run up to a `step` without warnings, which would speak of data of our own."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            getattr(self, step)
+        return self
+
+    @lazy
+    def _in_sets(self) -> Indices | None:
+        return ColumnSets.of(*self.sets.values()).union() if self.sets else None
+
+    @lazy
+    def _scale(self) -> str | None:
+        if self.procedure.scale != "auto":
+            return self.procedure.scale
+        return None if self.data.table.has_only_numbers(self._in_sets) else "std"
+
+
+def _make_features(table: Table, **options: Any) -> Features:
+    return make_features(table.values, table.classes, table.gaps, **options)
+
+
+def _retest(data: Data, features: Indices) -> Floats:
+    fit = Fit(Procedure(data.target), data, features).quietly("evidence")
+    return 10.0 ** -fit.evidence.importances[features]

@@ -1,0 +1,37 @@
+"""Contexts that switch off a piece of the engine, so that the rest can be checked."""
+
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from unittest import mock
+
+from sklearn_mdd._engine.parts import joining
+from sklearn_mdd._engine.pvalues import laws
+from sklearn_mdd._outputs.base import Output
+from sklearn_mdd._outputs.classes import Classes
+from sklearn_mdd._outputs.quantiles import Quantiles
+from sklearn_mdd._outputs.survival import Survival
+
+
+def without_guards():
+    return mock.patch.object(laws, "guard_for", new=lambda cell: None)
+
+
+@contextmanager
+def without_model_moments():
+    """Judge every y under covariates by the wild bootstrap's law."""
+    with ExitStack() as stack:
+        for kind in (Classes, Quantiles, Survival):
+            stack.enter_context(mock.patch.object(kind, "moments", Output.moments))
+        yield
+
+
+def only(name):
+    """Return a context in which the adaptive test's p-values are those of one part.
+
+    If that part has no p-value for each feature, those are the given view's.
+    """
+    parts = {part.name: part for part in joining.PARTS}
+    kept = [replace(parts[name], in_test=(1, 1, 1))]
+    if not any(parts[name].in_feature):
+        kept.append(replace(parts["given each"], in_test=(0, 0, 0)))
+    return mock.patch.object(joining, "PARTS", kept)
