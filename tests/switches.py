@@ -13,7 +13,7 @@ from sklearn_mdd._outputs.survival import Survival
 
 
 def without_guards():
-    return mock.patch.object(laws, "guard_for", new=lambda cell: None)
+    return mock.patch.object(laws, "guard_for", return_value=None)
 
 
 @contextmanager

@@ -151,7 +151,7 @@ def test_a_sorted_column_of_dates_is_time(rng):
 @pytest.mark.parametrize(
     ("make", "message", "n_again"),
     [
-        (coded, "read as amounts", 1),
+        (coded, "read as amounts", 3),
         (trending, "share a trend", 0),
         (lambda rng: with_code(rng, -999), "code for missing", 1),
     ],

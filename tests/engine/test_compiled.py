@@ -50,7 +50,7 @@ def both_ways(monkeypatch):
 
     def call(function):
         monkeypatch.setattr(compiled, "LEAST_VALUES", 0)
-        assert compiled.kernels_for(1) is kernels
+        assert compiled.kernels_for(1, 1, 0) is kernels
         with_kernels = function()
         monkeypatch.setattr(compiled, "LEAST_VALUES", np.inf)
         return with_kernels, function()
@@ -100,6 +100,27 @@ def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     again = kernels._kernel(*kernels._dot.signatures)(kernels._dot.py_func)
     assert again(np.ones(3), np.arange(3.0)) == 3
+
+
+def test_kernels_are_compiled_only_once_that_would_be_repaid(tmp_path):
+    """Numba runs in a process with an empty cache, and is stopped if it compiles."""
+    pytest.importorskip("numba")
+    script = """
+import numpy as np
+from numba.core import compiler
+from sklearn_mdd import mdd_regression
+from sklearn_mdd._engine.compiled import kernels_for
+
+compiler.compile_extra = lambda *args, **kwargs: print("compiling") or exit()
+X = np.random.default_rng(0).normal(size=(20, 50_000))
+mdd_regression(X, X[:, 0])
+"""
+    repeated = "for i in range(99): print(i); kernels_for(10**6, 10**6, gain=1e-5)"
+    large = "kernels_for(10**8, 1, gain=1e-7); print(0); kernels_for(10**9, 1, 1e-7)"
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    for work, expected in (repeated, ["0", "1", "2"]), (large, ["0"]):
+        out = subprocess.check_output([sys.executable, "-c", script + work], **options)
+        assert out.split() == [*expected, "compiling"]
 
 
 def test_importing_the_package_allocates_no_large_block():

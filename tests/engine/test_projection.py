@@ -84,7 +84,8 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     )
     batch = Batch(problem, sets or ColumnSets.of(np.arange(X.shape[1])), 1)
     scan = problem.scan
-    return batch.summed(GIVEN), scan.divergences(response), np.exp(scan.log_pvalues)
+    effect = batch.summed(problem.measured).effect
+    return batch.summed(GIVEN)._replace(effect=effect), scan.divergences(response), np.exp(scan.log_pvalues)
 
 
 @every_design

@@ -16,7 +16,7 @@ from scipy import sparse, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, plotting
 from sklearn_mdd.datasets import make_study
-from sklearn_mdd.plotting import _outputs
+from sklearn_mdd._outputs.curves import mean_interval, quantile_interval, share_interval
 
 RNG = np.random.default_rng(0)
 N = 120
@@ -110,9 +110,9 @@ def test_band_is_students_interval_and_counts_clusters_not_rows():
 @pytest.mark.parametrize(
     ("interval", "transform", "truth"),
     [
-        (_outputs.mean_interval, np.asarray, 0),
-        (_outputs.share_interval, lambda y: 1.0 * (y > 1), stats.norm.sf(1)),
-        (partial(_outputs.quantile_interval, level=0.5), np.asarray, 0),
+        (mean_interval, np.asarray, 0),
+        (share_interval, lambda y: 1.0 * (y > 1), stats.norm.sf(1)),
+        (partial(quantile_interval, level=0.5), np.asarray, 0),
     ],
 )
 def test_intervals_cover_under_uneven_clusters(interval, transform, truth):

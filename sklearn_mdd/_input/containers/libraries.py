@@ -333,12 +333,12 @@ def container(data: Any, name: str = "X") -> Container:
         return data
     if type(data) is np.ndarray:
         return NumPy(data, name)
+    if sparse.issparse(data):
+        return Sparse(data, name)
     for kind in type(data).__mro__:
         key = f"{kind.__module__.partition('.')[0]}.{kind.__name__}"
         if key in CONTAINERS:
             return CONTAINERS[key](data, name)
-    if sparse.issparse(data):
-        return Sparse(data, name)
     if is_frame(data) or is_series(data):
         return Frame(data, name)
     if all(_has(data, attribute) for attribute in ("var_names", "obs_names", "X")):
