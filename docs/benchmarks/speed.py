@@ -417,7 +417,7 @@ def shortcuts():
         ),
         (
             "no factorisation, 2,000 sets on 48 rows with a design",
-            "design.units.MAX_UNKNOWNS",
+            "design.factorised.MAX_UNKNOWNS",
             0,
             partial(screen(48, [30] * 2_000)[0], **study(48, 2)),
         ),

@@ -10,7 +10,7 @@ from .each_feature import Scan, scan_features
 from .each_set import WITHIN, Batch, Problem, design_kind, needs
 from .features import ColumnSets, Features, Source
 from .interactions import make_pair_problem
-from .parts.joining import run_test
+from .parts.joining import join_for_sets
 from .parts.table import parts_for
 from .per_set.exact import block_side
 from .per_set.strip import Strip
@@ -71,14 +71,17 @@ def make_problem(
 
 
 def joint_pvalue(whole: Batch) -> float:
-    """Return the p-value of all the features together, with pairs as in a gate."""
-    problem = whole.problem
-    scan, settings = problem.scan, replace(problem.settings, interactions="auto")
+    """Return a quick p-value of all features together, pairs included where cheap.
+
+    It leaves out the sums, which need the distances between every two rows.
+    """
+    problem, scan = whole.problem, whole.problem.scan
+    settings = replace(problem.settings, interactions="auto", alternative="sparse")
     pairs = make_pair_problem(
         scan, problem.response, problem.moment_laws, settings, scan.features.n_features
     )
     batch = Batch(replace(problem, pairs=pairs), whole.sets, whole.n_threads)
-    return float(run_test(batch).pvalues[0])
+    return float(join_for_sets(batch, with_sums=False)[0][0])
 
 
 def share_distances(problem: Problem, n_members: int) -> Problem:

@@ -47,7 +47,7 @@ every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 @pytest.fixture(autouse=True, params=["factorised", "iterative"])
 def solver(request, monkeypatch):
     if request.param == "iterative":
-        monkeypatch.setattr("sklearn_mdd._engine.design.units.MAX_UNKNOWNS", 0)
+        monkeypatch.setattr("sklearn_mdd._engine.design.factorised.MAX_UNKNOWNS", 0)
 
 
 def design_of(n, covariates=None, clusters=None, within=False):

@@ -1,6 +1,6 @@
-"""A shortcut for `solve_offsets` where one small design serves many matrices.
+"""A shortcut for `solve_offsets` where a design has few rows, or many columns.
 
-docs/speed.md shows what it buys for a screen of feature sets.
+docs/speed.md shows what it buys.
 
 With ``H = I - Q Q' / n``, the centred D is ``H (D + E) H``. E is zero between
 units, and is chosen to make the result zero within them. That is a linear system with
@@ -12,13 +12,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, Indices
+from ..arrays import TILE, Floats, Indices, chunks
 from .basis import summing_matrix, weighted
 
-#: With more unknowns than this, conjugate gradients are quicker.
-MAX_UNKNOWNS = 1_500
+#: A system with so many unknowns is cheap beside a stack of matrices; a quarter of
+#: that, beside one. The largest takes a few hundred megabytes.
+FEW_UNKNOWNS, MAX_UNKNOWNS = 1_500, 4_000
+#: Conjugate gradients take about this many times ``n q^2`` where a factorisation takes
+#: the cube of the unknowns.
+COST_OF_STEPS = 400
 #: Picks one solution where there are many; they all give the same centred matrix.
 RIDGE = 1e-12
+
+
+def is_worthwhile(sizes: Indices, q: int, is_stack: bool) -> bool:
+    """Tell whether to factorise, for units of these `sizes` and a basis of width q."""
+    unknowns = int(sizes @ (sizes + 1) // 2)
+    is_small = unknowns <= FEW_UNKNOWNS / (1 if is_stack else 4)
+    is_wide = unknowns**3 <= COST_OF_STEPS * int(sizes.sum()) * q**2
+    return unknowns <= MAX_UNKNOWNS and (is_small or is_wide)
 
 
 @dataclass(frozen=True)
@@ -37,10 +49,12 @@ class Factorisation:
         basis = weighted(basis, roots)
         i, j = np.nonzero(np.triu(units[:, np.newaxis] == units))
         h = np.eye(len(basis)) - basis @ basis.T / len(basis)
-        of_i, of_j = h[i], h[j]
         # Entry (i, j) of H E H, for an E that is 1 at (k, l) and at (l, k).
-        system = of_i.take(i, axis=1) * of_j.take(j, axis=1)
-        system += of_i.take(j, axis=1) * of_j.take(i, axis=1)
+        system = np.empty((len(i), len(i)))
+        for part in chunks(len(i), 4 * TILE // len(i)):
+            of_i, of_j = h[i[part]], h[j[part]]
+            system[part] = of_i.take(i, axis=1) * of_j.take(j, axis=1)
+            system[part] += of_i.take(j, axis=1) * of_j.take(i, axis=1)
         np.einsum("ii->i", system)[...] += RIDGE
         return cls(
             basis,

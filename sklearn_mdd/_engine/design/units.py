@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Floats, Indices, Matrix, lazy, ratio, renumbered
 from ..ordering import stable_order
 from .basis import less_group_means, orthogonal_basis, summing_matrix, weighted
-from .factorised import MAX_UNKNOWNS, Factorisation
+from .factorised import Factorisation, is_worthwhile
 from .projection import Run, solve_offsets, u_centring_offsets
 
 Rows = Indices | slice
@@ -213,9 +213,7 @@ class Design:
         """
         if self.is_plain:
             return u_centring_offsets(products[..., 0], self.n)[..., np.newaxis]
-        # A factorisation pays for itself over the many matrices that come in stacks.
-        n_unknowns = self.sizes @ (self.sizes + 1) // 2
-        if n_unknowns <= MAX_UNKNOWNS / (4 if products.ndim == 2 else 1):
+        if is_worthwhile(self.sizes, self.basis.shape[1], is_stack=products.ndim > 2):
             return self._factorisation.offsets(products)
         return solve_offsets(
             products, self.basis, self.runs, least_norm, self.n_threads

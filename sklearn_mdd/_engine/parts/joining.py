@@ -31,14 +31,7 @@ class SetResults(NamedTuple):
 
 def run_test(batch: Batch) -> SetResults:
     """Test each set against the chosen alternative."""
-    if batch.problem.settings.alternative == "adaptive":
-        parts = [part for part in PARTS if part.in_test[batch.problem.kind]]
-        log_pvalues, leading = join_parts(batch, parts)
-        pvalues, deciders = np.exp(log_pvalues), np.array(parts)[leading]
-        by_pairs = np.array([part.tests_pairs for part in parts])[leading]
-    else:
-        pvalues, by_pairs = _by_bonferroni(batch)
-        deciders = np.full(len(pvalues), None)
+    pvalues, deciders, by_pairs = join_for_sets(batch)
     pairs = np.full((len(pvalues), 2), -1)
     for i in np.flatnonzero(by_pairs):
         if (own := batch.pairs[i]) and len(own.leading):
@@ -48,16 +41,26 @@ def run_test(batch: Batch) -> SetResults:
     return SetResults(statistics, pvalues, effects, deciders, by_pairs, pairs)
 
 
-def join_parts(batch: Batch, parts: list[Part]) -> tuple[Floats, Indices]:
-    """Return each set's log p-value from some parts, and which had the most say."""
+def join_for_sets(batch: Batch, with_sums: bool = True) -> tuple[Floats, Array, Array]:
+    """Return the `pvalues`, `deciders` and `by_pairs` of `SetResults`."""
     problem = batch.problem
+    if problem.settings.alternative != "adaptive":
+        pvalues, by_pairs = _by_bonferroni(batch)
+        return pvalues, np.full(len(pvalues), None), by_pairs
+    parts = [
+        part
+        for part in PARTS
+        if part.in_test[problem.kind] and (with_sums or not part.is_sum)
+    ]
     results = [
         part.of_sets(batch, part.view)
         if part.of_sets is not None
         else _over_members(problem.of_features[part.name], batch.sets)
         for part in parts
     ]
-    return _join(results, [part.in_test[problem.kind] for part in parts])
+    joined, leading = _join(results, [part.in_test[problem.kind] for part in parts])
+    by_pairs = np.array([part.tests_pairs for part in parts])[leading]
+    return np.exp(joined), np.array(parts)[leading], by_pairs
 
 
 def join_for_features(problem: Problem) -> tuple[Floats, list[Part], Indices]:
@@ -94,7 +97,9 @@ def _by_bonferroni(batch: Batch) -> tuple[Floats, Array]:
         both = np.minimum(2 * np.minimum(dense, sparse), 1)
         return {"dense": dense, "sparse": sparse, "any": both}[alternative]
 
-    dense = sparse = batch.summed(GIVEN).null.pvalue
+    dense = sparse = np.ones(len(sets))
+    if alternative != "sparse":
+        dense = batch.summed(GIVEN).null.pvalue
     if alternative != "dense":
         own = each(problem, problem.scan).log_pvalues[sets.columns]
         sparse = np.exp(log_simes(own, sets.owners, np.diff(sets.edges)))

@@ -39,6 +39,10 @@ class Part:
     weigh: Callable[[Problem, View, ColumnSets], Floats] | None = None
 
     @property
+    def is_sum(self) -> bool:
+        return self.of_sets in (summed, summed_pairs)
+
+    @property
     def tests_pairs(self) -> bool:
         return self.of_sets in (summed_pairs, each_pair)
 
