@@ -3,12 +3,15 @@
 Name sections on the command line to run only those.
 """
 
+import os
+import sys
 import timeit
 import tracemalloc
 import warnings
 from dataclasses import replace
 from functools import partial, wraps
 from itertools import product
+from subprocess import check_output
 from tempfile import TemporaryDirectory
 from unittest import mock
 
@@ -35,6 +38,7 @@ from sklearn_mdd import (
     MDDSelector,
     mdd_regression,
 )
+from sklearn_mdd._engine import kernels  # noqa: F401 (compiles them beforehand)
 from sklearn_mdd._engine.parts import table as parts
 
 HEADER = ["work", "beside", "plain install", "with `fast`"]
@@ -313,6 +317,56 @@ def guards():
             yield beside_ourselves(title, "no guard", work, without_guards(work))
 
 
+def adjusted(n, p, n_covariates, n_strata=1, **params):
+    """A fit with covariates, of which y follows the first; and perhaps strata."""
+    (X, y), rng = noise(n, p), np.random.default_rng(1)
+    Z, strata = rng.normal(size=(n, n_covariates)), rng.integers(n_strata, size=n)
+    y = y + Z[:, 0] + rng.normal(size=n_strata)[strata]
+    y, strata = (y > np.median(y), None) if n_strata == 1 else (y, strata)
+    return partial(Test(**params).fit, X, y, strata, covariates=Z)
+
+
+@table("work", "beside", "time")
+def scaling():
+    """Jobs whose cost should grow with the job, and no faster."""
+    X, y = noise(1_000, 800)
+    selector = partial(MDDSelector(n_jobs=2).fit, X)
+    classes = partial(adjusted, 2_000, 20, alternative="adaptive")
+    strata = partial(adjusted, 10_000, 9, 1)
+    for *names, ours, simpler in [
+        ("100 covariates; 2,000 x 20, two classes", "10", classes(100), classes(10)),
+        ("500 strata and a covariate; 10,000 x 9", "50", strata(500), strata(50)),
+        ("5,000 strata and a covariate", "50", strata(5_000), strata(50)),
+        (
+            "a selector that finds nothing, 1,000 x 800",
+            "one that finds a feature",
+            partial(selector, y),
+            partial(selector, y + X[:, 0]),
+        ),
+    ]:
+        yield *names, cell(*seconds(ours, simpler))
+
+
+@table("the first fit in a process, 100 x 20,000", "time")
+def first_fit():
+    script = """
+import sys, timeit, numpy, sklearn_mdd
+{}
+X = numpy.random.default_rng(0).normal(size=(100, 20_000))
+test = sklearn_mdd.MDDIndependenceTest()
+print(timeit.timeit(lambda: test.fit(X, X[:, 0]), number=1))
+"""
+    with TemporaryDirectory() as empty:
+        for name, setup, environment in [
+            ("without Numba", "sys.modules['numba'] = None", {}),
+            ("with Numba, and nothing cached", "", {"NUMBA_CACHE_DIR": empty}),
+            ("with the kernels cached", "", {}),
+        ]:
+            command = [sys.executable, "-c", script.format(setup)]
+            run = partial(check_output, command, env=os.environ | environment)
+            yield name, f"{np.median([float(run()) for _ in range(3)]):.2g} s"
+
+
 @table("work", "plain install", "with `fast`")
 def cells():
     work = single_cells()
@@ -450,11 +504,7 @@ def sparse_input():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
-    fit(100, 20_000)()  # loads the kernels
-    sections = [tests, growth, features, sets, designs, options, guards, cells, memory]
-    run_sections(
-        [*sections, design_memory, stores, workers, shortcuts, crossover, sparse_input],
-        "numba",
-        "dcor",
-        "hyppo",
-    )
+    times = [tests, growth, features, sets, designs, options, guards, scaling, cells]
+    sizes = [memory, design_memory, stores, workers]
+    others = [first_fit, shortcuts, crossover, sparse_input]
+    run_sections([*times, *sizes, *others], "numba", "dcor", "hyppo")

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
 
-from .._engine.arrays import Array, Floats, Indices, Matrix
+from .._engine.arrays import Array, Floats, Indices, Matrix, dense
 from .._engine.design import Design, Noise, Response, make_response
 from .._engine.each_feature import Scan, scan_features
 from .._engine.features import ColumnSets, Source
@@ -107,28 +106,21 @@ def _rests_on_a_trend(
     if not has_trend(y):
         return False
 
-    def dense(rows: Indices, columns: Indices) -> Array:
-        block = X[rows][:, columns] if sparse.issparse(X) else X[np.ix_(rows, columns)]
-        return block.toarray() if sparse.issparse(block) else block
+    def block(columns: Indices) -> Array:
+        return dense(X[np.ix_(rows, columns)])
 
     sizes = scan.terms() if scan.log_pvalues is None else -scan.log_pvalues
     leading = np.argsort(-sizes[features])[:MOST_LEADING]
-    columns = dense(rows, leading)
+    columns = block(leading)
     is_dated = "date" in data.table.kinds or any(
         index.dtype.kind == "M" or hasattr(index, "freqstr")
         for index in data.indexes.values()
     )
     categories = np.flatnonzero(np.isin(features, list(data.table.levels)))
-    keys = np.column_stack(
-        [
-            *(y.values[rows] for y in data.outputs),
-            columns,
-            dense(rows, categories[:100]),
-        ]
-    )
-    return (is_dated or not is_sorted(keys, n_cells).any()) and share_only_a_trend(
-        columns, y
-    )
+    ys = [output.values[rows] for output in data.outputs]
+    keys = np.column_stack([*ys, columns, block(categories[:100])])
+    is_explained = not is_dated and is_sorted(keys, n_cells).any()
+    return not is_explained and share_only_a_trend(columns, y)
 
 
 def warn_of_tied_quantile(null: NullModel) -> None:

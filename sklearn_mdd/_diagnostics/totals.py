@@ -26,10 +26,7 @@ def warn_of_totals(X: Matrix, response: Response) -> None:
         return
 
     rows = np.concatenate([cell.design.rows for cell in response.cells])
-    residuals = response.by_row(X.shape[0]).astype(np.float64)
-    for cell in response.cells:
-        own = cell.design.rows
-        residuals[:, own] -= residuals[:, own].mean(axis=1, keepdims=True)
+    residuals = response.by_row(X.shape[0], centred=True)
     depths = np.log1p(np.ravel(X.sum(axis=1, dtype=np.float64)))[rows]
     depths -= depths.mean()
     e = residuals[:, rows]

@@ -237,13 +237,5 @@ def _scan_tile(
         total = sums.total
     moments = None if law is None else law.describe(sums)
     depths = tile.row_depths(tile.span) if keep == "depths" else None
-    return _TileScan(
-        tile.columns,
-        total,
-        tile.span,
-        tile.bounds,
-        tile.deviations(),
-        moments,
-        kept,
-        depths,
-    )
+    facts = tile.columns, total, tile.span, tile.bounds, tile.deviations()
+    return _TileScan(*facts, moments, kept, depths)

@@ -132,17 +132,9 @@ def _test_sums(
     for cell, own, law in zip(cells, scan.cells, problem.laws, strict=True):
         if not (spans.any() or scan is problem.scan):
             break
+        kept = own.products, own.depths, own.table
         distances = Distances(
-            scan.features,
-            columns,
-            spans,
-            cell,
-            own.bounds,
-            own.span,
-            n_threads,
-            own.products,
-            own.depths,
-            own.table,
+            scan.features, columns, spans, cell, own.bounds, own.span, n_threads, *kept
         )
         sums = _set_sums(distances, own, settings)
         term = law.describe(sums, rng)

@@ -3,9 +3,8 @@
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from .arrays import Floats, Indices, ratio
+from .arrays import Floats, Indices, dense, ratio
 from .design import Cell, Noise, Response, make_response
 from .each_feature import span_shares
 from .features import ColumnSets, Features, Source
@@ -42,8 +41,7 @@ def _squared_mdc(features: Features, columns: Indices, cell: Cell) -> Floats:
 
 def _overlap(features: Features, column: int, mark: int, cell: Cell) -> float:
     """Return ``sum(A * A')`` for a column and its 0/1 `mark`, whose A' is twice a B."""
-    marks = features.data[:, [mark]]
-    marks = marks.toarray() if sparse.issparse(marks) else marks
+    marks = dense(features.data[:, [mark]])
     as_response = make_response(
         [cell.design], [marks.T.astype(np.float64)], [Noise(is_exchangeable=True)]
     )

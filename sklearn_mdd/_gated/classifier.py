@@ -86,6 +86,11 @@ class GatedClassifier(ClassifierMixin, BaseGate):
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had names that are all strings.
 
+    References
+    ----------
+    Zhang, X., Yao, S. and Shao, X. (2018). Conditional mean and quantile
+    dependence testing in high dimension. The Annals of Statistics, 46, 219-246.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

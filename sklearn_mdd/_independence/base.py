@@ -1,6 +1,6 @@
 """What the mean test and the quantile test share: all but their response."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.settings import warn_of_too_few_resamples
-from .._engine.arrays import Array, Matrix
+from .._engine.arrays import Matrix
 from .._engine.interactions import PairResult
 from .._engine.views import GIVEN
 from .._input.parameters import RandomState
@@ -125,7 +125,10 @@ default=None
         if procedure.settings.resampled:
             self.null_distribution_ = fit.whole.summed(GIVEN).null.replicates[0]
         if fit.problem.pairs is not None:
-            self.top_pairs_ = _tabulate(fit.whole.pairs[0], fit.data.table.labels)
+            none = PairResult(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
+            pairs, labels = fit.whole.pairs[0] or none, fit.data.table.labels
+            a, b = (objects(name_columns(labels, side)) for side in pairs.leading.T)
+            self.top_pairs_ = {"feature_a": a, "feature_b": b, "pvalue": pairs.pvalues}
         self._report = record_test(fit, self.alpha)
         fit.warn_of_doubts([fit.everything] * self.significant_, self.pvalue_)
         return self
@@ -217,12 +220,6 @@ default=None
 
     def __sklearn_tags__(self) -> Tags:
         return describe_input(super().__sklearn_tags__())
-
-
-def _tabulate(pairs: PairResult | None, labels: list[Any] | None) -> dict[str, Array]:
-    pairs = pairs or PairResult(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
-    first, second = (objects(name_columns(labels, side)) for side in pairs.leading.T)
-    return {"feature_a": first, "feature_b": second, "pvalue": pairs.pvalues}
 
 
 def describe_input(tags: Tags) -> Tags:

@@ -109,7 +109,10 @@ class MDDIndependenceTest(BaseMDDTest):
     References
     ----------
     Zhang, X., Yao, S. and Shao, X. (2018). Conditional mean and quantile
-    dependence testing in high dimension. The Annals of Statistics.
+    dependence testing in high dimension. The Annals of Statistics, 46, 219-246.
+
+    Liu, Y. and Xie, J. (2020). Cauchy combination test. Journal of the American
+    Statistical Association, 115, 393-402.
 
     Examples
     --------
@@ -224,6 +227,11 @@ class MDDQuantileTest(BaseMDDTest):
     See Also
     --------
     MDDIndependenceTest : The test for the conditional mean.
+
+    References
+    ----------
+    Zhang, X., Yao, S. and Shao, X. (2018). Conditional mean and quantile
+    dependence testing in high dimension. The Annals of Statistics, 46, 219-246.
 
     Examples
     --------

@@ -12,6 +12,7 @@ from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._input.study.strata import MIN_ROWS
 from .._messages import counted, warn
+from .._outputs.base import has_two_values
 from .basis import Budget, covariate_basis
 from .growth import batch_pvalue, best_freedom, scores_of, still_follows, surface_pvalue
 from .redundancy import drop_redundant
@@ -101,7 +102,7 @@ class Terms:
     @property
     def shape(self) -> str | None:
         """How the numbers enter at first; None if none has more than two values."""
-        if not any(map(_can_bend, self.known.numbers.values())):
+        if all(map(has_two_values, self.known.numbers.values())):
             return None
         return "lines" if self.freedoms.max() == 1 else "curves"
 
@@ -251,7 +252,3 @@ class Terms:
             f"There are {sizes[title]:,} levels in {title}. Merge them; or, to compare "
             "rows within each level, pass those labels as both strata and clusters."
         )
-
-
-def _can_bend(z: Floats) -> bool:
-    return bool(np.any((z > z.min()) & (z < z.max())))

@@ -63,6 +63,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
     An effect is the share of the variance of y that X explains, on a normal-score
     scale. With strata or covariates, it is a share of what they leave.
 
+    .. versionadded:: 0.4.0
+
     Parameters
     ----------
     test : MDDIndependenceTest or MDDQuantileTest, default=None
@@ -99,6 +101,11 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
     See Also
     --------
     sklearn_mdd.plotting.plot_power : Draw the power against the effect.
+
+    References
+    ----------
+    Watson, A. B. and Pelli, D. G. (1983). QUEST: a Bayesian adaptive psychometric
+    method. Perception and Psychophysics, 33, 113-120. The trials are placed likewise.
 
     Examples
     --------
@@ -319,7 +326,13 @@ def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summar
         where = " in each stratum" * ("strata" in report["given"])
         lines.append(f"The rows{where} may be too few, or the columns nearly constant.")
     if found:
-        lines += [_describe_growth(report, results), _describe_scale(report)]
+        known = " and ".join(name for name in report["given"] if name != "clusters")
+        whole = f"what the {known} leave of y" if known else "y"
+        lines += [
+            _describe_growth(report, results),
+            f"Effects are shares of the variance of {whole}, on a normal-score scale.",
+            "The ranges are 95% intervals for the simulation's error.",
+        ]
     return Summary("\n".join(lines))
 
 
@@ -332,15 +345,6 @@ def _describe_growth(report: PowerRecord, results: dict[str, Array]) -> str:
     count = int(float(f"{_count_units(report, effect, wanted):.2g}"))
     units = counted(count, "cluster" if "clusters" in report["given"] else "row")
     return f"To find {what} {verb} {percent(wanted)} would take about {units}."
-
-
-def _describe_scale(report: PowerRecord) -> str:
-    known = " and ".join(name for name in report["given"] if name != "clusters")
-    whole = f"what the {known} leave of y" if known else "y"
-    return (
-        f"Effects are shares of the variance of {whole}, on a normal-score scale.\n"
-        "The ranges are 95% intervals for the simulation's error."
-    )
 
 
 def percent(share: float) -> str:

@@ -111,6 +111,14 @@ class MDDFeatureSetTest(BaseSelector):
     --------
     read_gmt : Read feature sets from a GMT file.
 
+    References
+    ----------
+    Zhang, X., Yao, S. and Shao, X. (2018). Conditional mean and quantile
+    dependence testing in high dimension. The Annals of Statistics, 46, 219-246.
+
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate.
+    Journal of the Royal Statistical Society B, 57, 289-300.
+
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes

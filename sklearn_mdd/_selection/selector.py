@@ -33,6 +33,8 @@ class MDDSelector(BaseSelector):
     On up to 200 rows or clusters it borrows strength across the columns, as limma does,
     so a column's p-value depends on the others.
 
+    .. versionadded:: 0.3.0
+
     Parameters
     ----------
     test : MDDIndependenceTest or MDDQuantileTest, default=None
@@ -90,6 +92,16 @@ class MDDSelector(BaseSelector):
     --------
     MDDFeatureSetTest : Select whole sets of features.
     mdd_regression : Each feature's p-value, for scikit-learn's selectors.
+
+    References
+    ----------
+    Shao, X. and Zhang, J. (2014). Martingale difference correlation and its use in
+    high-dimensional variable screening. Journal of the American Statistical
+    Association, 109, 1302-1318.
+
+    Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing
+    differential expression in microarray experiments. Statistical Applications in
+    Genetics and Molecular Biology, 3, article 3.
 
     Examples
     --------

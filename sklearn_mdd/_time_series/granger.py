@@ -75,6 +75,8 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
     series of X is replaced by its innovations, which are what its own past did not
     foretell. So a slow pull of y towards the level of such a series is mostly missed.
 
+    .. versionadded:: 0.4.0
+
     Parameters
     ----------
     test : MDDIndependenceTest or MDDQuantileTest, default=None
@@ -118,6 +120,11 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
     --------
     MDDIndependenceTest : The test for rows that are independent.
     GatedRegressor : Fit a model only if a test, such as this one, is significant.
+
+    References
+    ----------
+    Granger, C. W. J. (1969). Investigating causal relations by econometric models and
+    cross-spectral methods. Econometrica, 37, 424-438.
 
     Examples
     --------

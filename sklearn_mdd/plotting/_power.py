@@ -69,7 +69,7 @@ def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
     ticker = import_module("matplotlib.ticker")
     ax.set_xscale("log")
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(ticker.FuncFormatter(_tick))
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: percent(share)))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.set_yticks(np.linspace(0, 1, 6), [f"{20 * k}%" for k in range(6)])
     ax.set(xlabel="Effect: share of variance explained", ylabel="Power")
@@ -78,7 +78,3 @@ def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
     set_title(ax, f"What the test would find in {rows_text} and {features}", report)
     canvas.legend(loc="center left")
     return ax
-
-
-def _tick(share: float, _: int) -> str:
-    return percent(share)

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_mdd._engine.design import Design, Noise, make_response, unit_order
+from sklearn_mdd._engine.design.factorised import is_worthwhile
+from sklearn_mdd._engine.design.projection import solve_offsets
 from sklearn_mdd._engine.driver import make_problem
 from sklearn_mdd._engine.each_set import Batch
 from sklearn_mdd._engine.features import ColumnSets, make_features
@@ -85,7 +87,11 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     batch = Batch(problem, sets or ColumnSets.of(np.arange(X.shape[1])), 1)
     scan = problem.scan
     effect = batch.summed(problem.measured).effect
-    return batch.summed(GIVEN)._replace(effect=effect), scan.divergences(response), np.exp(scan.log_pvalues)
+    return (
+        batch.summed(GIVEN)._replace(effect=effect),
+        scan.divergences(response),
+        np.exp(scan.log_pvalues),
+    )
 
 
 @every_design
@@ -256,3 +262,17 @@ def test_each_run_has_the_size_and_the_weight_of_all_its_rows(seed):
     assert_array_equal(np.repeat([run.size for run in runs], lengths), sizes)
     found = np.repeat([run.weight for run in runs], lengths)
     assert_allclose(found, weights / weights.mean())
+
+
+def test_a_wide_design_is_factorised_and_gives_the_solvers_matrix():
+    rng, rows = np.random.default_rng(0), np.arange(500)
+    design = Design.of(rows, rng.lognormal(size=(500, 60)))
+    assert is_worthwhile(design.sizes, 61, is_stack=False)
+    assert not is_worthwhile(design.sizes, 11, is_stack=False)
+    D = distances(rng.normal(size=500), False)
+    found, expected = D.copy(), D.copy()
+    design.centre_whole(found)
+    offsets = solve_offsets(D @ design.basis, design.basis, design.runs, 0, 1)
+    design.centre(expected, offsets, rows, rows)
+    design.mask(expected, rows, rows)
+    assert_allclose(found, expected, atol=1e-8)

@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, plotting
-from sklearn_mdd.datasets import make_study
 from sklearn_mdd._outputs.curves import mean_interval, quantile_interval, share_interval
+from sklearn_mdd.datasets import make_study
 
 RNG = np.random.default_rng(0)
 N = 120

@@ -44,8 +44,13 @@ class Cell:
     def block(self, rows: Rows, others: Rows) -> Floats:
         """Return a block of B. Entries within a unit follow the formula too."""
         if self.design.weights is not None:
-            half = self.left_half(rows) @ self.right_half[others].T
-            return (half + self.right_half[rows] @ self.left_half(others).T) / 2
+            # B is the symmetric part of [-e', 2 W] [e', Q]'; the first is not kept.
+            first, second = (
+                _side_by_side(-self.values[:, at].T, 2 * self.offsets[at])
+                for at in (rows, others)
+            )
+            both = self.values_and_basis
+            return (first @ both[others].T + both[rows] @ second.T) / 2
         left = self.values[:, rows].astype(np.float64, copy=False)
         right = self.values[:, others].astype(np.float64, copy=False)
         block = np.dot(-left.T, right)
@@ -59,20 +64,16 @@ class Cell:
         left = _side_by_side(self.values.T, self.offsets, basis)
         return left, _side_by_side(-self.values.T, basis, self.offsets)
 
-    def left_half(self, rows: Rows) -> Floats:
-        """Return some rows of ``[-e', 2 W]``, which is too large to keep."""
-        return _side_by_side(-self.values[:, rows].T, 2 * self.offsets[rows])
-
     @lazy
-    def right_half(self) -> Floats:
-        """``[e', Q]``. B is the symmetric part of the product of the two halves."""
+    def values_and_basis(self) -> Floats:
+        """``[e', w Q]``: all that a column's kernel is multiplied by."""
         return _side_by_side(
             self.values.T, weighted(self.design.basis, self.design.weights)
         )
 
     @lazy
     def values_and_weights(self) -> Floats:
-        """``[e', w]``, from which a compiled loop makes that half as it goes."""
+        """``[e', w]``, from which a compiled loop makes those as it goes."""
         weights = self.design.weigh(np.ones(self.n))
         return _side_by_side(self.values.T, weights[:, np.newaxis])
 
@@ -126,10 +127,8 @@ class Cell:
         for y, plain in zip(self.values, design.weigh(self.values, -1), strict=True):
             own = design.unit_sums((plain * self.values).T)
             squares += np.square(own.sum(axis=0)).sum() - np.square(own).sum()
-            of_w, of_q = (
-                design.unit_sums(self.offsets, plain),
-                design.unit_sums(design.basis, y),
-            )
+            of_w = design.unit_sums(self.offsets, plain)
+            of_q = design.unit_sums(design.basis, y)
             squares -= 2 * (of_w.sum(axis=0) @ of_q.sum(axis=0) - np.vdot(of_w, of_q))
         return squares
 

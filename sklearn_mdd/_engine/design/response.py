@@ -21,13 +21,20 @@ class Response:
     span: float  # what y was divided by
     weight: float  # sum of sqrt(n choose 2) over all cells
 
-    def by_row(self, n: int) -> Array:
-        """Return the cells' values as (n_outputs, n), in the order of X's `n` rows."""
+    def by_row(self, n: int, *, centred: bool = False) -> Array:
+        """Return the cells' values as (n_outputs, n), in the order of X's `n` rows.
+
+        If `centred`, they have mean zero in each cell. Untested rows hold zeros.
+        """
         count = 1 + max(cell.outputs[-1] for cell in self.cells)
-        out = np.zeros((count, n), self.cells[0].values.dtype)
+        out = np.zeros(
+            (count, n), np.float64 if centred else self.cells[0].values.dtype
+        )
         for cell in self.cells:
             for output, values in zip(cell.outputs, cell.values, strict=True):
-                out[output, cell.design.rows] = values
+                out[output, cell.design.rows] = (
+                    values - values.mean() if centred else values
+                )
         return out
 
 
@@ -44,11 +51,20 @@ def make_response(
     Indicators may come as int8, and stay so. The paper's variance has its c_n if
     `small_sample`. If `projected`, the values are their designs' residuals already.
     """
-    centred = [
-        _less_median(y) if design.is_plain else _residuals(design, y, projected)
-        for design, y in zip(designs, values, strict=True)
-    ]
-    span = max(_span(y) for y, _ in centred) or 1.0
+    centred, span = [], 0.0
+    for design, y in zip(designs, values, strict=True):
+        if design.is_plain:  # U-centring leaves nothing of a single odd value
+            middle = design.n // 2
+            e = y - np.partition(y, middle, axis=1)[:, [middle]]
+            kept = np.count_nonzero(e, axis=1) > 1
+        else:
+            e = y if projected else design.residuals(y)
+            kept = np.ptp(e, axis=1) > 1e-11 * np.ptp(y, axis=1)
+        centred.append((e := e[kept], kept))
+        # B's entries are of the order of the largest product of two rows.
+        largest = np.partition(np.abs(e), -2, axis=1)[:, -2:].astype(np.float64)
+        span = max(span, float(np.sqrt(largest).prod(axis=1).max(initial=0)))
+    span = span or 1.0
     cells = []
     for design, noise, (y, kept) in zip(designs, noises, centred, strict=True):
         if not len(y):
@@ -68,27 +84,6 @@ def make_response(
             cells.append(cell)
     weight = sum(math.sqrt(design.n_entries / 2) for design in designs)
     return Response(tuple(cells), span, weight)
-
-
-def _less_median(values: Array) -> tuple[Array, Array]:
-    """Centre the outputs on a middle value; keep those that U-centring leaves."""
-    middle = values.shape[1] // 2
-    centred = values - np.partition(values, middle, axis=1)[:, [middle]]
-    kept = np.count_nonzero(centred, axis=1) > 1
-    return centred[kept], kept
-
-
-def _residuals(design: Design, values: Array, projected: bool) -> tuple[Floats, Array]:
-    """Return what the design leaves of the outputs; keep those beyond round-off."""
-    residuals = values if projected else design.residuals(values)
-    kept = np.ptp(residuals, axis=1) > 1e-11 * np.ptp(values, axis=1)
-    return residuals[kept], kept
-
-
-def _span(values: Array) -> float:
-    """Return the root of the largest product of two rows, the order of B's entries."""
-    largest = np.partition(np.abs(values), -2, axis=1)[:, -2:].astype(np.float64)
-    return float(np.sqrt(largest).prod(axis=1).max(initial=0))
 
 
 def _offsets(design: Design, values: Array) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import TILE, Array, Floats, Matrix, chunks, ratio
+from ..arrays import TILE, Array, Floats, Matrix, chunks, dense, ratio
 from ..design import Design
 from ..design.basis import less_group_means
 from .matrix import Features
@@ -63,8 +63,7 @@ def residual(features: Features, design: Design, *, rescale: bool) -> Features:
     """
     n, p = features.shape
     data, left = np.zeros((n, p), order="F"), np.ones(p)
-    whole = features.data
-    whole = whole.toarray() if sparse.issparse(whole) else whole
+    whole = dense(features.data)
     for part in chunks(p, max(TILE // n, 4)):
         columns = np.arange(part.start, part.stop)
         values = read(whole, design.rows, columns).T

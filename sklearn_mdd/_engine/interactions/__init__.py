@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, Floats, Indices
+from ..arrays import Array, Floats, Indices, dense
 from ..design import Response
 from ..each_feature import Scan
 from ..features import ColumnSets, Features, Source
@@ -57,12 +56,12 @@ class PairProblem:
                 continue
             factors = self.factors.of_features(members[kept])
             by_simes, leading, pvalues = scan_pairs(self.stack, factors, n_threads)
-            dense = 1.0
+            of_sum = 1.0
             if self.pieces is not None:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
                 pieces = self.pieces.cut(self.ranks, own)
-                dense = pieces.pvalue(self.ranks, own, n_threads)
-            results[i] = PairResult(dense, by_simes, leading, pvalues)
+                of_sum = pieces.pvalue(self.ranks, own, n_threads)
+            results[i] = PairResult(of_sum, by_simes, leading, pvalues)
         return results
 
 
@@ -77,8 +76,11 @@ def make_pair_problem(
     if not (settings.interactions and response.cells):
         return None
     features, largest = scan.features, MAX_FEATURES
-    if settings.interactions == "auto":
-        largest = _cheap_size(features, response)
+    if settings.interactions == "auto":  # pairs must cost little, or little beside X
+        work = features.shape[0] * max(len(cell.values) for cell in response.cells)
+        stored = features.n_stored / features.n_columns
+        size = max(np.sqrt(CHEAP_WORK / work), CHEAP_WORK_PER_VALUE * stored / work)
+        largest = min(int(size), AUTO_FEATURES)
     is_stored = not isinstance(features, Features)
     n, p = features.shape[0], features.n_features
     if smallest > largest or (is_stored and not settings.holds_ranks(n, p)):
@@ -96,15 +98,6 @@ def make_pair_problem(
     )
 
 
-def _cheap_size(features: Source, response: Response) -> int:
-    """Return the most features whose pairs cost little, or little beside the rest."""
-    n, p = features.shape
-    work = n * max(len(cell.values) for cell in response.cells)
-    stored = features.n_stored / p
-    size = max(np.sqrt(CHEAP_WORK / work), CHEAP_WORK_PER_VALUE * stored / work)
-    return min(int(size), AUTO_FEATURES)
-
-
 def _ranks(X: Source, rows: Indices, columns: Indices) -> Features:
     """Return the ranks among `rows`, all in memory; only the `columns` count."""
     scales = np.full(X.n_columns, np.inf)
@@ -114,7 +107,7 @@ def _ranks(X: Source, rows: Indices, columns: Indices) -> Features:
         return replace(ranks, scales=scales)
     data = np.zeros(X.shape, np.min_scalar_type(-2 * len(rows) - 1), order="F")
     for at, part in X.map_columns(partial(_rank_strip, rows=rows), columns):
-        data[:, at] = part.data.toarray() if sparse.issparse(part.data) else part.data
+        data[:, at] = dense(part.data)
     scales[columns] = 2 * len(rows)
     return Features(data, scales, np.zeros(X.n_columns, dtype=bool), X.gaps, rows)
 

@@ -49,9 +49,8 @@ class Stack:
     def of(cls, response: Response) -> "Stack":
         cells = response.cells
         designs, sizes = [cell.design for cell in cells], [cell.n for cell in cells]
-        e = np.zeros((max(cell.outputs[-1] for cell in cells) + 1, sum(sizes)))
-        for cell, own in zip(cells, np.split(e, np.cumsum(sizes), 1), strict=False):
-            own[cell.outputs] = cell.values - cell.values.mean(axis=1, keepdims=True)
+        rows = np.concatenate([design.rows for design in designs])
+        e = response.by_row(rows.max() + 1, centred=True).take(rows, axis=1)
         e = e[e.any(axis=1)]
         e /= np.abs(e).max(axis=1, keepdims=True)
         corrected = e * np.sqrt([design.dof_correction for design in designs]).repeat(
@@ -66,7 +65,7 @@ class Stack:
             labels = np.repeat(np.arange(len(cells)), sizes)
             basis = summing_matrix(labels, np.power(sizes, -0.5)[labels]).T.tocsr()
         return cls(
-            rows=np.concatenate([design.rows for design in designs]),
+            rows=rows,
             basis=basis,
             weights=first.weights,
             residuals=e,

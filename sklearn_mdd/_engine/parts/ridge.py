@@ -58,14 +58,13 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
     They go with ``Z'(e - F F'e)``, for the standardised columns Z.
     """
     (f,), cells = _feature_maps(problem, view, sets), problem.response.cells
-    e = np.zeros((len(f), max(cell.outputs[-1] for cell in cells) + 1))
-    for cell, rows in _cells(problem):
-        own = cell.values - cell.values.mean(axis=1, keepdims=True)
-        e[rows, cell.outputs] = cell.design.weigh(own, -1).T
+    rows = _rows(problem)
+    e = problem.response.by_row(rows.max() + 1, centred=True)[:, rows]
+    e = cells[0].design.weigh(e, -1).T
     weights = cells[0].design.weights  # only a lone cell can have them
     e -= f @ (f.T @ weighted(e, weights))
     scan = problem.scans[view]
-    task = partial(_squared_products, _rows(problem), weighted(e, weights))
+    task = partial(_squared_products, rows, weighted(e, weights))
     squares = np.zeros(scan.features.n_columns)
     for at, (own,) in map_standardised(task, scan.features, scan.span > 0, sets):
         squares[at] += own

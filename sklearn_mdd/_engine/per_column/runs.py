@@ -62,7 +62,7 @@ class Runs:
         """Return each column's ``sum(K * B)``; add weighted K Q to any `products`."""
         k = len(tile.columns)
         terms = np.empty(len(self.row))
-        for part, sums in self.kernel_products(cell.right_half):
+        for part, sums in self.kernel_products(cell.values_and_basis):
             rows = self.row[part]
             of_e, of_basis = np.split(sums, [len(cell.values)], axis=1)
             offsets, e = cell.offsets.take(rows, axis=0), cell.values.take(rows, axis=1)

@@ -124,7 +124,9 @@ class _Chosen:
         self.rows = np.flatnonzero(np.isin(self.design.units, self.units))
         self._slots = np.searchsorted(self.units, self.design.units[self.rows])
         #: e, Q and W on those rows.
-        self._factors = np.hstack([cell.right_half[self.rows], cell.offsets[self.rows]])
+        self._factors = np.hstack(
+            [cell.values_and_basis[self.rows], cell.offsets[self.rows]]
+        )
         of_blocks = 2, *self.samples.shape, len(samples[0])
         self._shapes = of_blocks, self.rows.shape, (1, len(checked), len(checked))
         self._stops = np.cumsum(list(map(math.prod, self._shapes)))
