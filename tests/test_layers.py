@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sklearn_mdd
+from sklearn_mdd._outputs.base import Output
 
 PACKAGE = Path(sklearn_mdd.__file__).parent
 BELOW = {"_engine", "_outputs", "_input", "_null_model", "_messages"}
@@ -66,11 +67,11 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_only_the_reader_of_y_names_its_kinds():
     """Any other code has to go through `Output`, and so serves a new kind too."""
-    kinds = {"Numbers", "TwoValues", "Classes", "Quantiles", "Survival"}
+    kinds = {kind.__name__ for kind in Output.__subclasses__()} | {"TwoValues"}
     users = {
         path.relative_to(PACKAGE).as_posix()
         for path in PACKAGE.rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.alias) and node.name in kinds
     }
-    assert users == {"_input/study/outputs.py", "_outputs/numbers.py"}
+    assert {p for p in users if "_outputs/" not in p} == {"_input/study/outputs.py"}

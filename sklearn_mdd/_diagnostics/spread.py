@@ -75,7 +75,7 @@ def _by_unit(data: Data, response: Response) -> tuple[Floats, Floats, Array]:
 
 def _skew_of_noise(data: Data, cell: Cell, Z: Floats, e: Floats) -> float:
     """Return the size of the skewness of e, less the effect that Z may have on it."""
-    if not cell.noise.is_continuous:
+    if not cell.noise.is_measured:
         return 0.0
     fit, design = Z @ (Z.T @ e), cell.design
     skew, kurtosis = _shape(e - fit * ratio(fit @ e, fit @ fit))

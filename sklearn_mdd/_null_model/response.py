@@ -108,7 +108,7 @@ def _noise(
     densities = [own.densities for own in parts if own.densities is not None]
     return Noise(
         is_exchangeable=is_plain and all(y.is_exchangeable for y in outputs),
-        is_continuous=any(y.is_measured for y in outputs),
+        is_measured=any(y.is_measured for y in outputs),
         densities=np.concatenate(densities) if densities else None,
         moments=moments,
     )

@@ -26,13 +26,13 @@ class Residuals(NamedTuple):
 
 @dataclass(frozen=True)
 class Output:
-    """One column of y. The defaults are those of a test of the mean of its `values`."""
+    """One column of y. The defaults test the mean of its `matrix`, by least squares."""
 
     title: str
     values: Array
 
-    #: Whether the tested numbers are measured ones, to be fitted by least squares.
-    is_measured: ClassVar[bool] = False
+    #: Whether the tested numbers are fitted by least squares, and can be skewed.
+    is_measured: ClassVar[bool] = True
     #: Whether they take two values each, so that plain cells can be permuted.
     is_exchangeable: ClassVar[bool] = False
     #: Whether the paper's statistic has the factor c_n.
@@ -84,11 +84,11 @@ class Output:
 
     def is_determined(self, design: Design) -> bool:
         """Tell whether the design leaves nothing of a y that follows its rows."""
-        return not left_by(design, less_median(self.values)).any()
+        return not left_by(design, _less_median(self.values[np.newaxis])).any()
 
     def fit(self, design: Design) -> Residuals:
         """Fit the covariates to a y that follows the design's rows."""
-        return Residuals(less_median(self.values))
+        return Residuals(_less_median(self.matrix()))
 
     def moments(self, residuals: Floats, design: Design) -> RowMoments | None:
         """Return what the `fit` says of each row's noise, if anything."""
@@ -132,7 +132,7 @@ class Output:
 
     def curves(self, name: str) -> list[Curve]:
         """Return what a plot shows of a y that has this `name`."""
-        return [Curve("Mean", name, self.values)]
+        return [Curve("Mean", name, self.matrix()[0])]
 
     def adjusted_curves(self, name: str, designs: Sequence[Design]) -> list[Curve]:
         """Return what it shows if there are strata or covariates."""
@@ -150,9 +150,9 @@ def has_two_values(values: Array) -> bool:
     return bool(np.all((values == values.min()) | (values == values.max())))
 
 
-def less_median(values: Array) -> Floats:
-    """Return (1, n) values without the offset that would blur a projection."""
-    return (values - np.median(values))[np.newaxis]
+def _less_median(values: Array) -> Floats:
+    """Return (k, n) values without the offset that would blur a projection."""
+    return values - np.median(values, axis=1, keepdims=True)
 
 
 def left_by(design: Design, values: Floats) -> Floats:

@@ -34,6 +34,7 @@ class Classes(Output):
 
     classes: Array
 
+    is_measured: ClassVar[bool] = False
     is_exchangeable: ClassVar[bool] = True
 
     @property

@@ -23,8 +23,6 @@ class Numbers(Output):
     squared residual stands for its own variance.
     """
 
-    is_measured: ClassVar[bool] = True
-
     @staticmethod
     def of(title: str, values: Array) -> "Numbers":
         """Return the numbers as the kind that suits their count of values."""

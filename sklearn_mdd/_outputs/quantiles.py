@@ -34,6 +34,7 @@ class Quantiles(Output):
 
     levels: tuple[float, ...]
 
+    is_measured: ClassVar[bool] = False
     is_exchangeable: ClassVar[bool] = True
     has_small_sample_factor: ClassVar[bool] = False
     follows_spread: ClassVar[bool] = True

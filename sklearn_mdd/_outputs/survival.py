@@ -28,6 +28,7 @@ class Survival(Output):
 
     event: Array
 
+    is_measured: ClassVar[bool] = False
     value_sign: ClassVar[int] = -1  # a higher hazard means an earlier time
 
     def take(self, rows: Indices) -> "Survival":

@@ -180,10 +180,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             (design,) = null.designs
             n_units, n_spent = design.n_units, design.n_fitted
             if data.study.clusters is None:  # very many strata are the design's units
-                n_units, n_spent = (
-                    design.n,
-                    design.n - experiment.planter.layout.freedom,
-                )
+                n_units, n_spent = design.n, design.basis.shape[1]
         curves = {
             shape: PowerCurve(test.alpha, self.power, n_units)
             for shape in filter(experiment.signals.allows, SHAPES)

@@ -18,7 +18,7 @@ class Noise:
     """
 
     is_exchangeable: bool = False  # outputs take two values, and rows can be permuted
-    is_continuous: bool = False  # y is measured, and so can have a long tail
+    is_measured: bool = False  # y is measured, and so can have a long tail
     densities: Floats | None = None  # (n_outputs, n): rows' shares at fitted quantiles
     moments: RowMoments | None = None  # of independent rows, under covariates
 

@@ -32,7 +32,7 @@ class Contrasts:
     matrix: Matrix | None  # (G, len(rows)): those weights, unless rows are units
     basis: Floats  # (G, q): the design's terms, orthonormal
     e: Floats  # y less its fit on them, of length 1
-    is_continuous: bool  # whether y is a measured number
+    is_measured: bool  # whether y is a measured number
     is_within: bool  # whether a unit's sign is arbitrary, as that of a difference is
 
     @classmethod
@@ -64,7 +64,7 @@ class Contrasts:
             return None
         left /= np.linalg.norm(left)
         is_within = design.groups is not None
-        return cls(rows, matrix, basis, left, noise.is_continuous, is_within)
+        return cls(rows, matrix, basis, left, noise.is_measured, is_within)
 
     @property
     def freedom(self) -> int:

@@ -100,7 +100,7 @@ def _fit_strip(
 ) -> tuple[Floats, Floats]:
     """Return the `_Slopes` of a strip's columns, and each unit's squared misfits."""
     e, room = units.e, 1 - np.square(units.basis).sum(axis=1)
-    is_measured = units.is_continuous and _has_few_ties(e[np.newaxis])[0]
+    is_untied = units.is_measured and _has_few_ties(e[np.newaxis])[0]
 
     def widening(a2: Floats, u2: Floats) -> Floats:
         """Return HC2, ``sum(a^2 u^2 / (1 - h))``, over ``sum(u^2) / d``."""
@@ -111,12 +111,12 @@ def _fit_strip(
         x, log_squares = units.standardised(values)
         # Two variables of a few values can agree perfectly by chance. Among few
         # features, only the shuffles that are dropped would show that.
-        if not is_measured:
+        if not is_untied:
             x *= _has_few_ties(values)[:, np.newaxis]
         r, x2 = x @ e, x * x
         misfits = np.square(x - np.outer(r, e))
         widest = np.maximum(widening(e * e, misfits), 1)
-        if units.is_continuous:  # or else y's variance follows from its mean
+        if units.is_measured:  # or else y's variance follows from its mean
             of_e = np.square(e - r[:, np.newaxis] * x)
             widest = np.maximum(widest, widening(x2, of_e))
         support = ratio((np.abs(x) @ np.abs(e)) ** 2, x2 @ (e * e))

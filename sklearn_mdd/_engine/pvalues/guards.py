@@ -58,7 +58,7 @@ def guard_for(cell: Cell) -> Guard | None:
     # Within subjects, each has its own quantile, and no error is shared.
     if cell.noise.densities is not None and cell.design.groups is None:
         return QuantileGuard.of(cell, cell.noise.densities)
-    return SkewGuard.of(cell) if cell.noise.is_continuous else None
+    return SkewGuard.of(cell) if cell.noise.is_measured else None
 
 
 @dataclass(frozen=True)

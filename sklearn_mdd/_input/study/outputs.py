@@ -1,4 +1,4 @@
-"""Read the columns of y. This is the one place that chooses among the kinds of y."""
+"""Read the columns of y. Here alone are they given their kinds."""
 
 import re
 from collections.abc import Sequence
@@ -50,7 +50,11 @@ def read_outputs(
 ) -> list[Output]:
     """Choose the kind of y's `columns`, which `are_fields` of a structured array."""
     if are_fields or target.kind == "survival":
-        if target.quantiles or target.kind in ("numeric", "categorical"):
+        if target.quantiles or target.kind not in (
+            "auto",
+            "strictly numeric",
+            "survival",
+        ):
             raise ValueError(
                 "y is a survival outcome, whose censored times have no mean, quantile "
                 "or class. Use MDDIndependenceTest(response='survival'), or "
