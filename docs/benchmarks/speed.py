@@ -323,19 +323,21 @@ def adjusted(n, p, n_covariates, n_strata=1, **params):
     Z, strata = rng.normal(size=(n, n_covariates)), rng.integers(n_strata, size=n)
     y = y + Z[:, 0] + rng.normal(size=n_strata)[strata]
     y, strata = (y > np.median(y), None) if n_strata == 1 else (y, strata)
-    return partial(Test(**params).fit, X, y, strata, covariates=Z)
+    return partial(MDDIndependenceTest(**params).fit, X, y, strata, covariates=Z)
 
 
 @table("work", "beside", "time")
 def scaling():
-    """Jobs whose cost should grow with the job, and no faster."""
+    """Jobs whose cost should grow with the job, and no faster. They use one job."""
     X, y = noise(1_000, 800)
-    selector = partial(MDDSelector(n_jobs=2).fit, X)
+    selector = partial(MDDSelector().fit, X)
     classes = partial(adjusted, 2_000, 20, alternative="adaptive")
     strata = partial(adjusted, 10_000, 9, 1)
+    within = partial(many := strata(500), clusters=many.args[2])
     for *names, ours, simpler in [
         ("100 covariates; 2,000 x 20, two classes", "10", classes(100), classes(10)),
-        ("500 strata and a covariate; 10,000 x 9", "50", strata(500), strata(50)),
+        ("500 strata and a covariate; 10,000 x 9", "50", many, strata(50)),
+        ("the same, with the strata as clusters too", "50", within, strata(50)),
         ("5,000 strata and a covariate", "50", strata(5_000), strata(50)),
         (
             "a selector that finds nothing, 1,000 x 800",

@@ -19,8 +19,8 @@ _blas_is_limited = Lock()
 
 
 @contextmanager
-def _serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread while several threads of ours are calling it.
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, as while several threads of ours are calling it.
 
     The limit is usually the whole process's. A fit that starts under another's
     leaves it alone: it would take one thread for the original, and restore that.
@@ -50,7 +50,7 @@ def thread_map(
     if n_threads <= 1:
         yield from map(function, tasks)
         return
-    with _serial_blas():
+    with serial_blas():
         pool = ThreadPoolExecutor(n_threads)
         pending: deque[Future[Result]] = deque()
         try:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._engine.arrays import Array, Floats, Indices, Matrix
-from .._engine.design.basis import summing_matrix
+from .._engine.arrays import Array, Floats, Indices
 
 #: A curve starts with 3 degrees of freedom, and one more from each of these sizes on.
 _SIZES = (60, 200)
@@ -141,12 +140,13 @@ def curve(values: Floats, freedom: int) -> Floats:
     return np.vstack([z, BSpline(knots, inner, degree)(z).T])
 
 
-def sparse_curve(z: Floats, distinct: Floats, freedom: int) -> Matrix:
-    """Return sparse (n, k) columns that span an intercept and the `curve` of z."""
+def whole_curve(z: Floats, distinct: Floats, freedom: int) -> Floats:
+    """Return (n, k) columns that span an intercept and the `curve` of z."""
     if len(distinct) <= freedom + 1:
-        return summing_matrix(np.searchsorted(distinct, z)).T
+        return 1.0 * (z[:, np.newaxis] == distinct)
     # The ends are knots. To check that no value lies beyond them would take long.
-    return BSpline.design_matrix(z, *_knots(distinct, freedom), extrapolate=True)
+    knots, degree = _knots(distinct, freedom)
+    return BSpline.design_matrix(z, knots, degree, extrapolate=True).toarray()
 
 
 def _knots(distinct: Floats, freedom: int) -> tuple[Floats, int]:

@@ -16,7 +16,7 @@ from .._engine.arrays import Floats, Indices, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import summing_matrix
 from .._engine.design.projection import Run
-from .basis import sparse_curve, unit_range
+from .basis import unit_range, whole_curve
 from .surface import Surface, gram_of, mean_over_runs, whitening_of
 
 #: A curve is judged on at most this many rows.
@@ -54,13 +54,13 @@ def best_freedom(
     z, scores, units = z[rows], scores[:, rows], renumbered(design.units[rows])
     z, w = unit_range(z), design.weigh(np.ones(len(z)), 1, rows)
     distinct, penalty = np.unique(z), max(2, np.log(len(z)) / 2)
-    w /= w.mean()
+    roots = np.sqrt(w / w.sum())[:, np.newaxis]
+    adders = [summing_matrix(units, e) for e in scores]
 
     def merit(freedom: int) -> float:
-        terms = sparse_curve(z, distinct, freedom)
-        dense = terms.toarray()
-        whitening = whitening_of(terms.T * w @ dense / len(z))
-        sums = (summing_matrix(units, e) @ dense for e in scores)
+        terms = whole_curve(z, distinct, freedom)
+        whitening = whitening_of((rooted := roots * terms).T @ rooted)
+        sums = (adder @ terms for adder in adders)
         total, gram = scores @ terms, reduce(np.add, (u.T @ u for u in sums))
         explained, expected = _sums_of_squares(total, gram, whitening)
         return explained - penalty * expected

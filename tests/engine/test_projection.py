@@ -264,6 +264,7 @@ def test_each_run_has_the_size_and_the_weight_of_all_its_rows(seed):
     assert_allclose(found, weights / weights.mean())
 
 
+@pytest.mark.parametrize("solver", ["factorised"], indirect=True)
 def test_a_wide_design_is_factorised_and_gives_the_solvers_matrix():
     rng, rows = np.random.default_rng(0), np.arange(500)
     design = Design.of(rows, rng.lognormal(size=(500, 60)))

@@ -222,7 +222,9 @@ def test_a_signal_is_found_and_named(name, effect):
 def test_an_id_is_never_a_discovery(dtype):
     X = TABLE.assign(id=pd.Series(sorted(IDS), dtype=dtype))
     y = np.sort(NOISE)
-    assert (mdd(X, y)[-1], mdc(X, y)[-1], mdd_regression(X, y)[1][-1]) == (0, 0, 1)
+    assert (mdd(X, y)[-1], mdc(X, y)[-1]) == (0, 0)
+    with pytest.warns(UserWarning, match="not really tested: 'id'"):
+        assert mdd_regression(X, y)[1][-1] == 1
     with pytest.warns(UserWarning, match="not really tested: 'id'.*vectoriser"):
         gate = GatedRegressor(Ridge()).fit(X, y)
     assert not gate.passed_

@@ -106,11 +106,16 @@ def naive_residuals(kind, Q):
     return EVENT - risk * (EVENT / (at_risk @ risk) @ at_risk)
 
 
+@pytest.fixture
+def wild_law():
+    """The guards and the null model's own moments have their own tests."""
+    with without_guards(), without_model_moments():
+        yield
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", list(DESIGNS)[:5])
-@without_guards()
-@without_model_moments()  # which have their own tests
-def test_against_the_naive_projection(name, kind):
+def test_against_the_naive_projection(name, kind, wild_law):
     design, response = DESIGNS[name], KINDS[kind][0]
     naively = naive_projection(name)
     e = naive_residuals(kind, np.sqrt(N) * naively.Q)

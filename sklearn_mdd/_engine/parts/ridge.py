@@ -13,16 +13,17 @@ from operator import add
 import numpy as np
 from scipy import linalg, optimize, special
 
-from ..arrays import TILE, Array, Floats, Indices, chunks
+from ..arrays import TILE, Array, Floats, Indices, chunks, dense
 from ..design import Cell
 from ..design.basis import less_group_means, weighted
 from ..each_set import Batch, PartResult, Problem
-from ..features import ColumnSets, Source
-from ..features.standardised import Standardised, map_standardised, row_keys
+from ..features import ColumnSets, Features, Source
+from ..features.standardised import MAX_LEVELS, Standardised, map_standardised, row_keys
 from ..ordering import random_places
 from ..per_set.cluster_blocks import whole_sums
 from ..per_set.linear_kernel import LinearSums
 from ..settings import AUTO_EXACT_ROWS
+from ..threads import serial_blas
 from ..views import View
 
 #: The ridge's degrees of freedom, ``trace(F F')``, where the rows and the rank allow.
@@ -44,8 +45,8 @@ def ridge(batch: Batch, view: View) -> PartResult:
     terms = []
     for (cell, rows), law in zip(_cells(problem), problem.moment_laws, strict=True):
         if cell.n <= AUTO_EXACT_ROWS:
-            sums = whole_sums(cell, np.array([-2 * f[rows] @ f[rows].T for f in maps]))
-            terms.append(law.describe(sums))
+            kernels = np.array([f[rows] @ f[rows].T for f in maps])
+            terms.append(law.describe(whole_sums(cell, -2 * kernels)))
         else:  # such a batch has a single set
             terms.append(law.describe(LinearSums(maps[0][rows], cell)))
     moments = reduce(add, terms)
@@ -74,9 +75,18 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
 def _feature_maps(problem: Problem, view: View, sets: ColumnSets) -> list[Floats]:
     """Return each set's F, for the rows of all cells end to end."""
     scan, rows = problem.scans[view], _rows(problem)
-    source = scan.features, scan.span > 0, sets
-    if len(rows) <= AUTO_EXACT_ROWS:
-        scores = list(map(_root, _grams(*source, rows)))
+    X = scan.features
+    source, width = (X, scan.span > 0, sets), np.diff(X.columns_of(sets).edges).max()
+    if isinstance(X, Features) and X.classes.any():
+        width *= MAX_LEVELS
+    if width < len(rows) <= AUTO_EXACT_ROWS:  # Z is no wider than a root of Z Z'
+        strips = map_standardised(partial(Standardised.block, rows=rows), *source)
+        blocks = zip(*(own for _, own in strips), strict=True)
+        scores = [np.hstack(list(map(dense, own))) for own in blocks]
+    elif len(rows) <= AUTO_EXACT_ROWS:
+        grams = _grams(*source, rows)
+        with serial_blas():  # SciPy's BLAS has threads of its own, which fight NumPy's
+            scores = list(map(_root, grams))
     else:
         of_y = np.concatenate([cell.row_keys for cell in problem.response.cells])
         alone = (ColumnSets.of(columns, weights=[own]) for columns, own in sets)
