@@ -191,10 +191,11 @@ def power_sums(
     """
     (k, m), rank, n = values.shape, len(ranks), len(columns)
     width, out = 2 * rank, np.zeros((4, k + n))
-    # One array holds them all, since the compiler can then tell its rows apart.
-    f, g, gram = _N_SUMS, _N_SUMS + width, _N_SUMS + 2 * width  # their first rows
+    # One flat array holds a row of n lanes for each running sum, since the compiler can
+    # then tell them apart. These are the rows where f, g, F and T start.
+    f, g, gram = _N_SUMS, _N_SUMS + width, _N_SUMS + 2 * width
     triples = gram + width * width
-    s, fetched = np.empty((triples + width * width, n)), np.zeros((FETCH, width + 2, n))
+    s, fetched = np.empty((triples + width**2) * n), np.zeros((FETCH, width + 2, n))
     offsets = np.empty((n, m))
     for first in range(0, k, n):
         s[:], used = 0.0, min(n, k - first)
@@ -214,29 +215,30 @@ def power_sums(
                 i = base + j
                 for c in range(n):
                     u, v = fetched[j, 0, c], fetched[j, 1, c]
-                    u1, u2, u3 = s[_U1, c], s[_U2, c], s[_U3, c]
-                    s[_A_SQUARES, c] += u2 + v * (2 * u1 + v * i)
-                    s[_A_CUBES, c] += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
-                    s[_U1, c], s[_U2, c], s[_U3, c] = u1 + u, u2 + u * u, u3 + u * u * u
+                    u1, u2, u3 = s[_U1 * n + c], s[_U2 * n + c], s[_U3 * n + c]
+                    s[_A_SQUARES * n + c] += u2 + v * (2 * u1 + v * i)
+                    s[_A_CUBES * n + c] += u3 + v * (3 * u2 + v * (3 * u1 + v * i))
+                    s[_U1 * n + c], s[_U2 * n + c] = u1 + u, u2 + u * u
+                    s[_U3 * n + c] = u3 + u * u * u
                     for a in range(rank):
                         one, other = fetched[j, 2 + a, c], fetched[j, 2 + rank + a, c]
-                        s[f + a, c], s[f + rank + a, c] = one * u, one
-                        s[g + a, c], s[g + rank + a, c] = other, other * v
+                        s[(f + a) * n + c], s[(f + rank + a) * n + c] = one * u, one
+                        s[(g + a) * n + c], s[(g + rank + a) * n + c] = other, other * v
                 for a in range(width):
                     of_f, of_t = gram + a * width, triples + a * width  # row a of each
                     for c in range(n):
                         gram_g = triples_g = 0.0
                         for b in range(width):
-                            gram_g += s[of_f + b, c] * s[g + b, c]
-                            triples_g += s[of_t + b, c] * s[g + b, c]
-                        own, other = s[f + a, c], s[g + a, c]
-                        s[_M_SQUARES, c] += gram_g * other
-                        s[_M_TRACE, c] += triples_g * other
+                            gram_g += s[(of_f + b) * n + c] * s[(g + b) * n + c]
+                            triples_g += s[(of_t + b) * n + c] * s[(g + b) * n + c]
+                        own, other = s[(f + a) * n + c], s[(g + a) * n + c]
+                        s[_M_SQUARES * n + c] += gram_g * other
+                        s[_M_TRACE * n + c] += triples_g * other
                         for b in range(width):
-                            s[of_f + b, c] += own * s[f + b, c]
-                            s[of_t + b, c] += gram_g * s[f + b, c]
+                            s[(of_f + b) * n + c] += own * s[(f + b) * n + c]
+                            s[(of_t + b) * n + c] += gram_g * s[(f + b) * n + c]
         for a, factor in enumerate((2, 2, 2, 6)):
-            out[a, first : first + n] = factor * s[a]
+            out[a, first : first + n] = factor * s[a * n : (a + 1) * n]
     return out[:, :k]
 
 
