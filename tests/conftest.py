@@ -2,6 +2,7 @@ import os
 
 import matplotlib.pyplot as plt
 import pytest
+from switches import using_kernels, without_guards
 
 plt.switch_backend("agg")
 
@@ -20,6 +21,13 @@ def _close_figures():
 
 
 @pytest.fixture(autouse=True)
-def numpy_path(monkeypatch):
+def numpy_path():
     """Keep to NumPy whatever is installed; test_compiled.py tries the kernels."""
-    monkeypatch.setattr("sklearn_mdd._engine.compiled.LEAST_VALUES", float("inf"))
+    with using_kernels(False):
+        yield
+
+
+@pytest.fixture
+def unguarded():
+    with without_guards():
+        yield

@@ -1,15 +1,27 @@
-"""Contexts that switch off a piece of the engine, so that the rest can be checked."""
+"""Contexts that switch a piece of the engine on or off, to check it or the rest."""
 
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from importlib import import_module
 from unittest import mock
 
+import pytest
+
+from sklearn_mdd._engine import compiled
 from sklearn_mdd._engine.parts import joining
 from sklearn_mdd._engine.pvalues import laws
 from sklearn_mdd._outputs.base import Output
 from sklearn_mdd._outputs.classes import Classes
 from sklearn_mdd._outputs.quantiles import Quantiles
 from sklearn_mdd._outputs.survival import Survival
+
+
+def using_kernels(at_all):
+    """Run the compiled loops on an X of any size, or on none."""
+    if at_all:
+        pytest.importorskip("numba")
+        import_module("sklearn_mdd._engine.kernels")
+    return mock.patch.object(compiled, "LEAST_VALUES", 0 if at_all else float("inf"))
 
 
 def without_guards():

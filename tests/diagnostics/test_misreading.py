@@ -172,6 +172,5 @@ def test_a_store_is_not_read_again_but_for_a_suspect(
     with pytest.warns(UserWarning, match=message):
         test.fit(zarr.array(X), y)
     counts.append(0)
-    monkeypatch.setattr("sklearn_mdd._independence.fit.warn_of_doubts", lambda *_: None)
-    test.fit(zarr.array(X), y)
+    test.fit(zarr.array(rng.normal(size=X.shape)), rng.normal(size=len(y)))
     assert counts[0] == counts[1] + n_again > 5

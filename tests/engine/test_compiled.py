@@ -11,6 +11,7 @@ from cases import assert_same_fit, every_case
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import clone, config_context
+from switches import using_kernels
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, mdd_regression
 from sklearn_mdd._engine import compiled
@@ -42,24 +43,16 @@ DESIGNS = {
 }
 
 
-@pytest.fixture
-def both_ways(monkeypatch):
+def both_ways(function):
     """Call a function with the kernels, and then without."""
-    pytest.importorskip("numba")
-    from sklearn_mdd._engine import kernels
-
-    def call(function):
-        monkeypatch.setattr(compiled, "LEAST_VALUES", 0)
-        assert compiled.kernels_for(1, 1, 0) is kernels
+    with using_kernels(True):
+        assert compiled.kernels_for(1, 1, 0) is not None
         with_kernels = function()
-        monkeypatch.setattr(compiled, "LEAST_VALUES", np.inf)
-        return with_kernels, function()
-
-    return call
+    return with_kernels, function()
 
 
 @every_case
-def test_every_kind_of_response(case, both_ways):
+def test_every_kind_of_response(case):
     assert_same_fit(*both_ways(lambda: case.fit(alternative="any")))
     assert_allclose(*both_ways(case.score_features), 1e-9)
 
@@ -69,20 +62,20 @@ def test_every_kind_of_response(case, both_ways):
 @pytest.mark.parametrize("algorithm", ["exact", "linear"])
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.parametrize("X", AWKWARD.values(), ids=AWKWARD)
-def test_awkward_input(X, design, algorithm, both_ways):
+def test_awkward_input(X, design, algorithm):
     test = MDDIndependenceTest(algorithm=algorithm)
     assert_same_fit(*both_ways(lambda: clone(test).fit(X, Y, **design)), rtol=1e-7)
     assert_allclose(*both_ways(lambda: mdd_regression(X, Y, **design)), 1e-7)
 
 
-def test_sets_and_blocks_of_rows(both_ways):
+def test_sets_and_blocks_of_rows():
     screen = MDDFeatureSetTest({"a": [0], "b": {1: 2, 2: 0.5}, "c": range(7)})
     for megabytes in (1024, 0.03):
         with config_context(working_memory=megabytes):
             assert_allclose(*both_ways(lambda: screen.fit(X, Y).results_["pvalue"]))
 
 
-def test_threads_change_no_bit(both_ways):
+def test_threads_change_no_bit():
     wide = np.random.default_rng(0).normal(size=(N, 5000))
 
     def fits():

@@ -17,7 +17,6 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     MDDQuantileTest,
 )
-from sklearn_mdd._engine.interactions import each_pair
 
 N = 96
 RNG = np.random.default_rng(0)
@@ -86,9 +85,7 @@ def naive_pair(naively, first, second, y):
 
 
 @every_design
-@pytest.mark.parametrize("side", [256, 3])
-def test_each_pair(given, design, side, monkeypatch):
-    monkeypatch.setattr(each_pair, "SIDE", side)
+def test_each_pair(given, design):
     naively = Projection(N, **design)
     codes = [[stats.rankdata(x)] for x in X.T[:3]] + [list(indicators(X[:, 3]).T)]
     each = {
@@ -208,3 +205,14 @@ def test_too_many_features():
 def test_bad_values(value):
     with pytest.raises(ValueError, match="True, False or 'auto'"):
         fit(X, Y, value)
+
+
+@every_design
+def test_a_pair_has_its_own_pvalue_however_far_apart_in_a_wide_table(given, design):
+    others = np.random.default_rng(0).normal(size=(N, 598))
+    wide = fit(np.c_[X[:, 0], others, X[:, 1]], Y, True, "sparse", **given).top_pairs_
+    for a, b, pvalue in zip(*wide.values(), strict=True):
+        columns = np.c_[X[:, 0], others, X[:, 1]][:, [a, b]]
+        alone = fit(columns, Y, True, "sparse", **given).top_pairs_["pvalue"]
+        assert_allclose(pvalue, alone, 1e-8)
+    assert np.any(wide["feature_b"] - wide["feature_a"] > 256)

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
+from sklearn import config_context
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest
-from sklearn_mdd._engine import driver
 from sklearn_mdd._engine.ordering import order_in_runs
 from sklearn_mdd._engine.pvalues.combination import log_simes, passes_fdr
 
@@ -45,9 +45,8 @@ def test_shared_distances_change_nothing(X, design, alternative, monkeypatch):
         for i in range(20)
     }
     screen = MDDFeatureSetTest(sets, test=MDDIndependenceTest(alternative=alternative))
-    monkeypatch.setattr(driver, "LEAST_SHARING", np.inf)
-    expected = screen.fit(X, Y, **design).results_
-    monkeypatch.undo()
+    with config_context(working_memory=0.02):  # too little for a table of distances
+        expected = screen.fit(X, Y, **design).results_
     monkeypatch.delattr("sklearn_mdd._engine.per_set.strip.Strip.cityblock")
     found = screen.fit(X, Y, **design).results_
     for key in ("statistic", "pvalue", "effect"):

@@ -120,11 +120,14 @@ def test_sparse_input_and_narrow_strips_change_nothing(scale, design, monkeypatc
         assert_allclose(test.feature_pvalues_, whole.feature_pvalues_, 1e-7)
 
 
-@pytest.mark.parametrize("design", [{}, {"covariates": Z, "clusters": PAIRS}])
-def test_a_set_gets_the_test_of_its_columns(design, monkeypatch):
-    # Only the line test looks at the other columns.
-    monkeypatch.setattr("sklearn_mdd._engine.parts.contrasts.MOST_UNITS", 0)
-    sets, y = {"a": [0, 1, 2], "b": [5], "c": range(8, 30)}, X[:, 1] ** 2 + 2 * NOISE
+@pytest.mark.parametrize("has_design", [False, True])
+def test_a_set_gets_the_test_of_its_columns(has_design):
+    # Only the line test looks at the other columns, and it stops at 200 units.
+    X = np.random.default_rng(0).normal(size=(404, 32))
+    design = (
+        {"covariates": X[:, 30], "clusters": np.arange(404) // 2} if has_design else {}
+    )
+    sets, y = {"a": [0, 1, 2], "b": [5], "c": range(8, 30)}, X[:, 1] ** 2 + 4 * X[:, 31]
     test = adaptive(interactions=True)
     found = MDDFeatureSetTest(sets, test=test).fit(X, y, **design).results_["pvalue"]
     alone = [test.fit(X[:, list(s)], y, **design).pvalue_ for s in sets.values()]

@@ -270,7 +270,6 @@ def test_working_memory_reaches_the_threads_of_the_set_test(in_hdf5, monkeypatch
         return read(self, columns, *rest)
 
     monkeypatch.setattr(Stored, "read", watched)
-    monkeypatch.setattr("sklearn_mdd._selection.set_runner.sets_per_batch", lambda _: 1)
     screen = MDDFeatureSetTest({"a": range(12), "b": range(12, 23)}, n_jobs=2)
     with config_context(working_memory=0.01):  # a sixteenth of it holds two columns
         screen.fit(in_hdf5(GAPS), Y)

@@ -9,10 +9,9 @@ from naive_design import Projection, distances, indicators, ramps
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn import config_context
-from switches import without_model_moments
+from switches import using_kernels, without_model_moments
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDQuantileTest
-from sklearn_mdd._engine import compiled
 from sklearn_mdd._outputs.cox import martingale_residuals
 from sklearn_mdd._outputs.logistic import logistic_residuals
 from sklearn_mdd._outputs.rank_scores import rank_scores
@@ -84,9 +83,7 @@ def cumulants(K, S, T, cubes=None):
     return variance, 8 * np.trace(np.linalg.matrix_power(K * s, 3)) + 4 * cubes
 
 
-@pytest.fixture(autouse=True)
-def no_quantile_guard(monkeypatch):
-    monkeypatch.setattr("sklearn_mdd._engine.pvalues.guards.DENSITY_GAIN", 0)
+pytestmark = pytest.mark.usefixtures("unguarded")
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
@@ -119,10 +116,7 @@ def test_the_sum(kind):
 @every_kind
 @pytest.mark.parametrize("path", ["numpy", "numba", "sparse", "pieces"])
 def test_each_feature(kind, path, monkeypatch):
-    if path == "numba":
-        pytest.importorskip("numba")
-        monkeypatch.setattr(compiled, "LEAST_VALUES", 0)
-    elif path == "pieces":
+    if path == "pieces":
         monkeypatch.setattr("sklearn_mdd._engine.per_column.regression.BUDGET", 1000)
     (test, y), (e, S, T) = response(kind), model(kind)
     own = X * (X > 0.5) if path == "sparse" else X
@@ -139,7 +133,8 @@ def test_each_feature(kind, path, monkeypatch):
         moments = cumulants(K - np.diag(np.diag(K)), S, T, cubes)
         expected.append(naive.gamma_tail(np.sum(K * (e @ e.T)) - rows.sum(), *moments))
     own = sparse.csr_array(own) if path == "sparse" else own
-    test.set_params(alternative="sparse").fit(own, y, covariates=Z)
+    with using_kernels(path == "numba"):
+        test.set_params(alternative="sparse").fit(own, y, covariates=Z)
     assert_allclose(test.feature_pvalues_, expected, 1e-6)
 
 

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog, minimize
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 from scipy.stats import rankdata
 from sklearn.preprocessing import SplineTransformer
 
+from sklearn_mdd._engine.design.basis import orthogonal_basis
 from sklearn_mdd._null_model.basis import Budget, covariate_basis
-from sklearn_mdd._outputs import logistic, quantile_regression
 from sklearn_mdd._outputs.cox import martingale_residuals
 from sklearn_mdd._outputs.logistic import PENALTY, logistic_residuals
+from sklearn_mdd._outputs.quantile_regression import fit_quantile
 from sklearn_mdd._outputs.rank_scores import rank_scores
 
 
@@ -77,8 +78,7 @@ def test_only_what_varies_between_clusters_uses_them_up(rng):
 
 
 @pytest.mark.parametrize("n_classes", [2, 4])
-def test_logistic_residuals_match_the_penalised_likelihood(rng, monkeypatch, n_classes):
-    monkeypatch.setattr(logistic, "_PILOT_ROWS", 40)
+def test_logistic_residuals_match_the_penalised_likelihood(rng, n_classes):
     z = rng.normal(size=(200, 2))
     codes = np.argmax(
         z[:, :1] * range(n_classes) + rng.gumbel(size=(200, n_classes)), 1
@@ -130,10 +130,17 @@ def naive_rank_scores(y, basis, level):
     return 1 - level - linprog(-y, A_eq=basis.T, b_eq=b, bounds=(0, 1)).x
 
 
-@pytest.mark.parametrize("few_rows", [20_000, 0])
+def test_logistic_residuals_of_many_rows_solve_the_score_equations(rng):
+    z = rng.normal(size=101_000)
+    codes, basis = 1 * (z + rng.logistic(size=len(z)) > 1), orthonormal(z)
+    e = logistic_residuals(codes, basis)[1]
+    beta, misfit, *_ = np.linalg.lstsq(basis, logit(codes - e), rcond=None)
+    assert misfit < 1e-10
+    assert_allclose(e @ basis, PENALTY * beta, atol=1e-3)
+
+
 @pytest.mark.parametrize("noise", ["normal", "cauchy", "outlier", "steep"])
-def test_rank_scores_solve_the_linear_programme(rng, monkeypatch, noise, few_rows):
-    monkeypatch.setattr(quantile_regression, "_FEW_ROWS", few_rows)
+def test_rank_scores_solve_the_linear_programme(rng, noise):
     n, levels = 1501, (0.03, 0.5, 0.9)
     z = rng.lognormal(size=(n, 2))
     basis = orthonormal(z, np.arange(n) < 3)
@@ -145,23 +152,43 @@ def test_rank_scores_solve_the_linear_programme(rng, monkeypatch, noise, few_row
     assert_allclose(rank_scores(y, basis, levels)[0], expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("few_rows", [20_000, 0])
-def test_tied_rows_share_their_rank_score_in_any_order(rng, monkeypatch, few_rows):
-    monkeypatch.setattr(quantile_regression, "_FEW_ROWS", few_rows)
-    factor = rng.integers(3, size=900)
+@pytest.mark.parametrize("noise", ["normal", "cauchy", "outlier", "steep", "weighted"])
+@pytest.mark.parametrize("level", [0.03, 0.5])
+def test_setting_rows_aside_still_solves_it(rng, noise, level):
+    """Feasible scores that follow the signs of a fit's residuals are optimal."""
+    n = 20_500
+    z = rng.lognormal(size=(n, 2))
+    w = np.where(z[:, 0] > 1, 1.0, 0.1 if noise == "weighted" else 1.0)
+    basis = orthogonal_basis(np.c_[z, np.arange(n) < 3], None, w := w / w.mean())
+    y = z[:, 0] * (rng.standard_cauchy(n) if noise == "cauchy" else rng.normal(size=n))
+    y[7] = 1e12 if noise == "outlier" else 1e4
+    e, scores = fit_quantile(y + 1e6 * z[:, 1] * (noise == "steep"), basis, level, w)
+    assert_allclose(w * (scores - 1 + level) @ basis, 0, atol=1e-4)
+    is_off = np.abs(e) > 1e-3
+    assert_allclose(scores[is_off], e[is_off] > 0, atol=1e-4)
+    assert np.all(np.abs(scores - 0.5) <= 0.5 + 1e-9)
+    terms = np.delete(np.c_[basis, y], 7, axis=0)  # e is a multiple of y less a fit
+    assert unexplained(np.delete(e, 7), terms) < 1e-7
+
+
+@pytest.mark.parametrize("n", [900, 21_000])
+def test_tied_rows_share_their_rank_score_in_any_order(rng, n):
+    factor = rng.integers(3, size=n)
     y = rng.poisson(2 + factor).astype(float)
     basis, levels = orthonormal(factor == 1, factor == 2), (0.25, 0.5)
-    expected = np.empty((2, 900))
+    expected = np.empty((2, n))
     for level in range(3):
         own = y[factor == level]
-        smaller, equal = (own < own[:, None]).sum(1), (own == own[:, None]).sum(1)
+        smaller, up_to = (
+            np.searchsorted(np.sort(own), own, s) for s in ("left", "right")
+        )
         for k, tau in enumerate(levels):
-            share = np.clip((tau * len(own) - smaller) / equal, 0, 1)
+            share = np.clip((tau * len(own) - smaller) / (up_to - smaller), 0, 1)
             expected[k, factor == level] = share - tau
-    for order in (np.arange(900), rng.permutation(900)):
+    for order in (np.arange(n), rng.permutation(n)):
         scores = rank_scores(y[order], basis[order], levels)[0]
         assert_allclose(scores, expected[:, order], atol=1e-6)
-    assert_allclose(rank_scores(y, np.ones((900, 1)), levels, factor)[0], expected)
+    assert_allclose(rank_scores(y, np.ones((n, 1)), levels, factor)[0], expected)
 
 
 def test_rank_scores_without_covariates(rng):

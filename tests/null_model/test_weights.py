@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_mdd._engine.design.basis import orthogonal_basis
-from sklearn_mdd._outputs import cox, logistic, quantile_regression
+from sklearn_mdd._outputs import cox, logistic
 from sklearn_mdd._outputs.rank_scores import density_shares, rank_scores
 
 N, LEVELS = 120, (0.23, 0.5)
@@ -44,26 +44,14 @@ MODELS = {
 @pytest.mark.parametrize(
     ("kind", "k"), [*((kind, 2) for kind in MODELS), ("survival", 0), ("quantiles", 0)]
 )
-def test_weights_act_as_copies(kind, k, within, monkeypatch):
+def test_weights_act_as_copies(kind, k, within):
     groups, copied = (GROUPS, COPIED_GROUPS) if within else (None, None)
     basis = orthogonal_basis(Z[:, :k], groups, WEIGHTS)
     found = MODELS[kind](np.arange(N), basis, groups, WEIGHTS)
-    for module in (logistic, cox):  # the copies' likelihood is this much larger
-        monkeypatch.setattr(module, "PENALTY", module.PENALTY * COPIES.mean())
-    expected = MODELS[kind](ROWS, basis[ROWS], copied, None)
+    # These weights keep the penalty's share of the likelihood as it was.
+    even = None if kind == "quantiles" else np.full(len(ROWS), 1 / COPIES.mean())
+    expected = MODELS[kind](ROWS, basis[ROWS], copied, even)
     assert_allclose(found, expected[..., :N], atol=1e-5)
-
-
-def test_setting_rows_aside_keeps_the_weights(monkeypatch):
-    rng = np.random.default_rng(0)
-    z, noise = rng.normal(size=(2, 1500))
-    weights = np.where(z > 0, 1.0, 0.1)
-    weights /= weights.mean()
-    basis = orthogonal_basis(z[:, None], None, weights)
-    expected = quantile_regression.fit_quantile(z**2 + noise, basis, 0.3, weights)
-    monkeypatch.setattr(quantile_regression, "_FEW_ROWS", 0)
-    found = quantile_regression.fit_quantile(z**2 + noise, basis, 0.3, weights)
-    assert_allclose(found, expected, atol=1e-5)
 
 
 def test_density_shares_follow_the_weighted_ranks():

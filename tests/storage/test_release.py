@@ -128,12 +128,10 @@ def test_calls_give_the_released_values(name):
 
 @pytest.mark.parametrize("name", CORRECTED)
 @without_model_moments()
-def test_only_the_corrections_move_a_result(name, monkeypatch):
+def test_only_the_corrections_move_a_result(name, monkeypatch, request):
     monkeypatch.setattr("sklearn_mdd._outputs.quantiles.TIE_SHARE", np.inf)
     if name.startswith("0.1.0"):
-        monkeypatch.setattr(
-            "sklearn_mdd._engine.pvalues.laws.guard_for", lambda _: None
-        )
+        request.getfixturevalue("unguarded")
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
     if name.startswith(("0.1.0", "0.2.0")):
         monkeypatch.setattr("sklearn_mdd._engine.each_set.Problem.measured", GIVEN)
