@@ -1,5 +1,7 @@
 """The line test, against a regression for each feature and plain shuffles."""
 
+import warnings
+
 import numpy as np
 import pytest
 from naive_design import indicators
@@ -224,3 +226,19 @@ def test_random_sets_have_no_say_in_a_sets_pvalue():
         )
         found = sets.fit(GENES, SHIFTED).results_["pvalue"]
         assert_allclose(found, test.fit(GENES[:, :3], SHIFTED).pvalue_, 1e-9)
+
+
+def test_levels_of_two_rows_do_not_leave_the_shuffles_to_round_off():
+    rng = np.random.default_rng(0)
+    X, z = rng.normal(size=(40, 400)), rng.normal(size=40)
+    y, site = np.arange(40) % 2, np.minimum(np.arange(40) // 2, 4)
+
+    def pvalues(sign, offset, rows):
+        known = {"strata": site[rows], "covariates": z[rows] + offset}
+        return MDDSelector().fit(X[rows], sign * y[rows], **known).results_["pvalue"]
+
+    with warnings.catch_warnings(action="ignore"):
+        expected = pvalues(1, 0, np.arange(40))
+        for offset in range(1, 5):
+            found = pvalues((-1) ** offset, offset, rng.permutation(40))
+            assert_allclose(found, expected, 1e-6)

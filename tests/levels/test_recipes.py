@@ -22,8 +22,8 @@ def test_the_residuals_of_a_correct_model(is_classes):
         y = X[:, 0] - X[:, 1] + rng.logistic(size=100)
         if not is_classes:
             return X, y - cross_val_predict(Ridge(0.1), X, y, cv=3), {}
-        model = LogisticRegression(C=10, solver="liblinear")
-        chances = cross_val_predict(model, X, y > 0, cv=3, method="predict_proba")
+        model = LogisticRegression(solver="newton-cholesky")  # barely shrunk on 3 X
+        chances = cross_val_predict(model, 3 * X, y > 0, cv=3, method="predict_proba")
         return X, (y > 0) - chances[:, 1], {}
 
     assert_level(pvalues_of_fits(TEST, draw))

@@ -87,7 +87,9 @@ def _test(units: Contrasts, X: Source, columns: Indices) -> tuple[Indices, Float
         factors = np.zeros(X.n_columns)
         factors[tested] = shrinkage
         # An order of the units that follows from their values, and not from their rows.
-        order = np.argsort(misfits / len(tested) + np.pi * e**2)
+        # The last term parts two mirror images, as in a level of two rows.
+        mirror = 1e-7 * e * np.sign(e @ misfits)
+        order = np.argsort(misfits / len(tested) + np.pi * e**2 + mirror)
         law = partial(_tail, freedom=freedom)
         least = special.betainccinv(0.5, freedom / 2, SMALL) ** 0.5
         raised = shuffled_pvalues(units, order, X, factors, sizes[small], least, law)
