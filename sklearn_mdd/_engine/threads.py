@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# PartResult the loaded BLAS libraries takes longer than a small fit.
+# Finding the loaded BLAS libraries takes longer than a small fit.
 _controller = cache(ThreadpoolController)
 _blas_is_limited = Lock()
 

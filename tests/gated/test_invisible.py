@@ -73,7 +73,7 @@ LABELS = {
 METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 
-class NullDistribution(MDDIndependenceTest):
+class Verdict(MDDIndependenceTest):
     """A test with a fixed verdict, so that every gate of an ensemble goes one way."""
 
     def __init__(self, verdict=True):
@@ -86,7 +86,7 @@ class NullDistribution(MDDIndependenceTest):
 
 def gated(model, verdict, **options):
     gate = GatedClassifier if is_classifier(model) else GatedRegressor
-    return gate(model, test=NullDistribution(verdict), **options)
+    return gate(model, test=Verdict(verdict), **options)
 
 
 def request_weights(model):

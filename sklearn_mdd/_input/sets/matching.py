@@ -15,7 +15,7 @@ from ..._messages import listing, warn
 from ..containers import column_labels, container
 from .members import Members, read_sets, two_weights
 
-#: PartResult a smaller share of the distinct members than this earns a warning.
+#: Finding a smaller share of the distinct members than this earns a warning.
 FEW_MATCHES = 0.25
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
