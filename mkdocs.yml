@@ -12,6 +12,7 @@ nav:
       - Power: power.md
       - Plots: plots.md
   - Worked examples:
+      - Recipes: recipes.md
       - A raw table: examples/raw-table.md
       - Survival: examples/survival.md
       - Paired gene sets: examples/paired-sets.md

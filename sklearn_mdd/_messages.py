@@ -1,6 +1,7 @@
 """Helpers for wording messages, and for issuing them."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,11 +10,18 @@ from typing import Any
 
 import numpy as np
 
+_BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
 
 class Summary(str):
     """Text that a notebook shows line by line, without a call to ``print``."""
 
     __slots__ = ()
+
+    @classmethod
+    def of(cls, lines: Iterable[str]) -> "Summary":
+        """Join the `lines`. A break within one, from a column's name, is escaped."""
+        return cls("\n".join(_BREAKS.sub(lambda c: repr(c[0])[1:-1], s) for s in lines))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -49,6 +57,28 @@ def listing(items: Iterable[object], most: int = 5) -> str:
 def counted(number: int | np.integer, noun: str) -> str:
     """Return "1 row" or "1,000 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def numbers_text(values: Any, digits: int) -> list[str]:
+    """Write at least so many significant digits, and enough to tell values apart."""
+    values = np.asarray(values, dtype=np.float64)
+    sizes, spread = np.abs(values), np.ptp(values)
+    values = np.where(sizes > 1e-9 * spread, values, 0.0)  # round-off
+    if spread > 1e-9 * sizes.max():
+        digits = max(digits, int(np.ceil(np.log10(sizes.max() / spread / 3))) + 1)
+
+    def text(x: float) -> str:
+        comma = "," * (abs(x) >= 1e4)  # a year has none
+        is_whole = 10 ** (digits - 1) <= abs(x) < 1e15
+        return format(x, comma + (".0f" if is_whole else f".{digits}g"))
+
+    return list(map(text, values.tolist()))
+
+
+def effect_text(effect: float) -> str:
+    """Write three decimals, or as many more as give two significant digits."""
+    decimals = 1 - int(np.floor(np.log10(abs(effect)))) if abs(effect) > 1e-9 else 0
+    return f"{effect:.{max(decimals, 3)}f}"
 
 
 def pvalue_text(pvalue: float) -> str:

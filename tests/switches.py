@@ -5,6 +5,7 @@ from dataclasses import replace
 from importlib import import_module
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from sklearn_mdd._engine import compiled
@@ -14,6 +15,7 @@ from sklearn_mdd._outputs.base import Output
 from sklearn_mdd._outputs.classes import Classes
 from sklearn_mdd._outputs.quantiles import Quantiles
 from sklearn_mdd._outputs.survival import Survival
+from sklearn_mdd._selection.search import Ranking
 
 
 def using_kernels(at_all):
@@ -35,6 +37,19 @@ def without_model_moments():
         for kind in (Classes, Quantiles, Survival):
             stack.enter_context(mock.patch.object(kind, "moments", Output.moments))
         yield
+
+
+def ranked_by_effect():
+    """Return a context in which a selector knows nothing of what features explain."""
+    usual = Ranking.of
+
+    def of(fit, correction, alpha):
+        found = usual(fit, correction, alpha)
+        sizes = np.where(fit.problem.scan.varies(), found.effects, -np.inf)
+        order = np.lexsort([-sizes, found.adjusted > alpha])
+        return found._replace(order=order, explained=np.nan * found.explained)
+
+    return mock.patch.object(Ranking, "of", of)
 
 
 def only(name):

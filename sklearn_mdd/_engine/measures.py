@@ -60,10 +60,8 @@ def correlations_with(features: Source, response: Response, columns: Indices) ->
     Here e is what each cell's design leaves of the response, added up over its
     outputs. A column that counts for nothing in the test gets 0, and classes NaN.
     """
-    e = np.zeros(features.shape[0])
-    for cell in response.cells:
-        total = cell.values.sum(axis=0, dtype=np.float64)
-        e[cell.design.rows] = total - total.mean()
+    n = features.shape[0]
+    e = response.by_row(n, centred=True).sum(axis=0) if response.cells else np.zeros(n)
     task = partial(_correlations, e=ratio(e, np.linalg.norm(e)))
     return features.gather(task, columns)[: features.n_features]
 

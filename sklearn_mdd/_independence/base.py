@@ -125,7 +125,8 @@ default=None
         if procedure.settings.resampled:
             self.null_distribution_ = fit.whole.summed(GIVEN).null.replicates[0]
         if fit.problem.pairs is not None:
-            none = PairResult(1.0, 1.0, np.empty((0, 2), np.intp), np.empty(0))
+            nowhere = np.empty((0, 2), np.intp)
+            none = PairResult(1.0, 1.0, nowhere, np.empty(0), nowhere.ravel())
             pairs, labels = fit.whole.pairs[0] or none, fit.data.table.labels
             a, b = (objects(name_columns(labels, side)) for side in pairs.leading.T)
             self.top_pairs_ = {"feature_a": a, "feature_b": b, "pvalue": pairs.pvalues}

@@ -35,13 +35,14 @@ class Fit:
 
     By default all of X is tested as one set. If `members` are given, only those
     features are scanned. They are then tested in `sets`, which are keyed by their
-    titles, or else one by one.
+    titles and together hold the features that are `tested`; or else one by one.
     """
 
     procedure: Procedure
     data: Data
     members: Indices | None = None
     sets: Mapping[str, Indices] = field(default_factory=dict)
+    tested: Indices | None = None
 
     @classmethod
     def read(
@@ -52,6 +53,7 @@ class Fit:
         study: StudyArguments,
         members: Indices | None = None,
         sets: Mapping[str, Indices] | None = None,
+        tested: Indices | None = None,
     ) -> "Fit":
         """Step 1: read the input, and refuse what the procedure cannot do with it."""
         check, verbose = partial(procedure.check, sets=sets), procedure.verbose
@@ -59,7 +61,7 @@ class Fit:
             X, y, study, procedure.target, members, check=check, verbose=verbose
         )
         warn_of_misreading(data)
-        return cls(procedure, data, members, sets or {})
+        return cls(procedure, data, members, sets or {}, tested)
 
     def one_by_one(self) -> "Fit":
         """Return the fit that tests each feature alone."""
@@ -77,32 +79,27 @@ class Fit:
     @lazy
     def features(self) -> Source:
         """Step 3: put X on its scale, for the engine."""
-        table = self.data.table
-        prepare = partial(
-            _make_features,
-            scale=self._scale,
-            rows=self.data.study.rows,
-            designs=self.null.designs,
-            n_threads=self.procedure.n_threads,
-        )
-        if not isinstance(table.values, Stored):
-            return prepare(table)
-        return Strips(table.values, table.gaps, table.n_stored, (read_table, prepare))
+        return self._source(self._scale)
+
+    @lazy
+    def unranked(self) -> Source:
+        """X with the values that the user knows, for describing what was found."""
+        return self._source(None) if self._scale == "rank" else self.features
 
     @lazy
     def problem(self) -> Problem:
         """Step 4: scan X in each view, for all that is known feature by feature."""
-        table, response, tested = self.data.table, self.null.response, self._in_sets
+        table, response = self.data.table, self.null.response
         settings = replace(self.procedure.settings, is_scaled=self._scale is not None)
         n_threads = self.procedure.n_threads
         problem = make_problem(
-            self.features, response, settings, n_threads, self.members, tested
+            self.features, response, settings, n_threads, self.members, self.tested
         )
         varies = problem.scan.varies()
         if response.cells and not varies[problem.tested].any():
             warn_of_nothing_to_test(self.data)
-        if not settings.is_scaled and settings.alternative != "sparse":
-            sums = {"X": self.everything} if self.members is None else self.sets
+        sums = {"X": self.everything} if self.members is None else self.sets
+        if sums and not settings.is_scaled and settings.alternative != "sparse":
             warn_of_lopsided_features(problem.scan, sums, table)
         return problem
 
@@ -133,15 +130,24 @@ class Fit:
             getattr(self, step)
         return self
 
-    @lazy
-    def _in_sets(self) -> Indices | None:
-        return ColumnSets.of(*self.sets.values()).union() if self.sets else None
+    def _source(self, scale: str | None) -> Source:
+        table = self.data.table
+        prepare = partial(
+            _make_features,
+            scale=scale,
+            rows=self.data.study.rows,
+            designs=self.null.designs,
+            n_threads=self.procedure.n_threads,
+        )
+        if not isinstance(table.values, Stored):
+            return prepare(table)
+        return Strips(table.values, table.gaps, table.n_stored, (read_table, prepare))
 
     @lazy
     def _scale(self) -> str | None:
         if self.procedure.scale != "auto":
             return self.procedure.scale
-        return None if self.data.table.has_only_numbers(self._in_sets) else "std"
+        return None if self.data.table.has_only_numbers(self.tested) else "std"
 
 
 def _make_features(table: Table, **options: Any) -> Features:

@@ -14,8 +14,8 @@ from .._engine.views import GIVEN
 from .._input.data import Data
 from .._null_model.model import NullModel
 from .fit import Fit
-from .highest import find_highest
-from .shapes import describe_shapes
+from .sentences import Words, describe
+from .shapes import N_SHAPES, Shapes
 
 #: How many features or sets are named as leading.
 N_LEADING = 5
@@ -58,10 +58,11 @@ class TestRecord(Record):
     null_skew: float
     pairs: Indices | None  # (k, 2): the leading pairs, if pairs were tested
     by_pairs: bool  # whether they had the most say in the p-value
+    copies: list[int]  # the near-copies that had it, if no other pair stands out
     finding: str  # what the part with the most say found, in words
     heaviest: list[int]  # the features that weigh most in that, if it weighs them
     shapes: dict[int, str]  # of the leading features, under "adaptive"
-    highest: dict[int, str]  # where the first few significant ones, or y, are highest
+    sentences: dict[int, str]  # on what the first few significant ones do
 
 
 def record_fit(
@@ -107,15 +108,18 @@ def record_test(fit: Fit, alpha: float) -> TestRecord:
     facts = record_fit(
         fit.data, fit.null, alpha, evidence.importances, evidence.effects
     )
-    shapes, highest, heaviest = {}, {}, []
+    words, heaviest = Words({}, {}), []
     if result.pvalues[0] <= alpha:
         heaviest = heaviest_features(fit.problem, decider, fit.whole.sets).tolist()
     if settings.alternative == "adaptive":
         order, significant = rank_features(facts)
-        shapes = describe_shapes(fit, order)
-        highest = find_highest(
-            fit, order[: min(significant.sum(), N_DESCRIBED)]
-        ).phrases
+        leading, described = (
+            order[:N_SHAPES],
+            order[: min(significant.sum(), N_DESCRIBED)],
+        )
+        # A straight feature that is not described needs no profile.
+        profiled = np.union1d(described, leading[~evidence.is_straight()[leading]])
+        words = describe(Shapes(fit, profiled), leading, described)
     of_sum = fit.whole.summed(GIVEN).null
     return TestRecord(
         **facts,
@@ -127,10 +131,11 @@ def record_test(fit: Fit, alpha: float) -> TestRecord:
         null_skew=float(of_sum.skew[0]),
         pairs=pairs.leading if pairs else None,
         by_pairs=bool(result.by_pairs[0]),
+        copies=pairs.copies.tolist() if pairs else [],
         finding=decider.words if decider else "",
         heaviest=heaviest[:N_LEADING],
-        shapes=shapes,
-        highest=highest,
+        shapes=words.shapes,
+        sentences=words.sentences,
     )
 
 

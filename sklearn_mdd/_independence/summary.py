@@ -13,6 +13,7 @@ from .record import (
 
 NO_PROOF = "That does not show independence: an effect may be too weak to detect."
 SEE_POWER = "To see how large an effect could have been found, use MDDPowerAnalysis."
+_COPIES = "They are near-copies, so that is a bend in one feature, and no interaction."
 _SHAPES = {
     "rise": "a rise with {}",
     "fall": "a fall with {}",
@@ -27,11 +28,11 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     """Return the lines of a test's ``summary``."""
     pairs, alpha = report["pairs"], report["alpha"]
     who = "no single feature" if pairs is None else "no feature, and no pair of them,"
+    is_sum = report["alternative"] == "dense" and pairs is None
     lines = [
         f"Null hypothesis: {who} bears on {report['subject']}.",
         *describe_data(report, counted(len(report["importances"]), "feature")),
-        f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)} "
-        f"(method={report['method']!r}, "
+        f"{describe_result(statistic, pvalue, is_sum)} (method={report['method']!r}, "
         f"alternative={report['alternative']!r}).",
     ]
     order, significant = rank_features(report)
@@ -42,7 +43,7 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     if pvalue > alpha:
         verdict = f"Verdict: no dependence found at level {alpha:g}."
         by_chance = f"Leading features, perhaps by chance: {names}."
-        return Summary("\n".join([*lines, verdict, NO_PROOF, SEE_POWER, by_chance]))
+        return Summary.of([*lines, verdict, NO_PROOF, SEE_POWER, by_chance])
 
     lines.append(f"Verdict: dependence found at level {alpha:g}.")
     by_pairs = report["by_pairs"]
@@ -56,20 +57,31 @@ def summarize_test(report: TestRecord, statistic: float, pvalue: float) -> Summa
     if significant.any() or not (by_pairs or heaviest):
         lines.append(f"Leading features: {names}.")
     if by_pairs and pairs is not None and len(pairs):
-        first, second = feature_names(report, pairs[0])
+        first, second = feature_names(report, report["copies"] or pairs[0])
         how = "" if report["method"] == "moments" else ", with a p-value by moments"
         lines.append(f"Pairs decided{how}. Leading pair: {first} and {second}.")
-    return Summary("\n".join(lines))
+        lines += [_COPIES] * bool(report["copies"])
+    return Summary.of(lines)
+
+
+def describe_result(statistic: float, pvalue: float, is_sum: bool) -> str:
+    """Give both figures. Unless the test `is_sum`, they are of different things."""
+    if is_sum:
+        return f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)}"
+    return (
+        f"Result: statistic = {statistic:.2f} for the sum over features, and "
+        f"{pvalue_text(pvalue)} for the whole test"
+    )
 
 
 def _describe_finding(report: TestRecord, found: Indices) -> str:
     """Say what the significant features do, or else what they do together."""
     if not len(found):
         return f"Found: {report['finding']}."
-    shown, shapes, highest = found[:N_DESCRIBED], report["shapes"], report["highest"]
+    shown, shapes, said = found[:N_DESCRIBED], report["shapes"], report["sentences"]
     words = []
     for j, name in zip(shown.tolist(), feature_names(report, shown), strict=True):
-        where = f" ({highest[j]})" if j in highest and j not in shapes else ""
+        where = f" ({said[j]})" if j in said and j not in shapes else ""
         words.append(_SHAPES[shapes.get(j)].format(name) + where)
     if len(found) > len(shown):
         words.append(f"effects of {counted(len(found) - len(shown), 'more feature')}")

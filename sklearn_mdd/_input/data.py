@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._engine.arrays import Indices
-from .._outputs.base import Output
+from .._outputs.base import Measure, Output
 from .columns import read_column, read_columns
 from .containers import container, is_structured
 from .study.design import Study, StudyArguments, read_study
@@ -25,11 +25,18 @@ class Data:
     target: Target
     #: The pandas index of each input that has one, by the code that would fetch it.
     indexes: dict[str, Any] = field(default_factory=dict)
+    names: tuple[str, ...] = ("y",)  # of the outputs
 
     @property
     def upward(self) -> str | None:
         """What it is that rises with y; None if it has no one way up."""
         return self.outputs[0].upward if len(self.outputs) == 1 else None
+
+    @property
+    def measure(self) -> Measure | None:
+        """How to sum up y over some rows; None if no one number does."""
+        (output, *others), name = self.outputs, self.names[0]
+        return None if others else output.measure(name)
 
 
 def read_data(
@@ -49,7 +56,7 @@ def read_data(
     """
     X, y = container(X, "X"), container(y, "y")
     table = read_table(X, columns=columns)
-    outputs = _read_y(y, target, table.shape, X.transposed)
+    outputs, names = _read_y(y, target, table.shape, X.transposed)
     n, inputs = table.shape[0], {"X": X, "y": y}
     for name in given._fields:
         parts = given.parts(name, n)
@@ -61,7 +68,7 @@ def read_data(
         for name, value in inputs.items()
         if (index := value.index) is not None
     }
-    data = Data(table, outputs, read_study(given, n), target, indexes)
+    data = Data(table, outputs, read_study(given, n), target, indexes, names)
     check(data)
     if isinstance(table.values, Stored):
         return replace(data, table=survey(table, columns, verbose))
@@ -70,8 +77,8 @@ def read_data(
 
 def _read_y(
     y: Any, target: Target, x_shape: tuple[int, int], transposed: str
-) -> list[Output]:
-    """Return the outputs of y, after checking that they go with an X of `x_shape`.
+) -> tuple[list[Output], tuple[str, ...]]:
+    """Return the outputs of y and their names, if they go with an X of `x_shape`.
 
     `transposed` is the code to advise if X lies on its side.
     """
@@ -88,7 +95,11 @@ def _read_y(
         raise ValueError("y has no columns; it needs at least one.")
     n = len(columns[0])
     _check_shapes(x_shape, (n, len(columns)) if len(columns) > 1 else (n,), transposed)
-    return read_outputs(columns, target, is_structured(y))
+    outputs = read_outputs(columns, target, is_structured(y))
+    if len(outputs) < len(columns) or columns[0].label in (None, "", 0):
+        numbered = tuple(f"y{j}" for j in range(len(outputs)))
+        return outputs, numbered if len(outputs) > 1 else ("y",)
+    return outputs, tuple(str(column.label) for column in columns)
 
 
 def _check_shapes(

@@ -24,6 +24,23 @@ class Residuals(NamedTuple):
     labels: Sequence[Any] = ()  # of the k rows, if some could be tested without others
 
 
+class Measure(NamedTuple):
+    """The one number that sums up y over some rows, in y's own units."""
+
+    words: str
+    values: Array
+    level: float | None = None  # of the quantile of the `values`; None for their mean
+    is_share: bool = False
+    classes: tuple[str, ...] = ()  # in words, if there are two
+
+
+class ClassMeans(NamedTuple):
+    """How numbers differ between the classes of y, adjusted for the design."""
+
+    highest: Array  # for each, the class in which its mean is highest; or None
+    shifts: Floats  # its mean in the second of two classes less that in the first
+
+
 @dataclass(frozen=True)
 class Output:
     """One column of y. The defaults test the mean of its `matrix`, by least squares."""
@@ -120,11 +137,15 @@ class Output:
             f"is nothing to test: {NO_RESULT}."
         )
 
-    def highest_classes(
+    def measure(self, name: str) -> Measure | None:
+        """Return how to sum up a y of this `name`, if one number can."""
+        return None
+
+    def compare_classes(
         self, response: Response, features: Source, columns: Indices
-    ) -> dict[int, Any]:
-        """Return the class of y in which each of some numbers is highest, if any is."""
-        return {}
+    ) -> ClassMeans:
+        """Compare the classes of y, if it has any, in some numeric `columns`."""
+        return ClassMeans(np.full(len(columns), None), np.full(len(columns), np.nan))
 
     def describe_level(self, row: int, level: Any) -> tuple[Any, str]:
         """Return a label and words, if a `row` of the residuals peaks at a `level`."""

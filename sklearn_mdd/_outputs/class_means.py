@@ -28,8 +28,8 @@ def class_weights(codes: Indices, response: Response) -> Floats:
     return weights * (np.diag(gram) > 1e-9)[:, np.newaxis]
 
 
-def top_classes(features: Features, columns: Indices, weights: Floats) -> Floats:
-    """Return the class with the highest mean of each column, or -1 if none is."""
+def compare_means(features: Features, columns: Indices, weights: Floats) -> Floats:
+    """Return the class where each column's mean is highest, or -1; and its shift."""
     data, marks = features.data, columns[columns >= features.n_features]
     means = np.full((len(weights), features.n_columns), -np.inf)
     # The means may all be shifted by a column's first value.
@@ -43,4 +43,8 @@ def top_classes(features: Features, columns: Indices, weights: Floats) -> Floats
             totals > 1e-9, known @ x / np.maximum(totals, 1e-9), -np.inf
         )
     means[~weights.any(axis=1)] = -np.inf
-    return np.where(np.isfinite(means).sum(axis=0) > 1, means.argmax(axis=0), -1.0)
+    differs = np.isfinite(means).sum(axis=0) > 1
+    shifts = np.full(features.n_columns, np.nan)
+    if len(means) == 2:
+        shifts[differs] = means[1, differs] - means[0, differs]
+    return np.array([np.where(differs, means.argmax(axis=0), -1), shifts])

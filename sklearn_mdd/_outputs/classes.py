@@ -12,8 +12,8 @@ from .._engine.design import Design, Response
 from .._engine.features import Source
 from .._engine.sums import RowMoments
 from .._messages import plain
-from .base import Output, Residuals
-from .class_means import class_weights, top_classes
+from .base import ClassMeans, Measure, Output, Residuals
+from .class_means import class_weights, compare_means
 from .curves import Curve, share_interval
 from .logistic import logistic_residuals
 
@@ -97,18 +97,24 @@ class Classes(Output):
     def upward(self) -> str | None:
         return f"class {plain(self.classes[-1])!r}" if len(self.classes) <= 2 else None
 
-    def highest_classes(
+    def measure(self, name: str) -> Measure | None:
+        if len(self.classes) != 2:
+            return None
+        first, second = map(plain, self.classes)
+        classes = f"{name} = {first!r}", f"{name} = {second!r}"
+        what = name if second is True else classes[1]
+        return Measure(f"the rate of {what}", self.values, None, True, classes)
+
+    def compare_classes(
         self, response: Response, features: Source, columns: Indices
-    ) -> dict[int, Any]:
-        if not len(columns):
-            return {}
-        task = partial(top_classes, weights=class_weights(self.values, response))
-        places = features.gather(task, features.with_marks(columns))[columns]
-        labels = [*map(plain, self.classes), None]  # the last is for a place of -1
-        return {
-            j: labels[place]
-            for j, place in zip(columns.tolist(), places.astype(int), strict=True)
-        }
+    ) -> ClassMeans:
+        task = partial(compare_means, weights=class_weights(self.values, response))
+        table = np.zeros((2, features.n_columns))
+        for at, own in features.map_columns(task, features.with_marks(columns)):
+            table[:, at] = own
+        places, shifts = table[:, columns]
+        labels = np.fromiter([*map(plain, self.classes), None], object)
+        return ClassMeans(labels[places.astype(np.intp)], shifts)
 
     def describe_level(self, row: int, level: Any) -> tuple[Any, str]:
         name = plain(self.classes[self._indicated[row]])

@@ -5,9 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
-from .._engine.design import Design
+from .._engine.design import Design, Response
+from .._engine.features import Source
 from .._engine.sums import RowMoments
-from .base import Output, Residuals, has_two_values
+from .base import ClassMeans, Measure, Output, Residuals, has_two_values
 from .classes import Classes
 
 #: Whole numbers from 0 or 1 up to this may stand for classes.
@@ -30,6 +31,9 @@ class Numbers(Output):
 
     def take(self, rows: Indices) -> "Numbers":
         return self.of(self.title, self.values[rows])
+
+    def measure(self, name: str) -> Measure:
+        return Measure(f"the mean of {name}", self.values)
 
     def as_classes(self) -> Classes | None:
         y = self.values
@@ -69,6 +73,18 @@ class TwoValues(Numbers):
     def information(self, residuals: Floats) -> float:
         classes, step = self._classes()
         return classes.information(residuals / step)
+
+    def measure(self, name: str) -> Measure:
+        ends = self.values.min(), self.values.max()
+        words = f"the {'rate' if ends == (0, 1) else 'mean'} of {name}"
+        classes = tuple(f"{name} = {value:g}" for value in ends)
+        return Measure(words, self.values, None, ends == (0, 1), classes)
+
+    def compare_classes(
+        self, response: Response, features: Source, columns: Indices
+    ) -> ClassMeans:
+        means = self._classes()[0].compare_classes(response, features, columns)
+        return means._replace(highest=np.full(len(columns), None))
 
     def _classes(self) -> tuple[Classes, float]:
         low, high = self.values.min(), self.values.max()

@@ -11,7 +11,7 @@ from .._engine.arrays import Array, Floats
 from .._engine.design import Design
 from .._engine.sums import RowMoments
 from .._messages import listing
-from .base import NO_RESULT, Output, Residuals
+from .base import NO_RESULT, Measure, Output, Residuals
 from .curves import Curve, quantile_interval, rows_for_quantile, share_interval
 from .rank_scores import density_shares, on_fit, rank_scores, standing
 
@@ -126,6 +126,11 @@ class Quantiles(Output):
                 "there, so the quantile itself may not move)"
             )
         return f"the {quantiles} of y"
+
+    def measure(self, name: str) -> Measure | None:
+        level, *others = self.levels
+        what = "median" if level == 0.5 else f"{level:g} quantile"
+        return None if others else Measure(f"the {what} of {name}", self.values, level)
 
     def explain_void(self, labels: list[Any], where: str, is_all: bool) -> str:
         outcome = NO_RESULT if is_all else "the other levels are tested"

@@ -204,9 +204,10 @@ class MDDFeatureSetTest(BaseSelector):
         titled = {f"set {match.name!r}": match.columns for match in matches}
         weights = [match.weights for match in matches]
         sets = ColumnSets.of(*(match.columns for match in matches), weights=weights)
-        members = np.arange(self.n_features_in_) if self.n_random_sets else sets.union()
+        tested = sets.union()
+        members = np.arange(self.n_features_in_) if self.n_random_sets else tested
         study = StudyArguments(strata, covariates, clusters)
-        fit = Fit.read(procedure, X, y, study, members, titled)
+        fit = Fit.read(procedure, X, y, study, members, titled, tested)
         values, labels = fit.data.table.values, fit.data.table.labels
         on_threads = isinstance(values, Stored) and values.is_open_file
         runner = SetRunner(fit.problem, self.n_jobs, self.verbose, on_threads)

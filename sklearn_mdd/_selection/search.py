@@ -10,12 +10,15 @@ from .._engine.arrays import Array, Floats, Indices
 from .._engine.evidence import ranking
 from .._engine.pvalues.combination import adjust
 from .._independence.fit import Fit
-from .._independence.highest import find_highest
 from .._independence.record import Record
-from .._independence.shapes import N_SHAPES, describe_shapes, directions
+from .._independence.sentences import describe
+from .._independence.shapes import Shapes
 from .._input.data import Data
 from .._input.study.covariates import Covariates
 from .._null_model.terms import NoRoomError
+
+#: How many features a selector's summary lists.
+N_LISTED = 10
 
 
 class SelectionRecord(Record):
@@ -25,7 +28,7 @@ class SelectionRecord(Record):
     is_joint: bool  # whether the features are significant together, though none alone
     correction: str | None
     shapes: dict[int, str]  # of the leading features, under "adaptive"
-    highest: dict[int, str]  # where the leading features, or y, are highest
+    sentences: dict[int, str]  # on what the leading features do
 
 
 class Ranking(NamedTuple):
@@ -37,8 +40,12 @@ class Ranking(NamedTuple):
     effects: Floats
     directions: Floats
     highest: Array  # labels
+    explained: Floats
+    y_low: Floats
+    y_high: Floats
+    shifts: Floats
     shapes: dict[int, str]
-    phrases: dict[int, str]  # for `highest`
+    sentences: dict[int, str]
     order: Indices
 
     @classmethod
@@ -50,19 +57,24 @@ class Ranking(NamedTuple):
         assert tested is not None
         adjusted = np.ones(len(effects))
         adjusted[tested] = adjust(pvalues[tested], correction)
+        shapes = Shapes(fit, tested)
+        profile = shapes.profile
         # A column that cannot be tested comes last, even after a negative estimate.
-        sizes = np.where(fit.problem.scan.varies(), effects, -np.inf)
-        order = ranking(sizes, adjusted <= alpha)
-        highest, phrases = find_highest(fit, tested)
+        order = ranking(
+            np.nan_to_num(profile.explained, nan=-np.inf), adjusted <= alpha
+        )
         return cls(
             importances,
             pvalues,
             adjusted,
             effects,
-            directions(fit, tested),
-            highest,
-            describe_shapes(fit, order),
-            {j: phrases[j] for j in order[:N_SHAPES].tolist() if j in phrases},
+            shapes.directions,
+            shapes.highest,
+            np.fmax(profile.explained, 0),
+            profile.y_low,
+            profile.y_high,
+            shapes.class_means.shifts,
+            *describe(shapes, order, order[:N_LISTED]),
             order,
         )
 

@@ -75,11 +75,26 @@ class MDDSelector(BaseSelector):
         - ``direction``: 1 if y rises with the feature, -1 if it falls, and 0 for a U
           shape or a constant. NaN if the feature or y has more than two classes, or y
           has several outputs. Up is as in `MDDFeatureSetTest`.
-        - ``rank``, from 1: significant before not significant, and then by effect.
+        - ``rank``, from 1: significant before not significant, and then by
+          ``explained``.
         - ``selected``.
         - ``highest``: for a number against classes of y, the class in which its mean
           is highest. For a category against a numeric y, the level at which y is
-          highest. Otherwise None. Both are adjusted for strata and covariates.
+          highest. Otherwise None. A level with few rows is named only if it stands out.
+        - ``explained``: the share of y's variance that the feature explains alone, by
+          a line, a curve or its levels, and corrected for the terms that those take.
+          Under a design, the share of what the design leaves.
+        - ``y_low``, ``y_high``: the mean of y, the share of its second class or its
+          tested quantile, in the feature's bottom and top quarter. For a category, at
+          the levels where that is lowest and highest. NaN for survival, and for several
+          outputs, quantiles or more than two classes.
+        - ``shift``: for two classes and a numeric feature, its mean in the second class
+          less that in the first. On logged data that is the log fold change.
+
+        The last five are adjusted for the design.
+
+        .. versionadded:: 0.5.0
+           ``explained``, ``y_low``, ``y_high`` and ``shift``.
 
         Under "forward", a chosen feature has the values of the step that chose it, and
         ranks in that order. The others have those of the last step.
@@ -193,6 +208,10 @@ class MDDSelector(BaseSelector):
             "rank": rank,
             "selected": self._support.copy(),
             "highest": found.highest,
+            "explained": found.explained,
+            "y_low": found.y_low,
+            "y_high": found.y_high,
+            "shift": found.shifts,
         }
         self._report = SelectionRecord(
             **record_fit(
@@ -202,7 +221,7 @@ class MDDSelector(BaseSelector):
             is_joint=not len(alone) and joint_pvalue(fit.whole) <= self.alpha,
             correction=self.correction,
             shapes=found.shapes,
-            highest=found.phrases,
+            sentences=found.sentences,
         )
         fit.warn_of_doubts(list(alone), float(found.adjusted.min()))
         return self

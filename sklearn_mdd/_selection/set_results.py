@@ -45,7 +45,7 @@ def record_sets(
     return SetRecord(
         **record_fit(fit.data, fit.null, alpha, importances, effects),
         correction=correction,
-        correlations=slopes(fit, sets.union()) if fit.data.upward else None,
+        correlations=slopes(fit, problem.tested) if fit.data.upward else None,
         members=(sets.columns, sets.edges, sets.weights),
         mdd=problem.scans[problem.measured].divergences(problem.response),
         heaviest={},

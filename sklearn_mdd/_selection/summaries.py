@@ -8,12 +8,17 @@ import numpy as np
 from .._engine.arrays import Array
 from .._independence.record import N_LEADING, feature_names
 from .._independence.summary import NO_PROOF, SEE_POWER, describe_data
-from .._messages import Summary, counted, pvalue_text
-from .search import SelectionRecord
+from .._messages import Summary, counted, effect_text, numbers_text, pvalue_text
+from .search import N_LISTED, SelectionRecord
 from .set_results import SetRecord, rank_sets
 
 #: Fewer sets than this are no screen, and that most are significant says little.
 _MANY_SETS = 5
+_FORWARD = (
+    "Each was tested for what it adds to those before it, and its figures are adjusted "
+    "for them. Those p-values follow a choice made with y, so they steer the search "
+    "and promise no error rate."
+)
 _SHAPES = {
     "rise": "rises with {}",
     "fall": "falls with {}",
@@ -60,15 +65,16 @@ def summarize_sets(
         _describe_set(report, results, i)
         for i in rank_sets(results)[:N_LEADING].tolist()
     ]
-    return Summary("\n".join(lines))
+    return Summary.of(lines)
 
 
 def describe_row(row: Mapping[str, Any], correction: str | None) -> list[str]:
     """Put the figures in a row of ``results_`` into words, its p-value first."""
     adjusted = "adjusted " if correction else ""
-    formats = {"effect": ".3f", "direction": "+.2f", "baseline": ".3f"}
+    formats = {"effect": effect_text, "direction": "{:+.2f}".format}
+    formats["baseline"] = "{:.3f}".format
     known = (k for k in formats if k in row and not np.isnan(row[k]))
-    figures = [f"{key} {row[key]:{formats[key]}}" for key in known]
+    figures = [f"{key} {formats[key](row[key])}" for key in known]
     return [adjusted + pvalue_text(float(row["pvalue_adjusted"])), *figures]
 
 
@@ -86,19 +92,21 @@ def _describe_set(report: SetRecord, results: dict[str, Array], i: int) -> str:
 def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> Summary:
     """Return the lines of a selector's ``summary``."""
     found, kept = results["significant"], results["selected"]
+    order, is_forward = np.argsort(results["rank"]), report["strategy"] == "forward"
     level = f"at level {report['alpha']:g} (correction={report['correction']!r})"
     lines = [
         f"Null hypothesis for each feature: it does not bear on {report['subject']}.",
         *describe_data(report, counted(len(kept), "feature")),
-        f"Verdict: {counted(found.sum(), 'feature')} significant {level}; "
-        f"{kept.sum():,} kept.",
     ]
-    if report["strategy"] == "forward":
-        lines.append(
-            "Forward selection: each feature was tested for what it adds to those kept "
-            "before it. Those p-values follow a choice made with y, so they steer the "
-            "search and promise no error rate."
-        )
+    if is_forward and found.any():
+        count = counted(np.count_nonzero(kept & found), "feature")
+        verdict = f"Verdict: forward selection chose {count} {level}"
+        lines += [f"{verdict}; {kept.sum():,} kept.", _FORWARD]
+    else:
+        count = counted(found.sum(), "feature")
+        lines.append(f"Verdict: {count} significant {level}; {kept.sum():,} kept.")
+        if n_cut := np.count_nonzero(found & ~kept):
+            lines.append(f"Significant but not kept: {counted(n_cut, 'feature')}.")
     if report["is_joint"]:
         lines.append(
             "No single feature is significant, but together they are. A model on all "
@@ -108,24 +116,34 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> S
         lines += [NO_PROOF, SEE_POWER]
     if n_extra := np.count_nonzero(kept & ~found):
         lines.append(f"Kept only to reach min_features: {counted(n_extra, 'feature')}.")
-    if n_cut := np.count_nonzero(found & ~kept):
-        lines.append(f"Significant but not kept: {counted(n_cut, 'feature')}.")
-    lines.append(f"Leading features{'' if found.any() else ', perhaps by chance'}:")
-    shown = np.argsort(results["rank"])[: np.clip(kept.sum(), 1, 2 * N_LEADING)]
-    for j, name in zip(shown.tolist(), feature_names(report, shown), strict=True):
-        row = {key: results[key][j] for key in ("pvalue_adjusted", "effect")}
-        facts = describe_row(row, report["correction"])
-        facts += _describe_shape(report, j)
-        facts += ["not significant"] * (not found[j])
-        lines.append(f"  {name}: {', '.join(facts)}")
+
+    heading = (
+        "In the order in which they were chosen" if is_forward else "Leading features"
+    )
+    if not found.any():
+        heading = "Leading features, perhaps by chance"
+    if set(report["given"]) - {"clusters"}:
+        heading += ", adjusted for the design"
+    shown = order[: np.clip(kept.sum(), 1, N_LISTED)]
+    lines += [f"{heading}:", *(_describe_feature(report, results, j) for j in shown)]
     if (n_more := kept.sum() - len(shown)) > 0:
         lines.append(f"  and {n_more:,} more, in results_")
-    return Summary("\n".join(lines))
+    return Summary.of(lines)
 
 
-def _describe_shape(report: SelectionRecord, j: int) -> list[str]:
-    """Say how feature `j` goes with y. Naming a class or a level beats "rises"."""
-    shape = report["shapes"].get(j)
-    if j in report["highest"] and shape in (None, "rise", "fall"):
-        return [report["highest"][j]]
-    return [_SHAPES[shape].format(report["upward"])] if shape else []
+def _describe_feature(
+    report: SelectionRecord, results: dict[str, Array], j: int
+) -> str:
+    """Say what feature `j` does. A sentence says more than "rises" would."""
+    (name,), shape = feature_names(report, [j]), report["shapes"].get(j)
+    words = [report["sentences"][j]] if j in report["sentences"] else []
+    if shape and not (words and shape in ("rise", "fall")):
+        words.insert(0, _SHAPES[shape].format(report["upward"]))
+    row = {key: results[key][j] for key in ("pvalue_adjusted", "effect")}
+    pvalue, size = describe_row(row, report["correction"])
+    if not np.isnan(share := results["explained"][j]):  # which older fits lack
+        size = f"explains {numbers_text([100 * share], 2)[0]}%"
+    figures = ", ".join(
+        [pvalue, size, *["not significant"] * (not results["significant"][j])]
+    )
+    return f"  {name}: " + (f"{'; '.join(words)} ({figures})" if words else figures)

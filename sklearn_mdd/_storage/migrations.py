@@ -129,6 +129,12 @@ def _from_format_3(state: dict[str, Any]) -> None:
 def _from_format_4(state: dict[str, Any]) -> None:
     if "decider" in (report := state.get("_report", {})):  # of a test
         report["by_pairs"] = report.pop("decider") == "pairs"
+        report["copies"] = []
+    if "highest" in report:  # of a test or a selector
+        report["sentences"] = report.pop("highest")
+    if "strategy" in report:  # of a selector
+        for key in ("explained", "y_low", "y_high", "shift"):
+            state["results_"][key] = np.full(len(report["importances"]), np.nan)
 
 
 #: Each works in place. The first reads format 1, of version 0.1.0.

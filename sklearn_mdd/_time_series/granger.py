@@ -27,15 +27,15 @@ from .._independence.record import (
     objects,
     record_fit,
 )
-from .._independence.shapes import describe_shapes, directions
-from .._independence.summary import NO_PROOF
+from .._independence.shapes import Shapes
+from .._independence.summary import NO_PROOF, describe_result
 from .._input.columns import read_columns
 from .._input.containers import is_structured
 from .._input.data import Data
 from .._input.parameters import check_alpha, check_choice, check_count
 from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
-from .._messages import Summary, counted, listing, pvalue_text, warn
+from .._messages import Summary, counted, effect_text, listing, pvalue_text, warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .clock import check_clock
@@ -197,7 +197,8 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         order = np.lexsort([logs, ~varies, series])
         best = order[np.unique(series[order], return_index=True)[1]]
         adjusted, effects = adjust(pvalues, self.correction), evidence.effects[best]
-        signs = directions(fit, np.sort(best))[best]
+        shapes = Shapes(fit, np.sort(best))
+        signs = shapes.directions[best]
         levels = {j: lagged.levels[c] for j, c in enumerate(best) if lagged.levels[c]}
         signs[list(levels)] = np.nan
         self.results_ = {
@@ -210,8 +211,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             "lag": lagged.lags[best],
         }
 
-        leading = best[rank_series(self.results_)]
-        shapes = describe_shapes(fit, leading)
+        names = shapes.names(best[rank_series(self.results_)])
         importances = -np.log10(np.maximum(pvalues, 1e-300))
         facts = record_fit(data, fit.null, self.alpha, importances, effects)
         facts["n_rows"], facts["design"] = lagged.n_steps, _describe_past(data, lagged)
@@ -223,7 +223,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             correction=self.correction,
             lags=np.unique(lagged.lags).tolist(),
             has_persistent=bool(len(lagged.persistent)),
-            shapes={int(series[c]): shape for c, shape in shapes.items()},
+            shapes={int(series[c]): shape for c, shape in names.items()},
             levels=levels,
             pair=_describe_pair(facts, lagged),
         )
@@ -402,8 +402,8 @@ def _summarize(
     lines = [
         f"Null hypothesis: no series helps to forecast {subject}, beyond y's own past.",
         f"Data: {steps} forecast from {len(found):,} series at {lags}.",
-        *filter(None, [report["design"], report["reading"]]),
-        f"Result: statistic = {statistic:.2f}, {pvalue_text(pvalue)}.",
+        *filter(None, [*report["design"].split("\n"), report["reading"]]),
+        f"{describe_result(statistic, pvalue, is_sum=False)}.",
     ]
     if pvalue > alpha:
         lines += [f"Verdict: no help found at level {alpha:g}.", NO_PROOF]
@@ -421,7 +421,7 @@ def _summarize(
     if (n_more := found.sum() - len(shown)) > 0:
         lines.append(f"  and {n_more:,} more, in results_")
     lines.append("Help in forecasting is not cause: something else may drive both.")
-    return Summary("\n".join(lines))
+    return Summary.of(lines)
 
 
 def _describe_series(report: GrangerRecord, results: dict[str, Array], j: int) -> str:
@@ -438,4 +438,4 @@ def _describe_series(report: GrangerRecord, results: dict[str, Array], j: int) -
         when += f", and {_SHAPES[shape].format(what)}"
     adjusted = "adjusted " if report["correction"] else ""
     figures = f"{adjusted}{pvalue_text(results['pvalue_adjusted'][j])}"
-    return f"  {name} {when} ({figures}, effect {results['effect'][j]:.3f})"
+    return f"  {name} {when} ({figures}, effect {effect_text(results['effect'][j])})"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -28,14 +29,18 @@ from ._scale import Scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The least and the most of y that an axis shows.
+Window = tuple[float, float]
 #: How many classes of a feature get a place along an axis, or a line of their own.
 _MOST_SLOTS, _MOST_LINES = 8, 5
 #: More marks than this would hide each other, and slow the figure.
 _MOST_MARKS = 3_000
 #: Lines differ in more than their colour.
 _MARKERS = "os^Dv<>"
-#: The height of a rug, on an axis of shares.
+#: The height of a rug, as a share of the axis.
 _RUG = 0.05
+#: The axis is cut short if the lines and their intervals would fill less of it.
+_FLAT = 0.2
 
 
 def plot_dependence(
@@ -112,13 +117,16 @@ def plot_dependence(
     canvas = Canvas.of(ax, 3.4, 3.2, len(scales))
     axes, curves = list(canvas.axes[: len(scales)]), response.curves
     rows = np.arange(len(response.rows))
+    heights = []
     for panel, scale in zip(axes, scales, strict=True):
         for i, curve in enumerate(curves):
             style: dict[str, Any] = {"color": PALETTE[i], "place": (i, len(curves))}
-            _draw_curve(
+            heights += _draw_curve(
                 panel, scale, curve, rows, response.units, name=curve.name, **style
             )
-        _draw_all_rows(panel, scale, curves)
+    window = _window(curves, heights)
+    for panel, scale in zip(axes, scales, strict=True):
+        _draw_all_rows(panel, scale, curves, window)
         scale.draw(panel)
     meanings = {curve.axis for curve in curves}
     for panel in axes[:: 3 if canvas.is_new else len(axes)]:
@@ -191,10 +199,13 @@ def plot_interaction(
     groups, curves = across.groups(n_groups), response.curves
     canvas = Canvas.of(ax, 3.4, 3.4, len(curves))
     axes, colors = list(canvas.axes[: len(curves)]), _group_colors(across, len(groups))
+    styles: list[dict[str, Any]] = [
+        {"color": colors[i], "place": (i, len(groups))} for i in range(len(groups))
+    ]
     for panel, curve in zip(axes, curves, strict=False):
-        for i, (name, rows) in enumerate(groups):
-            style: dict[str, Any] = {"color": colors[i], "place": (i, len(groups))}
-            _draw_curve(
+        heights = []
+        for (name, rows), style in zip(groups, styles, strict=True):
+            heights += _draw_curve(
                 panel,
                 along,
                 curve,
@@ -204,8 +215,11 @@ def plot_interaction(
                 joined=True,
                 **style,
             )
-            if curve.marks == "dots":
-                _draw_rows(panel, along, curve, rows, **style)
+        if curve.marks == "dots":
+            window = _window([curve], heights)
+            for (_, rows), style in zip(groups, styles, strict=True):
+                _draw_rows(panel, along, curve, rows, window, **style)
+            _cut_axis(panel, [curve], window)
         along.draw(panel)
         panel.set_ylabel(_axis_label(curve.axis))
         if len(curves) > 1 or curve.needs_title:
@@ -232,18 +246,37 @@ def _read(
     ]
 
 
-def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve]) -> None:
+def _window(curves: list[Curve], heights: list[float]) -> Window:
+    """Return the part of y's range in which lines at these `heights` show their change.
+
+    That is all of it, unless a long tail or a rare class would flatten them.
+    """
+    least, most = (
+        min(c.values.min() for c in curves),
+        max(c.values.max() for c in curves),
+    )
+    low, high = np.nanmin(heights), np.nanmax(heights)
+    if not 0 < high - low < _FLAT * (most - least):
+        return least, most
+    margin = (high - low) / 2
+    return max(low - margin, least), min(high + margin, most)
+
+
+def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve], window: Window) -> None:
     """Mark the rows behind the curves, and tell the legend how."""
     rows, first = np.arange(len(scale.positions)), curves[0]
     is_shared = all(curve.values is first.values for curve in curves)
     for i, curve in enumerate(curves[:1] if is_shared else curves):
+        color, rug = PALETTE[i], partial(_draw_rug, ax, scale, window=window)
         if curve.marks == "dots":
-            _draw_rows(ax, scale, curve, rows, color=GREY if is_shared else PALETTE[i])
+            _draw_rows(
+                ax, scale, curve, rows, window, color=GREY if is_shared else color
+            )
         elif curve.marks == "rug" and is_shared:
-            _draw_rug(ax, scale, rows[curve.values == 1], 0, PALETTE[0])
-            _draw_rug(ax, scale, rows[curve.values == 0], 1, INK)
+            rug(rows[curve.values == 1], 0, color)
+            rug(rows[curve.values == 0], 1, INK)
         elif curve.marks == "rug":
-            _draw_rug(ax, scale, rows[curve.values == 1], i + 1, PALETTE[i])
+            rug(rows[curve.values == 1], i + 1, color)
     if first.marks == "dots":
         ax.plot([], [], "o", color=GREY, markersize=4, label="One row")
     elif first.marks == "rug" and is_shared:
@@ -251,6 +284,19 @@ def _draw_all_rows(ax: Axes, scale: Scale, curves: list[Curve]) -> None:
         ax.plot([], [], "|", color=INK, label="Other row")
     elif first.marks == "rug":
         ax.plot([], [], "|", color=INK, label="One row, in its class's colour")
+    if first.marks:
+        _cut_axis(ax, curves, window)
+
+
+def _cut_axis(ax: Axes, curves: list[Curve], window: Window) -> None:
+    """Keep to the `window` and any rugs beside it, if that leaves out some rows."""
+    if all((c.values == c.values.clip(*window)).all() for c in curves):
+        return
+    (low, high), n_rugs = window, len(curves) * (curves[0].marks == "rug")
+    step = _RUG * (high - low)
+    ax.set_ylim(low - step * (1 + n_rugs), high + step * (1 + bool(n_rugs)))
+    if curves[0].marks == "dots":
+        ax.plot([], [], "x", color=GREY, markersize=4, label="Row beyond the axis")
 
 
 def _draw_curve(
@@ -264,16 +310,20 @@ def _draw_curve(
     color: str,
     place: tuple[int, int],
     joined: bool = False,
-) -> None:
+) -> list[float]:
     """Draw the estimates from `rows`, as line ``place[0]`` among ``place[1]``.
 
-    The estimates of classes stand apart, unless they are to be `joined`.
+    The estimates of classes stand apart, unless they are to be `joined`. Return the
+    heights that should show: the estimates, and the ends of a typical interval.
     """
+    heights: list[float] = []
 
     def estimates(parts: list[Indices]) -> Floats:
         found = np.array([curve.estimate(curve.values[p], units[p]) for p in parts]).T
         # Around skewed counts, a symmetric interval would reach below zero.
-        return np.clip(found, curve.values.min(), curve.values.max())
+        found = np.clip(found, curve.values.min(), curve.values.max())
+        heights.extend([*found[0], *np.sort(found[1:])[:, len(parts) // 2]])
+        return found
 
     marker = _MARKERS[place[0] % len(_MARKERS)]
     style: dict[str, Any] = {
@@ -296,6 +346,7 @@ def _draw_curve(
         style["linestyle"] = "-" if joined and scale.in_slot.all() else "none"
         ax.plot(x, middle, label=None if bins else name, **style)
         ax.vlines(x, low, high, color=color, zorder=2.5)
+    return heights
 
 
 def _draw_rows(
@@ -303,23 +354,35 @@ def _draw_rows(
     scale: Scale,
     curve: Curve,
     rows: Indices,
+    window: Window,
     *,
     color: str,
     place: tuple[int, int] = (0, 1),
 ) -> None:
-    """Mark the `rows`, or a sample of them, as dots."""
+    """Mark the `rows`, or a sample, as dots; or as crosses at the `window`'s edge."""
     rows, x = _spread(scale, rows, place)
-    style: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0, "zorder": 1}
-    style["alpha"] = 0.5 if color == GREY else 0.25
-    ax.plot(x, curve.values[rows], "o", color=color, rasterized=True, **style)
+    y = curve.values[rows].clip(*window)
+    style: dict[str, Any] = {"color": color, "markersize": 4, "zorder": 1}
+    style |= {"alpha": 0.5 if color == GREY else 0.25, "rasterized": True}
+    is_in = y == curve.values[rows]
+    ax.plot(x[is_in], y[is_in], "o", markeredgewidth=0, **style)
+    if not is_in.all():
+        ax.plot(x[~is_in], y[~is_in], "x", markeredgewidth=0.6, **style)
 
 
-def _draw_rug(ax: Axes, scale: Scale, rows: Indices, level: int, color: str) -> None:
-    """Mark the `rows` by ticks: `level` steps under 0, or over 1 if that is 0."""
-    _, x = _spread(scale, rows, (0, 1))
-    height = np.full(len(x), -_RUG * level if level else 1 + _RUG)
+def _draw_rug(
+    ax: Axes, scale: Scale, rows: Indices, level: int, color: str, window: Window
+) -> None:
+    """Mark the `rows` by ticks: `level` steps under the `window`, or over it if 0."""
+    (_, x), (low, high) = _spread(scale, rows, (0, 1)), window
+    step = _RUG * (high - low)
+    height = np.full(len(x), low - step * level if level else high + step)
     ax.plot(x, height, "|", color=color, markersize=5, alpha=0.6, rasterized=True)
-    ax.set_yticks(np.linspace(0, 1, 5))
+    locator = import_module("matplotlib.ticker").MaxNLocator(
+        4, steps=[1, 2, 2.5, 5, 10]
+    )
+    ticks = locator.tick_values(low, high)
+    ax.set_yticks(ticks[(ticks >= low) & (ticks <= high)])
 
 
 def _finish(

@@ -41,7 +41,8 @@ def plot_features(
 ) -> Axes:
     """Plot the leading features of a fitted test or selector, by name.
 
-    If the alternative is "dense", a bar is the feature's part of ``statistic_``, a last
+    For a selector, a bar is the share of y's variance that the feature explains. If a
+    test's alternative is "dense", a bar is the feature's part of ``statistic_``, a last
     bar is the total, and a line marks what that needs for significance. Otherwise a
     bar is the feature's effect, beside its own p-value and, under "adaptive", its
     shape. A line rules off those that a selector kept; or, if a test is significant,
@@ -78,14 +79,18 @@ def plot_features(
     if isinstance(test, MDDSelector):
         results, correction = test.results_, test._report["correction"]
         head, kept = "Adjusted p" if correction else "p", results["selected"]
+        explained = 100 * results["explained"]
+        is_known = not np.isnan(explained).any()  # older fits have only effects
         canvas = _draw_effects(
             ax,
-            test._report,
+            {**report, "effects": explained} if is_known else report,
             rows,
             head,
             results["pvalue_adjusted"],
             results["significant"],
         )
+        if is_known:
+            canvas.ax.set_xlabel("Variance of y explained (%)")
         if (count := kept[rows].sum()) < len(rows):
             canvas.ax.axhline(count - 0.5, label="Kept above this line", **CUTOFF)
         if not results["significant"][rows].all():

@@ -9,7 +9,6 @@ from .._engine.arrays import Indices
 from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import Record
-from .._input.containers import as_series, column_labels
 from .._input.study.design import StudyArguments
 from .._input.study.outputs import Target
 from .._outputs.curves import Curve
@@ -41,7 +40,7 @@ def read_curves(
     known = join([name for name in study.used if name != "clusters"])
 
     curves = []
-    for output, name in zip(outputs, _names(y, len(outputs)), strict=True):
+    for output, name in zip(outputs, fit.data.names, strict=True):
         suffix = f", {name}" * (len(outputs) > 1)
         subject = name if len(outputs) == 1 else "y"
         if known:
@@ -62,15 +61,6 @@ def read_curves(
         units = np.zeros_like(rows)
     caveat = _caveat(lost, extra, len(curves))
     return Curves(_most_varied(curves), rows, units, interval, caveat)
-
-
-def _names(y: Any, count: int) -> list[str]:
-    """Return the name of each output."""
-    series = as_series(y)
-    names = column_labels(y) or [None if series is None else series.name]
-    if len(names) == count and names[0] not in (None, ""):
-        return list(map(str, names))
-    return ["y"] if count == 1 else [f"y{j}" for j in range(count)]
 
 
 def _most_varied(curves: list[Curve]) -> list[Curve]:

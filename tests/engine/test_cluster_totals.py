@@ -92,8 +92,12 @@ def test_a_sample_stands_for_clusters_that_are_too_many(monkeypatch):
 
 
 @pytest.mark.parametrize(("X", "design"), UNSUITED.values(), ids=UNSUITED)
-def test_totals_give_way_to_samples_where_they_would_mislead(X, design):
+def test_samples_take_over_where_totals_would_mislead(X, design, monkeypatch):
     assert cluster_totals.sums_from_totals(distances_of(X, Y, design)) is None
+    test = MDDIndependenceTest(algorithm="linear")
+    found = test.fit(X, Y, **design).statistic_
+    monkeypatch.setattr(cluster_totals, "LEAST_ROWS", np.inf)
+    assert_allclose(found, test.fit(X, Y, **design).statistic_, 1e-9)
 
 
 def test_row_order_threads_and_sets_change_nothing():

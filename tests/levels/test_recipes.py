@@ -1,14 +1,15 @@
-"""The level of the manual's recipes for checking a model (docs/designs.md)."""
+"""The level of the manual's recipes (docs/designs.md and docs/recipes.md)."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from cases import assert_level
+from cases import RUNS, assert_level
 from nulls import correlated, pvalues_of_fits, pvalues_of_sets
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import cross_val_predict
 
-from sklearn_mdd import MDDIndependenceTest
+from sklearn_mdd import MDDIndependenceTest, MDDSelector
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -39,3 +40,35 @@ def test_new_columns_that_are_noisy_copies_of_a_forests_own():
         return new, y, {"covariates": known}
 
     assert_level(pvalues_of_sets(TEST, draw, n_sets=20))
+
+
+def smallest_adjusted(draw):
+    rng = np.random.default_rng(0)
+    fits = (MDDSelector().fit(*draw(rng)) for _ in range(RUNS))
+    return [fit.results_["pvalue_adjusted"].min() for fit in fits]
+
+
+def test_a_raw_table_that_has_not_drifted():
+    def draw(rng):
+        z = correlated(rng, 250, 3)
+        table = {
+            "income": np.where(z[:, 0] > 1, np.nan, np.exp(z[:, 1])),
+            "claims": rng.poisson(np.exp(z[:, 2] - 1)),
+            "plan": rng.choice([*"abcd"], 250, p=[0.6, 0.3, 0.08, 0.02]),
+        }
+        return pd.DataFrame(table), np.arange(250) >= 200
+
+    assert_level(smallest_adjusted(draw))
+
+
+@pytest.mark.parametrize(("n_treated", "is_risk"), [(125, False), (50, True)])
+def test_a_treatment_whose_effect_is_the_same_for_all(n_treated, is_risk):
+    def draw(rng):
+        X, treated = correlated(rng, 250, 4), 1 * (rng.permutation(250) < n_treated)
+        y = 0.5 * treated + X[:, 0] + X[:, 1] ** 2 + rng.normal(size=250)
+        if is_risk:
+            y = 1.0 * (rng.random(250) < 0.1 + 0.2 * treated + 0.5 * (X[:, 0] > 0))
+        centred = y - (np.bincount(treated, y) / np.bincount(treated))[treated]
+        return X, centred * (treated - treated.mean()) / treated.var()
+
+    assert_level(smallest_adjusted(draw))

@@ -321,3 +321,16 @@ def test_a_skewed_feature_is_spread_out_in_its_own_units(x):
 @pytest.mark.parametrize("x", [Z, np.exp(Z / 2), 1 * (Z > 2), np.maximum(Z, 1.3)])
 def test_other_features_keep_a_plain_axis(x):
     assert plot(x[:, np.newaxis], NOISE).get_xscale() == "linear"
+
+
+@pytest.mark.filterwarnings("ignore:y is very skewed")
+@pytest.mark.parametrize("is_rare_class", [False, True])
+def test_the_axis_shows_the_change_of_a_skewed_y_or_a_rare_class(is_rare_class):
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, 5000))
+    y = x / 3 + noise > 2 if is_rare_class else np.exp(x / 3 + 1.5 * noise)
+    test = MDDIndependenceTest().fit(x[:, None], y)
+    (ax,) = plotting.plot_dependence(test, x[:, None], y)
+    assert np.ptp(ax.lines[0].get_ydata()) > 0.3 * np.ptp(ax.get_ylim())
+    labels = [line.get_label() for line in ax.lines]
+    assert ("Row beyond the axis" in labels) != is_rare_class

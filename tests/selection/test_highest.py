@@ -70,7 +70,7 @@ def test_forward_selection_keeps_the_answer_of_each_step():
     y = 3 * (KIND == "fir") + (SEX == "F") + NOISE
     selector = MDDSelector(strategy="forward").fit(X, y)
     assert selector.results_["highest"].tolist() == ["fir", "F"]
-    assert "y is highest at 'fir'" in selector.summary()
+    assert "where it is 'fir' (" in selector.summary()
 
 
 @pytest.mark.parametrize(
@@ -79,13 +79,17 @@ def test_forward_selection_keeps_the_answer_of_each_step():
 @pytest.mark.parametrize(
     ("x", "y", "words"),
     [
-        (SEX, NOISE + 2 * (SEX == "F"), "y is highest at 'F'"),
-        (np.where(Z > 0, "{a}", "{b}"), NOISE + 2 * Z, "y is highest at '{a}'"),
+        (SEX, NOISE + 2 * (SEX == "F"), "'M' and 1.93 where it is 'F'"),
+        (
+            np.where(Z > 0, "{a}", "{b}"),
+            NOISE + 2 * Z,
+            "'{b}' and 1.9 where it is '{a}'",
+        ),
         (NOISE + 2 * (KIND == "fir"), KIND, "highest in class 'fir'"),
         (
             SEX,
             np.where(NOISE + 2 * (SEX == "F") > 1, "yes", "no"),
-            "class 'yes' is most common at 'F'",
+            "rate of y = 'yes' is 18% where it is 'M' and 80% where it is 'F'",
         ),
         (
             np.where(NOISE + 3 * (KIND == "elm") > 1.5, "wet", "dry"),
@@ -124,14 +128,16 @@ def test_a_notebook_shows_the_lines_of_a_summary(estimator):
     assert b"sklearn_mdd" not in pickle.dumps(summary)
 
 
-def test_a_selector_of_format_3_gains_the_column():
+def test_a_selector_of_format_3_gains_the_columns():
     new = MDDSelector().fit(np.c_[Z, NOISE], np.where(Z + NOISE > 0, "a", "b"))
     state = pickle.loads(pickle.dumps(new.__getstate__())) | {"_format": 3}
-    del state["results_"]["highest"], state["_report"]["highest"]
+    state["results_"] = dict(list(new.results_.items())[:8])
+    del state["_report"]["sentences"]
     old = MDDSelector.__new__(MDDSelector)
     old.__setstate__(state)
     assert list(old.results_) == list(new.results_)
     assert old.results_["highest"].tolist() == [None, None]
+    assert np.isnan(old.results_["explained"]).all()
     assert "falls with class 'b'" in old.summary()
 
 

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ NOISE = RNG.normal(size=200)
 Y = X[:, 0] - 0.6 * X[:, 1] + 0.7 * X[:, 2] ** 2 + NOISE
 TABLE, TABLE_Y = datasets.make_table(random_state=0)
 COLUMNS = (
-    "name pvalue pvalue_adjusted significant effect direction rank selected highest"
+    "name pvalue pvalue_adjusted significant effect direction rank selected highest "
+    "explained y_low y_high shift"
 )
 
 
@@ -52,8 +54,9 @@ def test_the_table_of_results():
     assert_allclose(results["effect"][:2], mdc(X, Y)[:2])
     assert results["effect"][2] > 2 * mdc(X, Y)[2]
     table = pd.read_csv(io.StringIO(pd.DataFrame(results).to_csv()))
-    by_rule = table.sort_values(["significant", "effect"], ascending=False)
-    assert by_rule["rank"].tolist() == list(range(1, 13))
+    by_rule = table.sort_values(["significant", "explained"], ascending=False)
+    ranks = by_rule["rank"][by_rule["explained"] > 0].tolist()
+    assert ranks == list(range(1, max(len(ranks), 4) + 1))
 
 
 @pytest.mark.parametrize("strata", [None, np.arange(200) % 3])
@@ -95,7 +98,7 @@ def test_every_kind_of_y(y, test, strategy):
     first = selector.results_["rank"].argmin()
     assert first in (0, 1, 2)
     assert_allclose(selector.results_["pvalue"][first], own.feature_pvalues_[first])
-    assert "x0: adjusted p" in selector.summary()
+    assert re.search(r"x0: .*adjusted p = \S+, explains", selector.summary())
 
 
 def test_bounds():
@@ -253,14 +256,13 @@ def test_it_warns_of_repeated_rows():
 def test_the_plots_follow_the_ranks():
     selector = MDDSelector(max_features=2).fit(X, Y)
     ax = plotting.plot_features(selector, n_features=4)
-    assert [label.get_text() for label in ax.get_yticklabels()][:3] == [
-        "x0",
-        "x2",
-        "x1",
-    ]
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names[:3] == ["x2", "x0", "x1"]
+    lengths = [bar.get_width() for bar in ax.patches]
+    assert_allclose(lengths[:3], 100 * selector.results_["explained"][[2, 0, 1]])
     (line,) = (line for line in ax.lines if line.get_label().startswith("Kept"))
     assert line.get_ydata()[0] == 1.5
-    assert plotting.plot_dependence(selector, X, Y)[1].get_xlabel() == "x2"
+    assert plotting.plot_dependence(selector, X, Y)[1].get_xlabel() == "x0"
 
 
 def test_the_set_tests_seed_reaches_an_unseeded_bootstrap():

@@ -6,6 +6,7 @@ goes in corrected.json, or in the table below.
 
 import json
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ from release.records import (
     load,
 )
 from sklearn import clone
-from switches import without_model_moments
+from switches import ranked_by_effect, without_model_moments
 
 import sklearn_mdd
 from sklearn_mdd import (
@@ -68,6 +69,13 @@ def old_gate(request, monkeypatch):
         monkeypatch.setattr("sklearn_mdd._gated.base.default_test", lambda: clone(old))
 
 
+@pytest.fixture(autouse=True)
+def old_ranking(request):
+    """Let selectors rank by effect, as they did up to 0.4.0."""
+    with nullcontext() if "todays" in request.node.name else ranked_by_effect():
+        yield
+
+
 def promised(name, recorded):
     """Return the part of a record that a new fit has to give."""
     version, _, title = name.partition("/")
@@ -76,12 +84,23 @@ def promised(name, recorded):
     return recorded
 
 
+def rounds_to(printed, recorded):
+    """Tell whether a number is the same, perhaps with more decimals."""
+    decimals = len(recorded.partition(".")[2])
+    is_longer = "e" not in printed + recorded and len(printed) > len(recorded)
+    gap = abs(float(printed) - float(recorded))
+    return printed == recorded or (
+        is_longer and decimals and gap <= 0.501 / 10**decimals
+    )
+
+
 def assert_as_recorded(found, recorded, slack=0):
     for name, expected in recorded.items():
         value = found[name]
         if name == "summary":  # it may say more, but still gives these, in order
             remaining = iter(value)
-            assert all(number in remaining for number in expected), (value, expected)
+            for number in expected:
+                assert any(rounds_to(new, number) for new in remaining), (value, number)
         elif isinstance(value, float) or getattr(value, "dtype", None) == np.float64:
             assert np.shape(value) == np.shape(expected), name
             floor = 0 if "pvalue" in name else 1e-12
@@ -149,6 +168,16 @@ def test_only_the_corrections_move_a_result(name, monkeypatch, request):
 def test_todays_gate_opens_and_answers_as_the_released_did(name):
     expected = {k: v for k, v in RESULTS[name].items() if k != "pvalue_"}
     assert_as_recorded(CALLS[name](), expected)
+
+
+@pytest.mark.filterwarnings("ignore:y is very skewed")
+@pytest.mark.parametrize("name", [name for name in RESULTS if "/selector, " in name])
+def test_todays_ranking_moves_only_what_follows_from_the_ranks(name):
+    expected, found = RESULTS[name] | CORRECTED.get(name, {}), CALLS[name]()
+    assert sum(found["selected"]) == sum(expected["selected"])
+    if "forward" not in name:
+        same = "pvalue", "significant", "effect", "direction"
+        assert_as_recorded(found, {key: expected[key] for key in same})
 
 
 def test_columns_of_results_keep_their_places():

@@ -35,3 +35,42 @@ def as_slice(index: Indices) -> Indices | slice:
 def column_tiles(columns: Indices, n_rows: int) -> list[Indices]:
     """Split `columns` so that `n_rows` of each part make up one tile."""
     return [columns[part] for part in chunks(len(columns), TILE // n_rows)]
+
+
+def sparse_tiles(
+    data: Matrix, columns: Indices, depth: int = 1, extra: int = 0
+) -> list[Indices]:
+    """Split CSC `columns` for work that holds `depth` numbers a value, and `extra`.
+
+    Columns that share a tile are padded to one length, so like goes with like.
+    """
+    groups = np.frexp(np.diff(data.indptr)[columns] + 2)[1]
+    return [
+        tile
+        for group in np.unique(groups)
+        for tile in column_tiles(
+            columns[groups == group], depth * 2 ** int(group) + extra
+        )
+    ]
+
+
+def list_rows(data: Matrix, always_listed: int = 0) -> tuple[Floats, Indices | None]:
+    """Return the stored values of CSC columns, padded with zeros, and their rows."""
+    n, k = data.shape
+    counts = np.diff(data.indptr)
+    m = counts.max() + 2  # two zeros among the listed rows get the clipping right
+    if 2 * m > n:
+        return data.T.toarray(), None
+    # Padding comes from the first m rows, once row 0 and `always_listed` have swapped.
+    swap = np.arange(n)
+    swap[[0, always_listed]] = always_listed, 0
+    column, place = np.repeat(np.arange(k), counts), swap[data.indices]
+    free = np.ones((k, m), dtype=bool)
+    free[column[place < m], place[place < m]] = False
+    free &= np.cumsum(free, axis=1) <= (m - counts)[:, np.newaxis]
+
+    stored = np.arange(m) < counts[:, np.newaxis]
+    values, rows = np.zeros((k, m)), np.empty((k, m), dtype=np.intp)
+    values[stored], rows[stored] = data.data, data.indices
+    rows[~stored] = swap[np.nonzero(free)[1]]
+    return values, rows

@@ -32,8 +32,9 @@ class PairResult:
 
     of_sum: float
     of_each: float  # by Simes' rule
-    leading: Indices  # (k, 2): features, the strongest pair first
+    leading: Indices  # (k, 2): features; the strongest pair first, and near-copies last
     pvalues: Floats  # of each of those on its own
+    copies: Indices  # the near-copies that are strongest, if no other pair stands out
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ class PairProblem:
             if kept.sum() < 2 or len(members) > self.largest:
                 continue
             factors = self.factors.of_features(members[kept])
-            by_simes, leading, pvalues = scan_pairs(self.stack, factors, n_threads)
+            by_simes, leading, pvalues, copies = scan_pairs(
+                self.stack, factors, n_threads
+            )
             of_sum = 1.0
             if self.pieces is not None:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
                 pieces = self.pieces.cut(self.ranks, own)
                 of_sum = pieces.pvalue(self.ranks, own, n_threads)
-            results[i] = PairResult(of_sum, by_simes, leading, pvalues)
+            results[i] = PairResult(of_sum, by_simes, leading, pvalues, copies)
         return results
 
 

@@ -30,6 +30,10 @@ BUDGET = 2**17
 #: Simes' rule looks at this many of the smallest p-values, which can only raise it.
 N_KEPT = 1_000
 N_LEADING = 10
+#: Two columns are near-copies if their ranks correlate so closely, in so many rows.
+COPY, COPY_ROWS = 0.9, 2_000
+#: A pair stands out at this level, over all pairs.
+STANDS_OUT = 0.05
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,8 @@ class Factors:
 
 def scan_pairs(
     stack: Stack, factors: Factors, n_threads: int
-) -> tuple[float, Indices, Floats]:
-    """Return Simes' p-value of all pairs, and the leading pairs with their own."""
+) -> tuple[float, Indices, Floats, Indices]:
+    """Return Simes' p-value of all pairs, and the last fields of a `PairResult`."""
     tiles = [_Tile(stack, factors[at]) for at in chunks(len(factors.columns), SIDE)]
     tasks = list(combinations_with_replacement(tiles, 2))
     squares, pairs = np.empty(0), np.empty((0, 2), dtype=np.intp)
@@ -141,7 +145,7 @@ def scan_pairs(
         best = np.argsort(-squares, kind="stable")[:N_KEPT]
         squares, pairs = squares[best], pairs[best]
     if not len(squares):
-        return 1.0, pairs, squares
+        return 1.0, pairs, squares, pairs.ravel()
 
     # A pair of features is tested once for each output and each two of their columns.
     widths, n_outputs = np.bincount(factors.owners), len(stack.residuals)
@@ -151,8 +155,24 @@ def scan_pairs(
     (joined,) = np.exp(log_simes(log_pvalues, owners, np.array([n_tests])))
     pairs, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
     own = np.minimum(pvalues[first] * n_outputs * widths[pairs].prod(axis=1), 1)
-    leading = np.lexsort((first, own))[:N_LEADING]
-    return joined, pairs[leading], own[leading]
+    order = np.lexsort((first, own))[: N_LEADING**2]
+    # The product of a feature and its copy is its square, which is no interaction.
+    is_copy = _are_copies(stack, factors, pairs[order])
+    others, m = own[order[~is_copy]], np.count_nonzero(widths)
+    is_alone = is_copy[0] and not np.any(others <= STANDS_OUT / (m * (m - 1) / 2))
+    leading = order[np.argsort(is_copy, kind="stable")][:N_LEADING]
+    return joined, pairs[leading], own[leading], pairs[order[0], : 2 * is_alone]
+
+
+def _are_copies(stack: Stack, factors: Factors, pairs: Indices) -> Array:
+    """Tell which `pairs` are of two numbers whose ranks nearly agree, or mirror."""
+    features, places = np.unique(pairs.ravel(), return_inverse=True)
+    own = factors[np.unique(factors.owners, return_index=True)[1]].of_features(features)
+    x = own.values(stack.rows[:: -(-len(stack.rows) // COPY_ROWS)]).T
+    x -= x.mean(axis=1, keepdims=True)
+    x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
+    a, b = x[places.reshape(-1, 2).T]
+    return np.abs(np.einsum("ij,ij->i", a, b)) > COPY
 
 
 class _Tile:

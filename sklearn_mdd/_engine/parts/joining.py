@@ -35,7 +35,7 @@ def run_test(batch: Batch) -> SetResults:
     pairs = np.full((len(pvalues), 2), -1)
     for i in np.flatnonzero(by_pairs):
         if (own := batch.pairs[i]) and len(own.leading):
-            pairs[i] = own.leading[0]
+            pairs[i] = own.copies if len(own.copies) else own.leading[0]
     statistics = batch.summed(GIVEN).statistic
     effects = batch.summed(batch.problem.measured).effect
     return SetResults(statistics, pvalues, effects, deciders, by_pairs, pairs)

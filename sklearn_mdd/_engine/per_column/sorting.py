@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, Matrix
+from ..arrays import Floats, Indices
 from ..design import Cell
 from ..features.matrix import Features
-from ..features.reading import column_tiles, read
+from ..features.reading import column_tiles, list_rows, read, sparse_tiles
 from ..ordering import sort_rows, take_in_rows
 from ..threads import thread_map
 
@@ -143,19 +143,10 @@ def map_sorted(
     always_listed = heaviest_row(cell)
 
     def on_sparse(tile: Indices) -> Result:
-        values, rows = _list_rows(data[:, tile], always_listed)
+        values, rows = list_rows(data[:, tile], always_listed)
         return function(_sort(features, columns[tile], values, rows, cell.n))
 
-    # Columns that share a tile are padded to one length, so like goes with like.
-    widths = np.diff(data.indptr) + 2
-    groups = np.frexp(widths)[1]
-    tiles = [
-        tile
-        for group in np.unique(groups)
-        for tile in column_tiles(
-            np.flatnonzero(groups == group), depth * 2 ** int(group)
-        )
-    ]
+    tiles = sparse_tiles(data, np.arange(len(columns)), depth)
     return thread_map(on_sparse, tiles, n_threads)
 
 
@@ -166,28 +157,6 @@ def heaviest_row(cell: Cell) -> int:
     of the total keeps an outlier in y from swamping them.
     """
     return int(cell.magnitudes.argmax())
-
-
-def _list_rows(data: Matrix, always_listed: int) -> tuple[Floats, Indices | None]:
-    """Return the stored values of CSC columns, padded with zeros, and their rows."""
-    n, k = data.shape
-    counts = np.diff(data.indptr)
-    m = counts.max() + 2  # two zeros among the listed rows get the clipping right
-    if 2 * m > n:
-        return data.T.toarray(), None
-    # Padding comes from the first m rows, once row 0 and `always_listed` have swapped.
-    swap = np.arange(n)
-    swap[[0, always_listed]] = always_listed, 0
-    column, place = np.repeat(np.arange(k), counts), swap[data.indices]
-    free = np.ones((k, m), dtype=bool)
-    free[column[place < m], place[place < m]] = False
-    free &= np.cumsum(free, axis=1) <= (m - counts)[:, np.newaxis]
-
-    stored = np.arange(m) < counts[:, np.newaxis]
-    values, rows = np.zeros((k, m)), np.empty((k, m), dtype=np.intp)
-    values[stored], rows[stored] = data.data, data.indices
-    rows[~stored] = swap[np.nonzero(free)[1]]
-    return values, rows
 
 
 def _sort(

@@ -16,7 +16,7 @@ def log_simes(log_pvalues: Floats, owners: Indices, counts: Indices) -> Floats:
 
     Its p-values are the smallest of its m = `counts`. An owner that has none gets 1.
     """
-    order, owners, ranks = _ranked(log_pvalues, owners)
+    order, owners, ranks, _ = _ranked(log_pvalues, owners)
     smallest = np.zeros(len(counts))
     np.minimum.at(smallest, owners, log_pvalues[order] + np.log(counts[owners] / ranks))
     return smallest
@@ -24,18 +24,18 @@ def log_simes(log_pvalues: Floats, owners: Indices, counts: Indices) -> Floats:
 
 def passes_fdr(pvalues: Floats, owners: Indices, alpha: float) -> Array:
     """Tell which p-values pass Benjamini and Hochberg's rule among their owner's."""
-    (order, own, ranks), counts = _ranked(pvalues, owners), np.bincount(owners)
+    order, own, ranks, counts = _ranked(pvalues, owners)
     passes = pvalues[order] * counts[own] / ranks <= alpha
     largest = np.full(len(counts), -1.0)
     np.maximum.at(largest, own[passes], pvalues[order[passes]])
     return pvalues <= largest[owners]
 
 
-def _ranked(values: Floats, owners: Indices) -> tuple[Indices, Indices, Indices]:
-    """Return the order by owner and then value; in it, the owners and ranks from 1."""
+def _ranked(values: Floats, owners: Indices) -> tuple[Indices, ...]:
+    """Order by owner and then value. Return that; its owners and ranks; the counts."""
     order, sizes = order_in_runs(values, owners), np.bincount(owners)
     earlier = (np.cumsum(sizes) - sizes).repeat(sizes)
-    return order, owners[order], np.arange(1, len(order) + 1) - earlier
+    return order, owners[order], np.arange(1, len(order) + 1) - earlier, sizes
 
 
 def log_cauchy(log_pvalues: Floats, weights: Floats) -> Floats:
