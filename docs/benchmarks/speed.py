@@ -36,6 +36,7 @@ from sklearn_mdd import (
     MDDIndependenceTest,
     MDDQuantileTest,
     MDDSelector,
+    _engine,
     mdd_regression,
 )
 from sklearn_mdd._engine import kernels  # noqa: F401 (compiles them beforehand)
@@ -349,6 +350,33 @@ def scaling():
         yield *names, cell(*seconds(ours, simpler))
 
 
+@table("the selector, with one job", "plain install", "with `fast`")
+def profiles():
+    """The time with the results in y's units, over that without them."""
+    target = "sklearn_mdd._independence.shapes.profile_numbers"
+    (wide, y), (tall, noises) = noise(100, 20_000), noise(100_000, 20)
+    rare = sparse.random_array(
+        (5_000, 5_000), density=0.01, format="csr", random_state=0
+    )
+    for name, data in {
+        "100 x 20,000": (wide, y + wide[:, 0]),
+        "the same, if every feature is significant": (wide + y[:, None] / 2, y),
+        "100,000 x 20, all significant": (tall, noises + tall.sum(axis=1)),
+        "5,000 x 5,000, sparse": (
+            rare,
+            noises[:5_000] + 5 * rare[:, [0]].toarray()[:, 0],
+        ),
+    }.items():
+        work = partial(MDDSelector().fit, *data)
+        bare = mock.patch(target, no_profiles)(lambda work=work: work())
+        times = seconds(without_numba(work), without_numba(bare), work, bare)
+        yield name, cell(*times[:2]), cell(*times[2:])
+
+
+def no_profiles(regression, X, levels):
+    return _engine.profiles.Profile.table(X.n_columns)
+
+
 @table("the first fit in a process, 100 x 20,000", "time")
 def first_fit():
     script = """
@@ -508,5 +536,5 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
     times = [tests, growth, features, sets, designs, options, guards, scaling, cells]
     sizes = [memory, design_memory, stores, workers]
-    others = [first_fit, shortcuts, crossover, sparse_input]
+    others = [profiles, first_fit, shortcuts, crossover, sparse_input]
     run_sections([*times, *sizes, *others], "numba", "dcor", "hyppo")

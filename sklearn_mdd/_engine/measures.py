@@ -68,7 +68,8 @@ def correlations_with(features: Source, response: Response, columns: Indices) ->
 
 def _correlations(features: Features, columns: Indices, e: Floats) -> Floats:
     products = np.zeros(features.n_columns)
-    products[columns] = products_with(e[np.newaxis], features.data, columns)[0]
+    if len(columns):
+        products[columns] = products_with(e[np.newaxis], features.data, columns)[0]
     lengths = features.deviations(columns) * np.sqrt(len(features.rows))
     out = ratio(products, lengths) * np.isfinite(features.scales)
     return np.where(features.classes, np.nan, out)

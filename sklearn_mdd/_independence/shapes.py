@@ -92,7 +92,13 @@ class Shapes:
     @lazy
     def directions(self) -> Floats:
         """The signs of the `slopes`, with 0 for a bend."""
-        signs = np.sign(slopes(self.fit, self.features))
+        # The profile has read most columns already, but it knows nothing of ranks.
+        fit, ways = self.fit, self._sign * self.profile.way
+        is_known = ~np.isnan(ways) & bool(
+            fit.data.upward and fit.unranked is fit.features
+        )
+        others = slopes(fit, self.features[~is_known[self.features]])
+        signs = np.where(is_known, ways, np.sign(others))
         return signs * self._straight + 0.0
 
     def names(self, order: Indices) -> dict[int, str]:

@@ -79,7 +79,7 @@ def test_numbers_against_least_squares(container, design):
         (low, high), mark = quarters(x), np.isnan(x)
         means = adjusted_means(y, [low, high, mark], terms)[:2]
         assert_allclose([results["y_low"][j], results["y_high"][j]], means, 1e-7)
-        upper = x > np.sort(x)[(~mark).sum() // 2]
+        upper = (x > np.sort(x)[(~mark).sum() // 2]) & ~high
         x = np.nan_to_num(x)
         pieces = [low, high, upper, x * low, x * high, x * upper]
         line, curve = (adjusted_r2(y, [mark, x, *more], terms) for more in ([], pieces))

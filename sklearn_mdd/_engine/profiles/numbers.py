@@ -7,15 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from ..arrays import Array, Floats, Indices, dense, ratio
+from ..arrays import TILE, Array, Floats, Indices, chunks, dense, ratio
 from ..features import Features, Source
 from ..features.reading import column_tiles, list_rows, read, sparse_tiles
 from ..ordering import take_in_rows
 from ..threads import thread_map
 from .regression import Profile, Regression, interpolated
 
-#: The places of a column's terms. With those of the curve, each quarter has a line.
-MARK, LINE, LOW, HIGH, CURVE = 0, 1, 2, 3, slice(4, 8)
+Terms = list[tuple[int, int]]
+
+#: Rows fall into groups that do not overlap. UPPER is the middle above the median.
+MISSING, LOW, HIGH, UPPER, ALL = range(5)
+#: A term is a group's indicator, times x to the power 0 or 1. The first two make a
+#: line; with those of the curve, each quarter has a line of its own.
+TERMS = [(MISSING, 0), (ALL, 1), (LOW, 0), (HIGH, 0)]
+CURVE = [(UPPER, 0), (LOW, 1), (HIGH, 1), (UPPER, 1)]
+LINE, QUARTERS = 1, [0, 2, 3]
 
 
 class _Sums(NamedTuple):
@@ -23,11 +30,10 @@ class _Sums(NamedTuple):
 
     columns: Indices
     cuts: Floats  # x_low, x_high, x_least and x_most
-    sizes: Floats  # the diagonal of F'F
-    gram: Floats  # F'F - F'T T'F, for the design's terms T
+    moments: Floats  # (3, 5): the weighted sums of x^0, x^1 and x^2 in each group
+    fitted: Floats  # F'T T'F, for the design's terms T
     products: Floats  # F'e
-    shares: Floats  # of the rows that are missing, low and high
-    quantiles: Floats  # of y in those rows and in the rest, if it has a quantile
+    quantiles: Floats  # of y, if it has one: in the first three groups, and the rest
 
 
 def profile_numbers(regression: Regression, X: Source, levels: Floats) -> Floats:
@@ -46,16 +52,16 @@ def profile_numbers(regression: Regression, X: Source, levels: Floats) -> Floats
 
 def _profile_strip(regression: Regression, levels: Floats, X: Features) -> Floats:
     table = Profile.table(X.n_columns)
-    for chosen, n_terms in (levels == 0, CURVE.start), (levels > 0, CURVE.stop):
+    for chosen, terms in (levels == 0, TERMS), (levels > 0, TERMS + CURVE):
         if len(columns := np.flatnonzero(chosen)):
-            tiles = zip(*_sum_tiles(regression, X, columns, n_terms), strict=True)
+            tiles = zip(*_sum_tiles(regression, X, columns, terms), strict=True)
             sums = _Sums(*(np.concatenate(own, axis=-1) for own in tiles))
             table[:, sums.columns] = _profile(regression, sums, levels[sums.columns])
     return table
 
 
 def _sum_tiles(
-    regression: Regression, X: Features, columns: Indices, n_terms: int
+    regression: Regression, X: Features, columns: Indices, terms: Terms
 ) -> Iterator[_Sums]:
     """Yield the sums of tiles. A sparse column without gaps lists only some rows."""
     rows, n_design = regression.rows, regression.terms.shape[1]
@@ -73,11 +79,11 @@ def _sum_tiles(
 
     def on_tile(tile: Indices) -> _Sums:
         x, listed = list_rows(data[:, tile]) if is_sparse else (values(tile), None)
-        return _sum_tile(regression, tile, x.astype(float, copy=False), listed, n_terms)
+        return _sum_tile(regression, tile, x.astype(float, copy=False), listed, terms)
 
     def on_gaps(tile: Indices) -> _Sums:
         x = np.where(values(marks[tile]) > 0, np.nan, values(tile))
-        return _sum_tile(regression, tile, x, None, n_terms)
+        return _sum_tile(regression, tile, x, None, terms)
 
     yield from thread_map(on_tile, tiles, X.n_threads)
     yield from thread_map(on_gaps, column_tiles(gapped, len(rows)), X.n_threads)
@@ -88,95 +94,103 @@ def _sum_tile(
     columns: Indices,
     x: Floats,
     listed: Indices | None,
-    n_terms: int,
+    terms: Terms,
 ) -> _Sums:
     """Add up the terms of (k, m) values, which are overwritten; NaN marks a gap.
 
     If only some rows are `listed`, the last of them is zero, as are all the others.
     """
-    (k, m), n = x.shape, regression.n
-    low, median, high, least, most = cuts = _cuts(x, n)
-    terms = np.empty((k, n_terms, m))
-    np.isnan(x, out=terms[:, MARK])
-    np.less_equal(x, low, out=terms[:, LOW])
-    np.greater_equal(x, high, out=terms[:, HIGH])
-    if terms[:, MARK].any():
-        np.copyto(x, median, where=np.isnan(x))
+    (k, m), n, roots = x.shape, regression.n, regression.roots
+    low, median, high, least, most = cuts = _cuts(x, missing := np.isnan(x), n)
+    groups = {MISSING: missing, LOW: x <= low, HIGH: x >= high}
+    if len(terms) > len(TERMS):
+        groups[UPPER] = (x > np.maximum(median, low)) & (x < high)
     x -= median
-    scale = ratio(1.0, np.maximum(most - median, median - least))  # against overflow
-    line = np.multiply(x, scale, out=terms[:, LINE])
-    if n_terms > CURVE.start:
-        low, high = (low - median) * scale, (high - median) * scale
-        curve = terms[:, CURVE].swapaxes(0, 1)
-        np.minimum(line - low, 0, out=curve[0])
-        np.maximum(line - high, 0, out=curve[1])
-        np.greater(line, 0, out=curve[2])
-        np.maximum(line, 0, out=curve[3])
+    x *= ratio(1.0, np.maximum(most - median, median - least))  # against overflow
+    first = int(not missing.any())  # a term of zeros is skipped
+    if not first:
+        x[missing] = 0
 
-    groups = [MARK, LOW, HIGH]
-    quantiles = _quantiles(regression, terms, listed)
-    at_zero, roots = np.zeros((k, n_terms, 1)), regression.roots
-    if listed is not None:  # the design has a constant, so this shift changes no fit
-        terms -= (at_zero := terms[..., -1:].copy())
-    if regression.is_weighted:
-        terms *= roots if listed is None else roots[listed][:, np.newaxis]
-    flat = terms.reshape(-1, m)
-    if listed is not None:
-        places = listed.repeat(n_terms, axis=0).ravel(), m * np.arange(len(flat) + 1)
-        flat = sparse.csr_array((flat.ravel(), *places), shape=(len(flat), n))
-    products = (flat @ regression.e_and_roots).reshape(k, n_terms, -1)
-    overlap = dense(flat @ regression.terms).reshape(k, n_terms, -1)
-    gram = _grams(terms)
+    def terms_of(part: slice) -> Floats:
+        F = np.empty((len(terms) - first, *x[:, part].shape))
+        for own, (group, power) in zip(F, terms[first:], strict=True):
+            own[...] = x[:, part] if group == ALL else groups[group][:, part]
+            if power and group != ALL:
+                own *= x[:, part]
+        return F
+
+    # Products with e, the roots and T; and for the terms that hold x, with x.
+    (vectors, totals), squares = regression.vectors, np.zeros((len(terms), k))
+    products = np.zeros((len(terms), k, len(totals)))
+    for part in chunks(m, TILE // 4 if listed is None else m):
+        F, rows = terms_of(part), part if listed is None else listed
+        if listed is not None:  # what all rows share with the zeros is added apart
+            products[first:] += F[..., -1:] * totals
+            F -= F[..., -1:].copy()
+        if regression.is_weighted:
+            F *= roots[rows]
+        values = x[:, part] * roots[rows] if regression.is_weighted else x[:, part]
+        for i in (i for i, (_, power) in enumerate(terms) if power):
+            squares[i] += np.einsum("km,km->k", F[i - first], values)
+        flat = F.reshape(-1, F.shape[2])
+        if listed is not None:
+            places = np.tile(listed.ravel(), len(F)), m * np.arange(len(flat) + 1)
+            flat = sparse.csr_array((flat.ravel(), *places), shape=(len(flat), n))
+        found = flat @ (vectors[part] if listed is None else vectors)
+        products[first:] += dense(found).reshape(len(F), k, -1)
+
+    n_outputs, moments = regression.e.shape[1], np.zeros((3, 5, k))
+    with_e, with_roots, with_t = np.split(products, [n_outputs, n_outputs + 1], axis=2)
+    for i, (group, power) in enumerate(terms):
+        moments[power, group] = with_roots[i, :, 0]
+        moments[2, group] += squares[i]
     return _Sums(
         columns,
         cuts[[0, 2, 3, 4], :, 0],
-        gram.diagonal().T,
-        gram - _grams(overlap),
-        np.moveaxis(products[..., :-1], 0, -1),
-        (products[:, groups, -1] / n + at_zero[:, groups, 0]).T,
-        quantiles,
+        moments,
+        np.einsum("akt,bkt->abk", with_t, with_t),
+        np.ascontiguousarray(with_e.swapaxes(1, 2)),
+        _quantiles(regression, [groups[i] for i in range(UPPER)], listed),
     )
 
 
-def _grams(terms: Floats) -> Floats:
-    """Return the (b, b, k) Gram matrices of (k, b, m) terms."""
-    return np.moveaxis(terms @ terms.swapaxes(1, 2), 0, -1)
-
-
-def _cuts(x: Floats, n: int) -> Floats:
+def _cuts(x: Floats, missing: Array, n: int) -> Floats:
     """Return (5, k, 1): the three quartiles, and the least and the most known value.
 
     Ties stay together. If one value fills both quarters, then the larger of the parts
     below and above it makes one of them.
     """
-    ordered, n_unlisted = np.sort(x), n - x.shape[1]
-    count = np.full((len(x), 1), n)
-    if np.isnan(ordered[:, -1]).any():
-        count = count - np.isnan(x).sum(axis=1, keepdims=True)
+    n_unlisted, count = n - x.shape[1], np.full((len(x), 1), n)
+    if missing.any():
+        count -= missing.sum(axis=1, keepdims=True)
     quarter = (count - 1) // 4
     places = np.hstack([quarter, count // 2, count - 1 - quarter, 0 * count, count - 1])
     if n_unlisted:  # they lie beside the listed zeros
         zero = np.count_nonzero(x < 0, axis=1, keepdims=True)
         places = np.where(places < zero, places, np.maximum(places - n_unlisted, zero))
-    cuts = np.nan_to_num(take_in_rows(ordered, np.maximum(places, 0)))
+    places = np.maximum(places, 0)
+    ordered = np.partition(x, places[0]) if len(x) == 1 else np.sort(x)
+    cuts = take_in_rows(ordered, places)
+    cuts[np.isnan(cuts)] = 0  # where no tested row has a value
     if len(tied := np.flatnonzero(cuts[:, 0] == cuts[:, 2])):
-        own, value = ordered[tied], cuts[tied, :1]
-        below, above = (own < value).sum(axis=1), (own > value).sum(axis=1)
-        is_up = above >= below
-        places = np.where(is_up, (own <= value).sum(axis=1), below - 1)
-        nearest = own[np.arange(len(tied)), places % x.shape[1]]
-        cuts[tied, 2 * is_up] = np.where(above + below > 0, nearest, value[:, 0])
+        own, value = x[tied], cuts[tied, :1]
+        below, above = own < value, own > value
+        is_up = above.sum(axis=1) >= below.sum(axis=1)
+        after = np.where(above, own, cuts[tied, 4:]).min(axis=1)
+        before = np.where(below, own, cuts[tied, 3:4]).max(axis=1)
+        cuts[tied, 2 * is_up] = np.where(is_up, after, before)
     return cuts.T[..., np.newaxis]
 
 
-def _quantiles(regression: Regression, terms: Floats, listed: Indices | None) -> Floats:
-    """Return y's quantile in the missing, low, high and other rows, as (4, k)."""
+def _quantiles(
+    regression: Regression, masks: list[Array], listed: Indices | None
+) -> Floats:
+    """Return y's quantile in each of some groups and in the other rows."""
     if not regression.quantile:
-        return np.empty((0, len(terms)))
+        return np.empty((0, len(masks[0])))
     (level, ordered, ranks), n = regression.quantile, regression.n
     ranks = (ranks if listed is None else ranks[listed]).astype(np.int32)
-    groups = terms[:, [MARK, LOW, HIGH]].swapaxes(0, 1) > 0
-    groups = np.concatenate([groups, ~groups.any(axis=0, keepdims=True)])
+    groups = np.array([*masks, ~np.any(masks, axis=0)])
     # The group that has the unlisted rows is known by the rows that it lacks.
     is_rest = groups[..., -1:] & (listed is not None)
     known = np.sort(np.where(groups != is_rest, ranks, 2 * n))
@@ -197,7 +211,15 @@ def _quantiles(regression: Regression, terms: Floats, listed: Indices | None) ->
 
 def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
     """Solve the regressions of some columns, and return the rows of their `Profile`."""
-    _, gains, is_used = _eliminate(sums.gram, sums.products, sums.sizes)
+    # The product of two terms is a moment of the group that they share, if any.
+    own, powers = np.array((TERMS + CURVE)[: len(sums.fitted)]).T
+    shared = np.minimum.outer(own, own)
+    overlap = (own[:, None] == own) | (np.maximum.outer(own, own) == ALL)
+    gram = sums.moments[powers[:, None] + powers, shared] * overlap[..., np.newaxis]
+    sizes, gram = gram.diagonal().T, gram - sums.fitted
+
+    used = slice(None if levels.any() else LINE + 1)
+    _, gains, is_used = _eliminate(gram[used, used], sums.products[used], sizes)
     line, curve = gains[: LINE + 1].sum(axis=0), gains.sum(axis=0)
     n_line, n_curve = is_used[: LINE + 1].sum(axis=0), is_used.sum(axis=0)
     explained = regression.adjusted(line, n_line)
@@ -210,17 +232,17 @@ def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
         better = np.maximum(explained, regression.adjusted(curve, n_curve))
         explained = np.where((pvalues <= levels) & (left > n_curve), better, explained)
 
-    groups, shares = [MARK, LOW, HIGH], sums.shares
+    shares = sums.moments[0, :UPPER] / regression.n
     middle, centre = 1 - shares.sum(axis=0), regression.centre
-    products = sums.products[groups]
+    products = sums.products[QUARTERS]
     if regression.quantile:
         # Taking the design out of y takes part of the groups' effects with it. They
         # get that back if their quantiles are solved for as their means are.
         centre = np.sum(np.vstack([shares, middle]) * sums.quantiles, axis=0)
         own = regression.n * shares * (sums.quantiles[:3] - centre)
         products = np.concatenate([own[:, np.newaxis], products], axis=1)
-    gram = sums.gram[np.ix_(groups, groups)]
-    slopes, _, is_used = _eliminate(gram, products, sums.sizes[groups])
+    gram = gram[np.ix_(QUARTERS, QUARTERS)]
+    slopes, _, is_used = _eliminate(gram, products, sizes[QUARTERS])
     has_middle = middle > 1e-9
     y_middle = centre - regression.unit * np.sum(shares * slopes[:, 0], axis=0)
     y_middle[~is_used[1] | (has_middle & ~is_used[2])] = np.nan
@@ -247,6 +269,7 @@ def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
             x_most=x_most,
             line=np.sqrt(gains[LINE] / variance),
             turn=lesser * np.sqrt(count / variance),
+            way=np.sign(sums.products[LINE].sum(axis=0)),
             output=np.zeros(len(line)),
         )
     )

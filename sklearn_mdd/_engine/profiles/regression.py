@@ -25,6 +25,7 @@ class Profile(NamedTuple):
     x_most: Floats
     line: Floats  # the size of the z-score of a line
     turn: Floats  # the z-score of the lesser arm of a U or a hump
+    way: Floats  # the sign of a number's covariance with e, added up over the outputs
     output: Floats  # the one that a category moves most
 
     @classmethod
@@ -98,8 +99,14 @@ class Regression:
         return bool(np.ptp(self.roots))
 
     @lazy
-    def e_and_roots(self) -> Floats:
-        return np.column_stack([self.e, self.roots])
+    def vectors(self) -> tuple[Matrix, Floats]:
+        """The columns of e, roots and terms; and their products with the roots."""
+        first = np.column_stack([self.e, self.roots])
+        if sparse.issparse(self.terms):
+            vectors = sparse.hstack([sparse.csr_array(first), self.terms], format="csr")
+        else:
+            vectors = np.column_stack([first, self.terms])
+        return vectors, self.roots @ vectors
 
     @property
     def freedom(self) -> int:
