@@ -36,14 +36,23 @@ class Binned(NamedTuple):
     def take(self, values: Indices | slice) -> "Binned":
         return Binned(self.bins[values], self.shares[values], self.tables)
 
-    def add_up(self, slots: Indices | int, count: int, factors: Floats) -> Floats:
-        """Add up F times each of c `factors` by `slots`, as (k, width, count, c)."""
+    def add_up(
+        self,
+        slots: Indices | int,
+        count: int,
+        factors: Floats,
+        weights: Floats | None = None,
+    ) -> Floats:
+        """Add up w F times each of c `factors` by `slots`, as (k, width, count, c)."""
         (k, width, _), places = self.tables.shape, count * self.bins + slots
         whole, partly = (
             (summing_matrix(places, own, k * width * count) @ factors).reshape(
                 k, width, -1
             )
-            for own in (None, self.shares)
+            for own in (
+                weights,
+                self.shares if weights is None else weights * self.shares,
+            )
         )
         return (self.tables.swapaxes(1, 2) @ whole + partly).reshape(
             k, width, count, -1

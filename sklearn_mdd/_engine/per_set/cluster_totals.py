@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import TILE, Floats, Indices, chunks, inner, ratio
 from ..design import Cell, Design
-from ..design.basis import summing_matrix, weighted
+from ..design.basis import summing_matrix
 from ..per_column.low_rank import kernel_sums, product_sums
 from ..per_column.ramps import MAX_CLASSES, Binned, make_ramps
 from ..per_column.sorting import SortedTile
@@ -145,16 +145,13 @@ class _Column(NamedTuple):
 
 def _strip_totals(strip: Strip, adders: Sequence[_Adder], span: float) -> list[_Column]:
     design = strip.cell.design
-    ones, basis = (
-        design.weigh(np.ones(design.n)),
-        weighted(design.basis, design.weights),
-    )
+    ones = design.weigh(np.ones(design.n))
 
     def of_tile(tile: SortedTile, spans: Floats) -> Iterator[_Column]:
         ramps = make_ramps(tile, design)
         each = zip(ramps.binned(design.n), ramps.knots, spans / span, strict=True)
         for f, knots, size in each:
-            slopes = f.add_up(0, 1, basis)[0, :, 0].T / design.n
+            slopes = f.add_up(0, 1, design.basis, ones)[0, :, 0].T / design.n
             totals = [size**0.5 * add(f, slopes) for add in adders]
             # Within a bin of width w the rest is a Brownian bridge, whose entries are
             # at most those on its diagonal, t (w - t) / w.
