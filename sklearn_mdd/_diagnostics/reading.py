@@ -35,11 +35,16 @@ _NINES = 10.0 ** np.arange(2, 10) - 1
 #: compared in single precision, in which they may have been stored.
 MISSING_CODES = np.unique(
     np.r_[
-        *(_NINES, -_NINES, _NINES - 1, _NINES[:3] + 0.9, -_NINES[:3] - 0.9, -9, -99.99),
+        *(_NINES, -_NINES, _NINES - 1, 1 - _NINES, _NINES[1:] - 2, 2 - _NINES[1:]),
+        *(_NINES[:3] + 0.9, -_NINES[:3] - 0.9, -9, -99.99),
         *(-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1),
         *(1e20, 1e30, -1e30, 9.96921e36, np.finfo(np.float32).min),
     ].astype(np.float32)
 )
+#: Beside such a code, these stand for other reasons: 96 to 99, or 66, 77, 88 and 99.
+_FAMILIES = np.outer(
+    [1, -1], [(n - i, n * (9 - i) / 9) for n in (9, *_NINES) for i in range(4)]
+).astype(np.float32)
 
 
 def warn_of_misreading(data: Data) -> None:
@@ -95,7 +100,7 @@ def warn_of_missing_codes(data: Data, bounds: Floats) -> None:
     if _may_hold_codes(bounds := bounds[:, : table.shape[1]]):
         codes = np.where(_is_code(bounds), bounds, 0)
         if table.head is not None:  # counts reach 999 too often to read a store for it
-            codes[(codes > -99) & (codes < 9_998)] = 0
+            codes[(codes > -99) & (codes < 9_997)] = 0
         sizes = np.abs(codes).max(axis=0)
         count = min(np.count_nonzero(sizes), max(50_000 // table.shape[0], 2), 30)
         if len(features := np.sort(np.argsort(-sizes, kind="stable")[:count])):
@@ -130,16 +135,22 @@ def _is_code(values: Array) -> Array:
 
 
 def _far_code(title: str, values: Floats) -> str | None:
-    """Describe a repeated code that is further from the rest than their range."""
-    is_code = _is_code(values)
-    rest = values[~is_code]
-    if not len(rest) or not (width := np.ptp(rest)):
+    """Describe repeated codes that are further from the rest than their range."""
+    distinct, counts = np.unique(values, return_counts=True)
+    is_code = _is_code(distinct)
+    with np.errstate(over="ignore"):
+        is_aside = is_code | np.isin(distinct.astype(np.float32), _FAMILIES)
+    while len(rest := distinct[~is_aside]):
+        width = rest[-1] - rest[0]
+        is_far = (distinct < rest[0] - width) | (distinct > rest[-1] + width)
+        # A relative that lies near the rest is an amount, and widens their range.
+        if not (is_near := is_aside & ~is_code & ~is_far).any():
+            break
+        is_aside &= ~is_near
+    if len(rest) < 2 or not (is_far & is_code).any() or counts[is_far].max() < 2:
         return None
-    codes, counts = np.unique(values[is_code], return_counts=True)
-    counts *= (codes < rest.min() - width) | (codes > rest.max() + width)
-    if counts.max(initial=0) < 2:
-        return None
-    return f"{title} is {codes[counts.argmax()]:.10g} in {counts.max():,} rows"
+    codes = " or ".join(f"{code:.10g}" for code in distinct[is_far])
+    return f"{title} is {codes} in {counts[is_far].sum():,} rows"
 
 
 def warn_of_disguises(texts: list[tuple[Any, Array]], name: str) -> None:

@@ -97,6 +97,24 @@ def test_a_code_for_missing(rng, estimator, code):
         estimator.fit(*with_code(rng, code))
 
 
+@pytest.mark.parametrize(
+    "codes",
+    [(-999, -998), (-998, -997), (97, 98, 99), (9997, 9998, 9999), (-99, -88, -77)],
+    ids=str,
+)
+def test_a_family_of_codes_for_missing(rng, codes):
+    X, y = with_code(rng, 999)
+    X[X == 999] = np.resize(codes, 16)
+    named = " or ".join(map(str, codes))
+    with pytest.warns(UserWarning, match=f"column 2 of X is {named} in 16 rows.*NaN"):
+        MDDSelector().fit(X, y)
+
+
+def test_amounts_that_run_up_to_a_code_are_no_family(rng):
+    X = np.c_[rng.integers(-9, -3, 200), rng.integers(94, 100, 200)]
+    assert MDDSelector().fit(X, X[:, 0] + rng.normal(size=200)).get_support()[0]
+
+
 def test_a_code_for_missing_in_every_role(rng):
     X, y = with_code(rng, -999)
     clean, test = X[:, :2], MDDIndependenceTest(scale="std", adjust="linear")
