@@ -242,3 +242,51 @@ def test_levels_of_two_rows_do_not_leave_the_shuffles_to_round_off():
         for offset in range(1, 5):
             found = pvalues((-1) ** offset, offset, rng.permutation(40))
             assert_allclose(found, expected, 1e-6)
+
+
+GAPS = np.where(np.random.default_rng(2).random(X.shape) < 0.15, np.nan, X)
+
+
+@pytest.mark.parametrize(
+    ("design", "known"),
+    [({}, ONES), ({"covariates": Z}, np.c_[ONES, Z])],
+    ids=["plain", "covariates"],
+)
+def test_a_features_missing_rows_are_left_out(design, known):
+    expected = [
+        naive(x[rows, np.newaxis], Y[rows], known[rows], has_prior=False)[0][0]
+        for x, rows in zip(X.T[:40], ~np.isnan(GAPS.T), strict=False)
+    ]
+    for own in (GAPS[:, :40], sparse.csr_array(GAPS[:, :40])):
+        found = line_pvalues(own, Y, **design)
+        assert_only_small_ones_are_raised(found, np.array(expected))
+
+
+def test_a_pair_with_a_gap_is_left_out():
+    own, design = X[:, :20].copy(), {"strata": PAIRS, "clusters": PAIRS}
+    own[0] = np.nan
+    expected = line_pvalues(own[2:], Y[2:], strata=PAIRS[2:], clusters=PAIRS[2:])
+    is_large = expected > 0.2
+    assert_allclose(line_pvalues(own, Y, **design)[is_large], expected[is_large], 1e-7)
+
+
+def test_a_missing_row_changes_the_prior_and_the_shuffles_as_a_dropped_one_does():
+    rng, n = np.random.default_rng(1), 14
+    y = np.arange(n) % 2 == 0
+    peaks = rng.integers(2, size=(n, 2000)) + 0.05 * rng.normal(size=(n, 2000))
+    peaks *= np.sqrt(6 / rng.chisquare(6, 2000))
+    peaks[:2] = np.nan
+    found, expected = line_pvalues(peaks, y), line_pvalues(peaks[2:], y[2:])
+    assert_allclose(found[expected > 0.2], expected[expected > 0.2], 1e-7)
+    assert_allclose(np.log(found), np.log(expected), 0.15)
+
+
+def test_four_against_four_with_a_gap_in_each_shifted_feature():
+    rng = np.random.default_rng(0)
+    genes = rng.normal(size=(8, 2000))
+    genes[SHIFTED, :100] += 10
+    genes *= np.sqrt(4 / rng.chisquare(4, 2000))
+    genes[rng.integers(8, size=100), np.arange(100)] = np.nan
+    found = MDDSelector().fit(genes, SHIFTED).get_support()
+    assert found[:100].sum() >= 90
+    assert found[100:].sum() <= 10

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices, Matrix, ratio
+from ..arrays import Floats, Indices, Matrix, dense, ratio
 from ..design import Design, Response
 from ..design.basis import REDUNDANT
 from ..features import Features
@@ -18,6 +18,46 @@ Result = TypeVar("Result")
 
 #: With more units than this, the other parts find a line as well, and far sooner.
 MOST_UNITS = 200
+#: So many units can line up by chance.
+BY_CHANCE = 3
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The units in which each of k columns has a value, and the design on those alone.
+
+    Columns without gaps share one entry on the first axis.
+    """
+
+    mask: Floats  # (k, G): 1 or 0
+    basis: Floats  # (k, G, q): orthonormal columns, and perhaps some of zeros
+
+    @property
+    def freedom(self) -> Floats:
+        """d: the degrees of freedom that the design and a slope leave."""
+        return self.mask.sum(axis=1) - self.basis.any(axis=1).sum(axis=1) - 1
+
+    def standardised(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the residuals of (k, G) `values` at length 1, and their log squares.
+
+        Where the design leaves only round-off, both are zero.
+        """
+        x = values * self.mask
+        peaks = np.abs(x).max(axis=1)
+        x *= ratio(1.0, peaks)[:, np.newaxis]  # lest the squares overflow
+        stacked = x.reshape(len(self.basis), -1, x.shape[1])
+        x -= (stacked @ self.basis @ self.basis.swapaxes(1, 2)).reshape(x.shape)
+        lengths = np.sqrt(np.einsum("kg,kg->k", x, x))
+        lengths *= lengths > 1e-10
+        x *= ratio(1.0, lengths)[:, np.newaxis] * self.mask
+        return x, 2 * np.log(np.where(lengths > 0, lengths * peaks, 1))
+
+    def lengths(self, vectors: Floats, at: slice) -> Floats:
+        """Return the (k, m) lengths of what some of the designs leave of `vectors`."""
+        squares = self.mask[at] @ np.square(vectors).T
+        for term in np.moveaxis(self.basis[at], 2, 0):
+            squares -= np.square(term @ vectors.T)
+        return np.sqrt(np.maximum(squares, 1e-10))
 
 
 @dataclass(frozen=True)
@@ -57,8 +97,8 @@ class Contrasts:
         if design.is_clustered:
             matrix, e = _contrasts(design, e)
             terms = matrix @ terms
-        directions, lengths, _ = np.linalg.svd(terms, full_matrices=False)
-        basis = directions[:, lengths > REDUNDANT * len(e) ** 0.5]
+        basis = _orthonormal(terms, len(e) ** 0.5)
+        basis = basis[:, basis.any(axis=0)]
         left = e - basis @ (e @ basis)
         if len(e) - basis.shape[1] < 3 or left @ left <= REDUNDANT**2 * (e @ e):
             return None
@@ -68,43 +108,54 @@ class Contrasts:
 
     @property
     def freedom(self) -> int:
-        """d: the degrees of freedom that the design and a slope leave."""
+        """d, for a column without gaps."""
         return len(self.e) - self.basis.shape[1] - 1
 
     def map_tiles(
         self,
-        function: Callable[[Indices, Floats], Result],
+        function: Callable[[Indices, Floats, Observed], Result],
         X: Features,
         columns: Indices,
     ) -> Iterator[Result]:
-        """Yield `function` of some of the `columns`, and their (k, G) values."""
+        """Yield `function` of some `columns`, their (k, G) values, and their units."""
         if is_sparse := sparse.issparse(X.data):
             data = X.data[self.rows].astype(np.float64)
             data = (data if self.matrix is None else self.matrix @ data).tocsc()
 
-        def on_tile(tile: Indices) -> Result:
+        def values(tile: Indices) -> Floats:
             if is_sparse:
-                return function(tile, data[:, tile].T.toarray())
+                return data[:, tile].T.toarray()
             block = read(X.data, self.rows, tile)
             block = np.subtract(block, block[0], dtype=np.float64)  # an offset blurs
             block = block if self.matrix is None else self.matrix @ block
-            return function(tile, np.ascontiguousarray(block.T))
+            return np.ascontiguousarray(block.T)
 
+        def on_tile(tile: Indices) -> Result:
+            return function(tile, values(tile), self._observed(X, tile))
+
+        # A column with gaps has a basis of its own, and so takes more room.
+        has_gaps = np.isin(columns, X.gaps)
         height = len(self.e) if is_sparse else len(self.rows)
-        return thread_map(on_tile, column_tiles(columns, height), X.n_threads)
+        tiles = column_tiles(columns[~has_gaps], height)
+        tiles += column_tiles(columns[has_gaps], max(len(self.rows), self.basis.size))
+        return thread_map(on_tile, tiles, X.n_threads)
 
-    def standardised(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals of (k, G) `values` at length 1, and their log squares.
+    def _observed(self, X: Features, columns: Indices) -> Observed:
+        """Leave out each unit that has half of its weight, or more, in gaps."""
+        if not len(marks := X.with_marks(columns)[len(columns) :]):
+            return Observed(np.ones((1, len(self.e))), self.basis[np.newaxis])
+        block = dense(X.data[:, marks])[self.rows]
+        missing = 1.0 * (block > block.min(axis=0))  # the marks may have been ranked
+        missing = missing if self.matrix is None else abs(self.matrix) @ missing
+        mask = 1.0 * (missing.T < 0.499)
+        mask[mask.sum(axis=1) <= BY_CHANCE] = 1  # so few would say less than the fill
+        return Observed(mask, _orthonormal(self.basis * mask[..., np.newaxis], 1))
 
-        Where the design leaves only round-off, both are zero.
-        """
-        peaks = np.abs(values).max(axis=1)
-        x = values * ratio(1.0, peaks)[:, np.newaxis]  # lest the squares overflow
-        x -= x @ self.basis @ self.basis.T
-        lengths = np.sqrt(np.einsum("kg,kg->k", x, x))
-        lengths *= lengths > 1e-10
-        x *= ratio(1.0, lengths)[:, np.newaxis]
-        return x, 2 * np.log(np.where(lengths > 0, lengths * peaks, 1))
+
+def _orthonormal(terms: Floats, size: float) -> Floats:
+    """Return a basis of some `terms` of about this `size`; zeros where redundant."""
+    directions, lengths, _ = np.linalg.svd(terms, full_matrices=False)
+    return directions * (lengths > REDUNDANT * size)[..., np.newaxis, :]
 
 
 def _contrasts(design: Design, e: Floats) -> tuple[Matrix, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import CANCELLED, TILE, Array, Floats, Indices, chunks
 from ..features import Features, Source
-from .contrasts import Contrasts
+from .contrasts import Contrasts, Observed
 
 #: Each kind has enough shuffles for a pool of this many correlations, within limits.
 POOL, FEWEST, MOST = 20_000, 500, 2_000
@@ -27,6 +27,7 @@ def shuffled_pvalues(
     order: Indices,
     X: Source,
     factors: Floats,
+    powers: Floats,
     sizes: Floats,
     least: float,
     law: Callable[[Floats], Floats],
@@ -34,16 +35,16 @@ def shuffled_pvalues(
     """Return the share of a pool that reaches each of `sizes`: the larger of two.
 
     A pool holds ``|x'e|`` times the column's factor, for every shuffled e and every
-    column whose factor is not zero. No size is below `least`, so only the tail beyond
-    it is counted. From the nearest edge of a bin that enough values reach, the share
-    goes on as a power of the `law`.
+    column whose factor is not zero, taken `as_if_complete` with the column's power. No
+    size is below `least`, so only the tail beyond it is counted. From the nearest edge
+    of a bin that enough values reach, the share goes on as a power of the `law`.
     """
     columns = np.flatnonzero(factors)
     count = min(max(POOL // len(columns), FEWEST), MOST)
     affordable = min(MOST_VALUES, MOST_PRODUCTS // len(columns)) // len(order)
     kinds = _shuffles(units, order, min(count, max(affordable, LEAST_SHUFFLES)))
-    task = partial(_count_strip, units, order, kinds, least)
-    strips = X.map_strips(lambda at: partial(task, factors[at]), columns)
+    task = partial(_count_strip, units, kinds, least)
+    strips = X.map_strips(lambda at: partial(task, factors[at], powers[at]), columns)
     pools = reduce(np.add, (own for _, own in strips))
     bins, pvalues = _bins(sizes, least), np.zeros(len(sizes))
     for kind, counts in zip(kinds, pools, strict=True):
@@ -54,17 +55,26 @@ def shuffled_pvalues(
             nearest = np.minimum(bins, n_trusted - 1)
             odds = _odds(least) * np.exp(STEP * nearest)
             edges = np.sqrt(odds / (1 + odds))
-            powers = np.log(reaching[nearest] / total) / np.log(law(edges))
+            exponents = np.log(reaching[nearest] / total) / np.log(law(edges))
             beyond = reaching[np.minimum(bins + 1, N_BINS - 1)] / total
-            pvalues = np.max([pvalues, law(sizes) ** powers, beyond], axis=0)
+            pvalues = np.max([pvalues, law(sizes) ** exponents, beyond], axis=0)
     return pvalues
+
+
+def as_if_complete(r: Floats, powers: Floats) -> Floats:
+    """Return the correlations that would say as much as `r`, if there were no gaps.
+
+    On f degrees of freedom ``-(f - 1/2) log(1 - r^2)`` is nearly a chi-square, so the
+    `powers` are the columns' own ``f - 1/2`` over that of a complete column.
+    """
+    return np.sqrt(1 - np.maximum(1 - r * r, CANCELLED) ** powers)
 
 
 def _shuffles(units: Contrasts, order: Indices, count: int) -> list[Floats]:
     """Return permutations of e, and flips of its signs, as two (at most count, G).
 
     The first kind keeps the shapes of X and y, and the second a spread that they share.
-    Their units are in the given `order`. What the design leaves of each has length 1.
+    They start from the given `order`. What the design leaves of each has length 1.
     """
     places, signs = _draws(len(order), count)
     e, basis, kinds = units.e[order], units.basis[order], []
@@ -76,7 +86,8 @@ def _shuffles(units: Contrasts, order: Indices, count: int) -> list[Floats]:
         shuffled /= lengths[:, np.newaxis]
         likeness = np.abs(shuffled @ e)
         most = max(ALIKE, np.median(likeness)) + 1e-9
-        kinds.append(shuffled[(lengths > 1e-5) & (likeness <= most)])
+        kept = shuffled[(lengths > 1e-5) & (likeness <= most)]
+        kinds.append(kept.take(np.argsort(order), axis=1))
     return kinds
 
 
@@ -90,21 +101,24 @@ def _draws(n: int, count: int) -> tuple[Array, Array]:
 
 def _count_strip(
     units: Contrasts,
-    order: Indices,
     kinds: list[Floats],
     least: float,
     factors: Floats,
+    powers: Floats,
     X: Features,
 ) -> Array:
     """Return what a strip's columns add to each pool, as (2, N_BINS) counts."""
 
-    def count(tile: Indices, values: Floats) -> Array:
-        x = units.standardised(values)[0][:, order] * factors[tile, np.newaxis]
+    def count(tile: Indices, values: Floats, observed: Observed) -> Array:
+        x = observed.standardised(values)[0] * factors[tile, np.newaxis]
         counts = np.zeros((len(kinds), N_BINS), dtype=np.intp)
         for own, shuffles in zip(counts, kinds, strict=True):
             for part in chunks(len(x), 2 * TILE // max(len(shuffles), 1)):
-                sizes = (x[part] @ shuffles.T).ravel()
-                tail = sizes.compress(np.abs(sizes, out=sizes) >= least)
+                sizes = x[part] @ shuffles.T
+                if not observed.mask.all():
+                    sizes /= observed.lengths(shuffles, part)
+                    sizes = as_if_complete(sizes, powers[tile[part], np.newaxis])
+                tail = sizes.compress(np.abs(sizes, out=sizes).ravel() >= least)
                 own += np.bincount(_bins(tail, least), minlength=N_BINS)
         return counts
 
