@@ -13,6 +13,7 @@ from ..each_feature import Scan
 from ..each_set import Batch, PartResult, Problem
 from ..features import ColumnSets
 from ..views import FOLDED, GIVEN, RESIDUAL, View
+from .levels import small_levels
 from .line import line
 from .ridge import ridge, ridge_weights
 
@@ -73,6 +74,7 @@ def each_pair(batch: Batch, view: View) -> PartResult:
 _WEAK = "weak effects that add up; no feature stands out alone"
 _JOINT = "the features predict y together, as in a ridge regression"
 _BENT = "weak U shapes or humps that add up; no feature stands out alone"
+_LEVEL = "a small level of a category differs from the other rows"
 
 # Within subjects, their baselines swamp X as given.
 # fmt: off
@@ -83,6 +85,8 @@ PARTS = (
          of_features=each),
     Part("given line",    GIVEN,    _WEAK,  (0.18, 0.00, 0.00), (0.4, 0.0, 0.0),
          of_features=line),
+    Part("small levels",  GIVEN,    _LEVEL, (0.15, 0.15, 0.15), (0.8, 0.8, 0.8),
+         of_features=small_levels),
     Part("residual sum",  RESIDUAL, _WEAK,  (0.00, 0.08, 0.16), of_sets=summed),
     Part("residual each", RESIDUAL, _WEAK,  (0.00, 0.00, 0.02), (0.0, 0.0, 0.3),
          of_features=each),
