@@ -15,6 +15,7 @@ import numpy as np
 from common import generator_for, print_machine, print_table, simulate
 from null_studies import KNOWN_FAULTS, sample_studies
 from scipy import stats
+from sklearn.utils import _safe_indexing
 
 from sklearn_mdd import MDDFeatureSetTest, MDDSelector
 
@@ -45,7 +46,7 @@ def sets(study, X, y, design, alternative):
 
 def gate(study, X, y, design):
     test = study.test(alternative="adaptive", scale="std", interactions="auto")
-    return test.fit(X[:, :100], y, **design).pvalue_
+    return test.fit(_safe_indexing(X, slice(100), axis=1), y, **design).pvalue_
 
 
 #: What gives the smallest p-value that a user sees, and its brief and long runs.

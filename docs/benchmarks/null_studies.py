@@ -9,6 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from common import generator_for
 from scipy import special, stats
 
@@ -97,6 +98,21 @@ def _detection_limit(z, rng):
     return np.maximum(_genes(z, rng) + rng.normal(0.4, 1, z.shape[1]), 0)
 
 
+def _small_levels(z, rng):
+    """Make up to ten columns categories, whose levels shrink to a row or two."""
+    X = pd.DataFrame(z)
+    for j in X.columns[:: max(z.shape[1] // 10, 1)]:
+        X[j] = pd.Categorical(np.floor(special.ndtr(z[:, j]) ** -rng.uniform(0.5, 2)))
+    return X
+
+
+def _gaps(z, rng):
+    """Let genes, half of them with two peaks, lack up to 40% of their values."""
+    z[:, ::2] = np.sign(z[:, ::2]) + 0.1 * rng.normal(size=z[:, ::2].shape)
+    is_missing = rng.random(z.shape) < rng.uniform(0, 0.4, z.shape[1])
+    return np.where(is_missing, np.nan, _genes(z, rng))
+
+
 #: Each makes X from standard normal columns.
 SHAPES_OF_X = {
     "normal": lambda z, rng: z,
@@ -107,6 +123,8 @@ SHAPES_OF_X = {
     "counts": lambda z, rng: _counts(z, rng.lognormal(1.5, 1.5, z.shape[1])),
     "two peaks": lambda z, rng: 0.1 + 0.8 * (z > 0) + 0.03 * rng.normal(size=z.shape),
     "a detection limit": _detection_limit,
+    "small levels": _small_levels,
+    "gaps": _gaps,
     "a shared spread": lambda z, rng: z,
     "three noisy units": lambda z, rng: z,
     "sets y's spread": lambda z, rng: z,
@@ -191,7 +209,8 @@ class NullStudy:
             shift += 0.5 * rng.normal(size=g)[unit]
 
         X = SHAPES_OF_X[self.X](own + shift[:, np.newaxis], rng)
-        X = X * spread[:, np.newaxis]
+        if isinstance(X, np.ndarray):  # categories have no spread
+            X = X * spread[:, np.newaxis]
         if self.X == "sets y's spread":  # through all features, or the first
             spread *= np.exp(0.6 * (factor if self.correlation else own[:, 0]))
         blocks = g if layout.is_within else 1
