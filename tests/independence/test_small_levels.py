@@ -38,7 +38,7 @@ def naive(codes, residuals, as_features, clusters):
     """Return a category's p-value, from its levels' own as 0/1 features."""
     marks = indicators(codes)
     shares, pvalues = marks.mean(axis=0), []
-    is_small = (marks.sum(axis=0) >= 3) & (shares < 0.2)
+    is_small = (marks.sum(axis=0) >= 5) & (shares < 0.2)
     for x in marks.T[is_small]:
         centred, variance = x - x.mean(), N * x.var()
         if clusters is not None:

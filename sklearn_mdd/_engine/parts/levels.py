@@ -20,7 +20,7 @@ from ..pvalues.combination import log_simes
 
 #: A level needs so many rows. Its weight fades out towards this share of all rows,
 #: from which the sum finds it as well.
-LEAST_ROWS, MOST_SHARE = 3, 0.2
+LEAST_ROWS, MOST_SHARE = 5, 0.2
 #: A category whose own p-value is below this is spared the time.
 SETTLED = 1e-15
 #: Simes' rule looks at so many of a category's levels, and counts the rest as p = 1.

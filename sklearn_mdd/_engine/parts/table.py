@@ -85,7 +85,7 @@ PARTS = (
          of_features=each),
     Part("given line",    GIVEN,    _WEAK,  (0.18, 0.00, 0.00), (0.4, 0.0, 0.0),
          of_features=line),
-    Part("small levels",  GIVEN,    _LEVEL, (0.15, 0.15, 0.15), (0.8, 0.8, 0.8),
+    Part("small levels",  GIVEN,    _LEVEL, (0.15, 0.15, 0.15), (0.4, 0.4, 0.4),
          of_features=small_levels),
     Part("residual sum",  RESIDUAL, _WEAK,  (0.00, 0.08, 0.16), of_sets=summed),
     Part("residual each", RESIDUAL, _WEAK,  (0.00, 0.00, 0.02), (0.0, 0.0, 0.3),
