@@ -27,9 +27,10 @@ def plain_response(
     outputs: Sequence[Output], designs: Sequence[Design]
 ) -> tuple[Response, bool]:
     """Return the response without covariates or clusters, and whether it `is_tied`."""
-    cells = list(zip(*(output.in_cells(designs) for output in outputs), strict=True))
     rows = np.concatenate([design.rows for design in designs])
     tested = [output.take(rows) for output in outputs]
+    edges = np.cumsum([design.n for design in designs])[:-1]
+    cells = list(zip(*(output.in_cells(edges) for output in tested), strict=True))
     response = make_response(
         designs,
         [np.concatenate([own.values for own in cell]) for cell in cells],
@@ -52,7 +53,9 @@ def fit_outputs(
     parts, determined = [], []
     information, moments, is_tied = 0.0, None, False
     for output in outputs:
-        if output.is_determined(design) or any(_tracks(output, z) for z in numbers):
+        # For least squares, the residuals below tell this.
+        is_determined = not output.is_measured and output.is_determined(design)
+        if is_determined or any(_tracks(output, z) for z in numbers):
             determined.append(output.title)
             continue
         fitted = output.fit(design)

@@ -83,20 +83,23 @@ class Surface:
         They are never held whole. The second round mends the round-off of the first.
         """
         design, columns = self.design, self.columns(size)
-        fit, coefficients = np.zeros(residuals.shape), None
+        coefficients = None
 
         def products(run: Run, terms: Floats) -> Floats:
+            left = residuals[:, run.rows].T
             if coefficients is not None:
-                fit[:, run.rows] = (terms @ coefficients).T
-            return run.weight * terms.T @ (residuals[:, run.rows] - fit[:, run.rows]).T
+                left = left - terms @ coefficients
+            return run.weight * terms.T @ left
+
+        def fit(run: Run) -> Floats:
+            return columns(run.rows) @ coefficients
 
         gram, first = mean_over_runs(design, columns, gram_of, products)
         whitening = whitening_of(gram, design.basis.shape[1])
         coefficients = whitening @ (whitening.T @ first)
         (second,) = mean_over_runs(design, columns, products)
         coefficients = coefficients + whitening @ (whitening.T @ second)
-        mean_over_runs(design, columns, products)
-        return fit
+        return np.vstack(list(thread_map(fit, design.runs, design.n_threads))).T
 
     def widened(self, size: int) -> Design:
         """Return the design with those `columns`. Only y is fitted to so wide a one."""

@@ -108,8 +108,7 @@ class Terms:
 
     def has_too_many_strata(self) -> bool:
         """Tell whether the columns are too many for the memory, and mostly strata's."""
-        strata = self.known.factors.get(STRATA, np.zeros(1))
-        return not self._fits_in_memory() and 2 * strata.max() >= self.width
+        return not self._fits_in_memory() and STRATA in self._wide_factors()
 
     def checked_design(self) -> Design:
         """Return the design, or say why there can be none; warn if it lacks curves."""
@@ -243,9 +242,13 @@ class Terms:
         rows_left = self.n_free - design.basis.shape[1]
         return design.shrinkage > 0 and rows_left >= MIN_ROWS - 1
 
-    def _cure(self) -> str:
+    def _wide_factors(self) -> dict[str, int]:
+        """Return the numbers of levels of the factors that take half the columns."""
         sizes = {title: codes.max() + 1 for title, codes in self.known.factors.items()}
-        if not sizes or 2 * max(sizes.values()) <= self.width:
+        return {title: size for title, size in sizes.items() if 2 * size > self.width}
+
+    def _cure(self) -> str:
+        if not (sizes := self._wide_factors()):
             return "Use fewer covariates, or their leading principal components."
         title = max(sizes, key=sizes.__getitem__)
         return (

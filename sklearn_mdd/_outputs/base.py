@@ -95,9 +95,9 @@ class Output:
 
     # The null model
 
-    def in_cells(self, designs: Sequence[Design]) -> list[Residuals]:
-        """Return what is tested in each cell, without covariates or clusters."""
-        return [Residuals(self.take(design.rows).matrix()) for design in designs]
+    def in_cells(self, edges: Indices) -> list[Residuals]:
+        """Return what is tested in each plain cell; `edges` cut the rows into those."""
+        return [Residuals(own) for own in np.split(self.matrix(), edges, axis=1)]
 
     def is_determined(self, design: Design) -> bool:
         """Tell whether the design leaves nothing of a y that follows its rows."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._engine.arrays import Array, Floats
+from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Design
 from .._engine.sums import RowMoments
 from .._messages import listing
@@ -49,9 +49,9 @@ class Quantiles(Output):
         tau = self._tau
         return 1 / np.sqrt(tau * (1 - tau)) if len(tau) > 1 else np.ones((1, 1))
 
-    def in_cells(self, designs: Sequence[Design]) -> list[Residuals]:
+    def in_cells(self, edges: Indices) -> list[Residuals]:
         """Where many rows are on Q, ``y < Q`` is tested too, so that y and -y agree."""
-        ys, marks, ties = [self.values[design.rows] for design in designs], [], 0
+        ys, marks, ties = np.split(self.values, edges), [], 0
         for y in ys:
             quantiles = np.quantile(y, self._tau, method="inverted_cdf")
             up_to = y <= quantiles

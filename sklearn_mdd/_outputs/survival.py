@@ -52,6 +52,10 @@ class Survival(Output):
             "MDDIndependenceTest, or make y the number of events in each step."
         )
 
+    def in_cells(self, edges: Indices) -> list[Residuals]:
+        cells = np.split(np.arange(len(self.values)), edges)
+        return [Residuals(self.take(rows).matrix()) for rows in cells]
+
     def is_determined(self, design: Design) -> bool:
         if np.ptp(self.values):
             return super().is_determined(design)

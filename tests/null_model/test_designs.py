@@ -26,6 +26,7 @@ from sklearn_mdd import (
     mdd_classif,
     mdd_regression,
 )
+from sklearn_mdd._null_model.terms import NoRoomError
 from sklearn_mdd.datasets import make_study
 
 N = 40
@@ -279,9 +280,16 @@ def test_simulated_covariates_do_not_pass_for_an_explanation_of_x():
     assert pvalue(covariates=z.T) < 1
 
 
-def test_too_many_covariates_are_refused():
-    with pytest.raises(ValueError, match="too many covariates"):
-        pvalue(covariates=np.eye(N)[:, 3:])
+@pytest.mark.parametrize(
+    ("n", "levels", "message"),
+    [(40, 38, "too many covariates"), (6_006, 2_002, "too large to fit in memory")],
+)
+def test_too_many_covariates_have_an_error_of_their_own(n, levels, message):
+    # Forward selection and the time series test catch it, and no other.
+    X, y = np.random.default_rng(0).normal(size=(2, n, 1))
+    batch = pd.Categorical(np.arange(n) % levels)
+    with pytest.raises(NoRoomError, match=f"{message}.* {levels:,} levels in"):
+        MDDIndependenceTest().fit(X, y, covariates=batch)
 
 
 def test_the_summary_names_the_design():
