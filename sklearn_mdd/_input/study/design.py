@@ -10,7 +10,13 @@ from ..._messages import warn
 from ..columns import Column, read_columns
 from ..containers import Container, container
 from .covariates import Covariates, complete_rows
-from .strata import MIN_ROWS, cross, find_cells, is_constant_within
+from .strata import (
+    MIN_ROWS,
+    cross,
+    find_cells,
+    is_constant_within,
+    refuse_too_few_pairs,
+)
 
 #: With fewer clusters the p-value is rough.
 FEW_CLUSTERS = 10
@@ -143,10 +149,12 @@ def _check_clusters(clusters: Indices, groups: Indices | None, loss: str) -> Non
         count = len(np.unique(clusters[np.bincount(groups)[groups] > 1]))
         which = " that hold a stratum of two rows or more"
     if count < MIN_ROWS:
+        if not loss:
+            refuse_too_few_pairs(clusters)
         cure = loss or (
             "Each row's label names its subject, not its treatment. To compare rows "
             "within a few sites or batches, pass those as strata, without clusters."
-            if groups is None
+            if groups is None or groups.max() == clusters.max()
             else "For pairs, pass the subject alone as both strata and clusters."
         )
         raise ValueError(

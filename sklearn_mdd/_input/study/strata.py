@@ -17,6 +17,7 @@ def find_cells(factors: list[Column], n: int) -> list[Indices]:
     cell_of_row = cross(factors, np.arange(n))
     sizes = np.bincount(cell_of_row)
     if sizes.max() < MIN_ROWS:
+        refuse_too_few_pairs(cell_of_row)
         raise ValueError(
             f"Every cell of strata has fewer than {MIN_ROWS} rows: there are "
             f"{len(sizes)} cells for {n} rows. Use fewer factors, merge levels, or "
@@ -29,9 +30,25 @@ def find_cells(factors: list[Column], n: int) -> list[Indices]:
             f"Cells of strata with fewer than {MIN_ROWS} rows are left out "
             f"({sum(map(len, small))} of {n} rows): "
             f"{listing((_cell_name(factors, rows[0]) for rows in small), 10)}. Merge "
-            "them with other cells to keep their rows."
+            "them with other cells to keep their rows; or, if the cells are many, pass "
+            "the same labels as clusters too."
         )
     return [rows for rows in cells if len(rows) >= MIN_ROWS]
+
+
+def refuse_too_few_pairs(labels: Indices) -> None:
+    """Refuse groups that are too small to serve as strata, and too few as clusters."""
+    sizes = np.bincount(labels)
+    matched = sizes[sizes > 1]
+    are_most_rows = 2 * matched.sum() > len(labels)
+    if are_most_rows and len(matched) < MIN_ROWS and sizes.max() < MIN_ROWS:
+        noun = "pairs" if sizes.max() == 2 else "matched sets"
+        raise ValueError(
+            f"There are too few {noun}: the test needs at least {MIN_ROWS}, and got "
+            f"{len(matched)}. Gather more. If y tells apart the rows of each, as with "
+            "before and after, you can also test without strata and clusters, which "
+            "finds only effects that exceed the differences between subjects."
+        )
 
 
 def cross(factors: list[Column], rows: Indices) -> Indices:
