@@ -37,6 +37,7 @@ DESIGNS = {
     ),
     "uneven clusters": Layout(4, is_uneven=True),
     "pairs": Layout(2, is_within=True),
+    "matched sets of 5": Layout(5, is_within=True),  # a class of a fifth has one each
     "subjects of 4, a covariate": Layout(4, is_within=True, has_covariate=True),
 }
 
@@ -61,10 +62,19 @@ def _numbers(noise):
     return lambda z, shift, spread, blocks: shift + spread * noise(z)
 
 
-def _survival(z, shift, spread, blocks):
-    time = -special.log_ndtr(z) / np.exp(shift)
-    end = np.quantile(time, 0.7)
-    return np.rec.fromarrays([time <= end, np.minimum(time, end)])
+def _survival(share, is_unequal=False):
+    """Return a kind of y that is followed until this `share` have had the event.
+
+    If follow-up `is_unequal`, the tenth of widest spread are followed 30 times as long.
+    """
+
+    def survival(z, shift, spread, blocks):
+        time = -special.log_ndtr(z) / np.exp(shift)
+        is_long = stats.rankdata(spread, "ordinal") > 0.9 * len(z)
+        end = np.quantile(time, share) * np.where(is_long & is_unequal, 30, 1)
+        return np.rec.fromarrays([time <= end, np.minimum(time, end)])
+
+    return survival
 
 
 def _counts(z, mean):
@@ -73,7 +83,8 @@ def _counts(z, mean):
 
 
 #: Each makes y from standard normal noise, the design's shift, each row's spread, and
-#: the number of blocks within which rows are compared. Only numbers have a spread.
+#: the number of blocks within which rows are compared. Only numbers have a spread;
+#: for survival times it says which rows are followed longer.
 KINDS_OF_Y = {
     "normal": _numbers(lambda z: z),
     "skewed": _numbers(lambda z: (np.exp(z) - np.exp(0.5)) / 2),
@@ -82,7 +93,9 @@ KINDS_OF_Y = {
     "two classes": _classes([0.5]),
     "a class of a fifth": _classes([0.2]),
     "three classes": _classes([1 / 3, 1 / 3]),
-    "survival": _survival,
+    "survival": _survival(0.7),
+    "unequal follow-up": _survival(0.15, is_unequal=True),
+    "follow-up set by X": _survival(0.15, is_unequal=True),
     "median": _numbers(lambda z: z),
     "median of ratings": lambda z, shift, *_: np.clip(np.round(3 + shift + z), 1, 5),
 }
@@ -211,7 +224,8 @@ class NullStudy:
         X = SHAPES_OF_X[self.X](own + shift[:, np.newaxis], rng)
         if isinstance(X, np.ndarray):  # categories have no spread
             X = X * spread[:, np.newaxis]
-        if self.X == "sets y's spread":  # through all features, or the first
+        if self.X == "sets y's spread" or self.y == "follow-up set by X":
+            # Through all features, or the first.
             spread *= np.exp(0.6 * (factor if self.correlation else own[:, 0]))
         blocks = g if layout.is_within else 1
         return X, KINDS_OF_Y[self.y](noise, shift, spread, blocks), design

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.arrays import Floats
+from .._engine.arrays import Floats, Indices
 from .._engine.design import Design, Noise, Response, make_response
 from .._engine.sums import RowMoments
+from .._input.study.strata import MIN_ROWS
 from .._messages import warn
 from .._outputs.base import NO_RESULT, Output, Residuals, left_by
+
+#: Strata get a warning if they lose this share of the rows that stand out in y.
+LOST_SHARE = 0.1
 
 
 class Leftover(NamedTuple):
@@ -40,10 +44,36 @@ def plain_response(
     )
     labels = [x for own in cells[0] for x in own.labels or ["y"] * len(own.values)]
     used = {labels[i] for cell in response.cells for i in cell.outputs.tolist()}
-    if void := [label for label in dict.fromkeys(labels) if label not in used]:
+    if len(designs) >= MIN_ROWS and (lost := _lone_cells(tested, cells, edges)):
+        outcome = "an effect may be missed" if used else NO_RESULT
+        warn(
+            f"In {lost:,} of the {len(designs):,} cells of strata, no two rows stand "
+            "out in y: there is just one case, one event, or at most one value beyond "
+            f"the quantile. Strata alone make little of such cells, so {outcome}. To "
+            "use them, pass the same labels as both strata and clusters."
+        )
+    elif void := [label for label in dict.fromkeys(labels) if label not in used]:
         where = " within every cell" * (len(designs) > 1)
         warn(outputs[0].explain_void(void, where, is_all=not used))
     return response, any(own.is_tied for own in cells[0])
+
+
+def _lone_cells(
+    outputs: Sequence[Output], cells: Sequence[Sequence[Residuals]], edges: Indices
+) -> int:
+    """Count the cells in which one row stands out; 0 if little is lost with them.
+
+    U-centring leaves nothing of such a row, since it has no other to agree with.
+    """
+    counts = np.max(
+        [
+            output.count_odd(own, edges)
+            for output, own in zip(outputs, zip(*cells, strict=True), strict=True)
+        ],
+        axis=0,
+    )
+    lone = np.count_nonzero(counts == 1)
+    return lone if lone >= max(MIN_ROWS, LOST_SHARE * counts.sum()) else 0
 
 
 def fit_outputs(
@@ -114,6 +144,7 @@ def _noise(
         is_measured=any(y.is_measured for y in outputs),
         densities=np.concatenate(densities) if densities else None,
         moments=moments,
+        risk_sets=parts[0].risk_sets if len(parts) == 1 else None,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design import Design, Response
+from .._engine.design.noise import RiskSets
 from .._engine.features import Source
 from .._engine.sums import RowMoments
 from .curves import Curve
@@ -22,6 +23,7 @@ class Residuals(NamedTuple):
     densities: Floats | None = None  # as in `Noise`
     is_tied: bool = False  # whether many rows share the value of a tested quantile
     labels: Sequence[Any] = ()  # of the k rows, if some could be tested without others
+    risk_sets: RiskSets | None = None  # as in `Noise`
 
 
 class Measure(NamedTuple):
@@ -98,6 +100,14 @@ class Output:
     def in_cells(self, edges: Indices) -> list[Residuals]:
         """Return what is tested in each plain cell; `edges` cut the rows into those."""
         return [Residuals(own) for own in np.split(self.matrix(), edges, axis=1)]
+
+    def count_odd(self, cells: Sequence[Residuals], edges: Indices) -> list[int]:
+        """Return how many rows stand out in each of those: at least 1 if y varies."""
+        counts = []
+        for own, y in zip(cells, np.split(self.values, edges), strict=True):
+            is_odd = own.values != np.median(own.values, axis=1, keepdims=True)
+            counts.append(max(is_odd.sum(axis=1).max(), int(y.min() < y.max())))
+        return counts
 
     def is_determined(self, design: Design) -> bool:
         """Tell whether the design leaves nothing of a y that follows its rows."""

@@ -7,14 +7,14 @@ from .._engine.arrays import Array, Floats, Indices
 from .logistic import PENALTY
 
 
-def martingale_residuals(
+def fit_cox(
     event: Array,
     time: Floats,
     basis: Floats,
     groups: Indices | None = None,
     weights: Floats | None = None,
-) -> Floats:
-    """Return each row's events less their expected number, ``d - exp(eta) H(t)``.
+) -> tuple[Floats, Floats]:
+    """Return eta, and each row's events less those expected, ``d - exp(eta) H(t)``.
 
     ``eta = basis @ beta`` maximises Breslow's partial likelihood, barely penalised,
     and H is his cumulative hazard, of which each of `groups` has its own. Without
@@ -36,7 +36,8 @@ def martingale_residuals(
     if len(beta):
         options = {"gtol": 1e-9, "ftol": 1e-14, "maxcor": 30}
         beta = minimize(loss, beta, jac=True, method="L-BFGS-B", options=options).x
-    return risk_sets.evaluate(basis @ beta)[1]
+    eta = basis @ beta
+    return eta, risk_sets.evaluate(eta)[1]
 
 
 class _RiskSets:

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._engine.arrays import Array, Floats, Indices, ratio
 from .._engine.design import Design
+from .._engine.design.noise import RiskSets
 from .._engine.sums import RowMoments
 from .base import Output, Residuals
-from .cox import martingale_residuals
+from .cox import fit_cox
 from .curves import Curve
 
 _AXIS = "Excess events (observed - expected)"
@@ -43,8 +44,7 @@ class Survival(Output):
         return False
 
     def matrix(self) -> Array:
-        no_basis = np.empty((len(self.values), 0))
-        return martingale_residuals(self.event, self.values, no_basis)[np.newaxis]
+        return self._fit(np.empty((len(self.values), 0))).values
 
     def series(self) -> Floats:
         raise ValueError(
@@ -54,7 +54,10 @@ class Survival(Output):
 
     def in_cells(self, edges: Indices) -> list[Residuals]:
         cells = np.split(np.arange(len(self.values)), edges)
-        return [Residuals(self.take(rows).matrix()) for rows in cells]
+        return [self.take(rows)._fit(np.empty((len(rows), 0))) for rows in cells]
+
+    def count_odd(self, cells: Sequence[Residuals], edges: Indices) -> list[int]:
+        return [events.sum() for events in np.split(self.event, edges)]
 
     def is_determined(self, design: Design) -> bool:
         if np.ptp(self.values):
@@ -63,8 +66,20 @@ class Survival(Output):
         return Output(self.title, 1.0 * self.event).is_determined(design)
 
     def fit(self, design: Design) -> Residuals:
-        model = design.basis, design.groups, design.weights
-        return Residuals(martingale_residuals(self.event, self.values, *model)[None])
+        fitted = self._fit(design.basis, design.groups, design.weights)
+        # The events of a cluster are no independent draws from the rows at risk.
+        return fitted._replace(risk_sets=None) if design.is_clustered else fitted
+
+    def _fit(
+        self,
+        basis: Floats,
+        groups: Indices | None = None,
+        weights: Floats | None = None,
+    ) -> Residuals:
+        eta, residuals = fit_cox(self.event, self.values, basis, groups, weights)
+        risks = np.exp(np.maximum(eta - eta.max(), -100))
+        known = RiskSets(self.values, self.event, risks)
+        return Residuals(residuals[np.newaxis], risk_sets=known)
 
     def moments(self, residuals: Floats, design: Design) -> RowMoments:
         """H and ``H - 1.5 H^2`` estimate the variance and the third moment.

@@ -22,7 +22,7 @@ from sklearn_mdd import (
     MDDSelector,
     datasets,
 )
-from sklearn_mdd._outputs.cox import martingale_residuals
+from sklearn_mdd._outputs.cox import fit_cox
 
 N = 36
 RNG = np.random.default_rng(0)
@@ -96,7 +96,7 @@ def test_each_limit_on_the_degrees_of_freedom(shape, no_skew_guard):
 
 def test_survival_is_tested_by_its_log_rank_scores():
     event, time = Z[:, 1] < 0.5, np.exp(-Y)
-    scores = martingale_residuals(event, time, np.empty((N, 0)))
+    _, scores = fit_cox(event, time, np.empty((N, 0)))
     found = ridge_pvalue(X[:, :8], np.rec.fromarrays([event, time]))
     assert_allclose(found, naive_pvalue(scale(X[:, :8]), scores), 1e-6)
 

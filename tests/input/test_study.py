@@ -122,3 +122,53 @@ def test_the_model_of_a_gate_gets_every_row():
 def test_a_series_may_have_any_name(name, dtype):
     series = pd.Series(ROWS // 2, dtype=dtype, name=name)
     assert study(covariates=series, clusters=series).used == ["covariates", "clusters"]
+
+
+@pytest.mark.parametrize("names", ["strata", "clusters", "strata clusters"])
+@pytest.mark.parametrize(("size", "noun"), [(2, "pairs"), (3, "matched sets")])
+def test_three_pairs_get_one_refusal(names, size, noun):
+    labels = np.arange(3 * size) // size
+    with pytest.raises(ValueError, match=f"too few {noun}: .* at least 4, and got 3"):
+        study(3 * size, **dict.fromkeys(names.split(), labels))
+
+
+def test_three_large_subjects_are_sent_to_strata_alone():
+    with pytest.raises(ValueError, match="as strata, without clusters"):
+        study(strata=ROWS % 3, clusters=ROWS % 3)
+    assert len(study(strata=ROWS % 3).cells) == 3
+
+
+def one_in_each(kind):
+    """Return a test, X, y and 40 sites, in each of which one row of 5 stands out."""
+    rng = np.random.default_rng(0)
+    X, site = rng.normal(size=(200, 3)), np.arange(200) // 5
+    score = (X[:, 0] + rng.normal(size=200)).reshape(40, 5)
+    is_case = (score == score.max(axis=1, keepdims=True)).ravel()
+    y = {
+        "cases": is_case,
+        "classes": np.where(is_case, np.where(site % 2, "b", "c"), "a"),
+        "mostly zero": is_case * rng.uniform(1, 2, 200),
+        "events": np.rec.fromarrays([is_case, 2.0 - is_case]),
+    }.get(kind, score.ravel())
+    test = MDDQuantileTest(kind) if isinstance(kind, float) else MDDIndependenceTest()
+    return test, X, y, site
+
+
+@pytest.mark.parametrize(
+    "kind", ["cases", "classes", "mostly zero", "events", 0.7, 0.9]
+)
+def test_strata_with_one_case_each_get_a_cure_that_works(kind):
+    test, X, y, site = one_in_each(kind)
+    words = "In 40 of the 40 cells.* p-value 1.* both strata and clusters"
+    with pytest.warns(UserWarning, match=words) as caught:
+        assert test.fit(X, y, strata=site).pvalue_ == 1
+    assert len(caught) == 1
+    assert test.fit(X, y, strata=site, clusters=site).pvalue_ < 0.001
+
+
+def test_strata_get_that_warning_only_if_much_is_lost():
+    test, X, y, site = one_in_each("cases")
+    with pytest.warns(UserWarning, match="In 4 of the 5 cells.* may be missed"):
+        test.fit(X, y, strata=np.minimum(site, 4))
+    y[100:] = X[100:, 0] > 0
+    test.fit(X, y, strata=np.minimum(site, 4))

@@ -12,7 +12,7 @@ from sklearn import config_context
 from switches import using_kernels, without_model_moments
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDQuantileTest
-from sklearn_mdd._outputs.cox import martingale_residuals
+from sklearn_mdd._outputs.cox import fit_cox
 from sklearn_mdd._outputs.logistic import logistic_residuals
 from sklearn_mdd._outputs.rank_scores import rank_scores
 
@@ -52,7 +52,7 @@ def model(kind):
     """Return the residuals, and each row's moments as docs/method.md gives them."""
     test, y = response(kind)
     if kind == "survival":
-        e = martingale_residuals(y["f0"], y["f1"], BASIS)
+        _, e = fit_cox(y["f0"], y["f1"], BASIS)
         H = y["f0"] - e
         s = H + np.clip(-(H @ e) / (e @ e), 0, 1) * e
         m = s * np.sum(H - 1.5 * H**2) / H.sum()

@@ -10,7 +10,7 @@ from sklearn.preprocessing import SplineTransformer
 
 from sklearn_mdd._engine.design.basis import orthogonal_basis
 from sklearn_mdd._null_model.basis import Budget, covariate_basis
-from sklearn_mdd._outputs.cox import martingale_residuals
+from sklearn_mdd._outputs.cox import fit_cox
 from sklearn_mdd._outputs.logistic import PENALTY, logistic_residuals
 from sklearn_mdd._outputs.quantile_regression import fit_quantile
 from sklearn_mdd._outputs.rank_scores import rank_scores
@@ -222,14 +222,12 @@ def test_martingale_residuals_match_breslow(rng, q, n_groups):
     beta = minimize(loss, np.zeros(q)).x if q else np.zeros(0)
     risk = np.exp(basis @ beta)
     expected = event - risk * ((event / (at_risk @ risk)) @ at_risk)
-    residuals = martingale_residuals(
-        event, time, basis, groups if n_groups > 1 else None
-    )
+    _, residuals = fit_cox(event, time, basis, groups if n_groups > 1 else None)
     assert_allclose(residuals, expected, atol=1e-5)
 
 
 def test_a_covariate_that_orders_the_events_overflows_nothing(rng):
     time = rng.exponential(size=300)
-    residuals = martingale_residuals(np.ones(300), time, orthonormal(rankdata(time)))
+    _, residuals = fit_cox(np.ones(300), time, orthonormal(rankdata(time)))
     assert np.abs(residuals).max() <= 1
     assert abs(residuals.sum()) < 1e-8

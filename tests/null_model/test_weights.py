@@ -27,9 +27,9 @@ MODELS = {
     "three classes": lambda at, *model: logistic.logistic_residuals(
         np.digitize(Y[at], [-0.5, 0.5]), *model
     ),
-    "survival": lambda at, *model: cox.martingale_residuals(
+    "survival": lambda at, *model: cox.fit_cox(
         EVENT[at], np.ceil(5 * np.exp(Y[at])), *model
-    ),
+    )[1],
     "quantiles": lambda at, basis, groups, w: rank_scores(
         (Y if groups is None else Y - Y.reshape(-1, 4).mean(axis=1)[GROUPS])[at],
         basis,

@@ -1,6 +1,7 @@
 """What is known of the noise in a cell: from the null model, or from its residuals."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from ..arrays import Array, Floats, Indices, inner, renumbered
 from ..sums import RowMoments
 from .basis import less_group_means
 from .units import Design
+
+
+class RiskSets(NamedTuple):
+    """Who could have had each event: any row whose time is no earlier, by its risk."""
+
+    times: Floats
+    events: Array
+    risks: Floats  # each row's hazard ratio under the null model
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Noise:
     is_measured: bool = False  # y is measured, and so can have a long tail
     densities: Floats | None = None  # (n_outputs, n): rows' shares at fitted quantiles
     moments: RowMoments | None = None  # of independent rows, under covariates
+    risk_sets: RiskSets | None = None  # of independent rows' survival times
 
     def of_outputs(self, kept: Array, span: float) -> "Noise":
         """Return the noise of the outputs that are `kept`, divided by `span`."""

@@ -64,7 +64,7 @@ class Standardised:
     def gram(self, rows: Indices) -> Floats:
         """Return ``Z Z'`` among some rows."""
         gram = np.zeros((len(rows), len(rows)))
-        for part in self._parts(len(rows)):
+        for part in self.parts(len(rows)):
             block = self.block(rows, part)
             gram += dense(block @ block.T)
         return gram
@@ -72,7 +72,7 @@ class Standardised:
     def squared_lengths(self, rows: Indices) -> Floats:
         """Return the sum of squares in each of some rows, once Z is centred on them."""
         squares = np.zeros(len(rows))
-        for part in self._parts(len(rows)):
+        for part in self.parts(len(rows)):
             block = self.block(rows, part)
             means = np.ones(len(rows)) @ block / len(rows)
             squares += (block * block) @ np.ones(len(means))
@@ -82,7 +82,7 @@ class Standardised:
     def transposed_times(self, rows: Indices, vectors: Floats) -> Floats:
         """Return ``Z' vectors``, for `vectors` on some rows that add up to zero."""
         products = np.zeros((len(self.columns), vectors.shape[1]))
-        for part in self._parts(len(rows)):
+        for part in self.parts(len(rows)):
             products[part] = self.block(rows, part).T @ vectors
         return products
 
@@ -99,7 +99,8 @@ class Standardised:
             scores[part] = self.block(rows[part]) @ directions
         return scores, np.eye(k)
 
-    def _parts(self, n_rows: int) -> list[slice]:
+    def parts(self, n_rows: int) -> list[slice]:
+        """Cut the columns of Z into as many as a `block` should hold."""
         is_sparse = sparse.issparse(self.X.data)
         return chunks(len(self.columns), 2**30 if is_sparse else 4 * TILE // n_rows)
 

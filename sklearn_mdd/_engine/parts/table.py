@@ -15,6 +15,7 @@ from ..features import ColumnSets
 from ..views import FOLDED, GIVEN, RESIDUAL, View
 from .levels import small_levels
 from .line import line
+from .logrank import logrank, logrank_of_sets
 from .ridge import ridge, ridge_weights
 
 #: A weight for each kind of design: no covariates, covariates, and within subjects.
@@ -25,8 +26,8 @@ Weights = tuple[float, float, float]
 class Part:
     """One test, of one view of X, whose p-value is joined with the others.
 
-    It has one of two statistics. `of_sets` tests whole sets. `of_features` tests each
-    feature alone, and a set then gets Simes' p-value over its members.
+    `of_sets` tests whole sets, and `of_features` each feature alone. Without the first,
+    a set gets Simes' p-value over its members.
     """
 
     name: str
@@ -92,6 +93,10 @@ PARTS = (
          of_features=each),
     Part("residual line", RESIDUAL, _WEAK,  (0.00, 0.10, 0.08), (0.0, 0.4, 0.4),
          of_features=line),
+    Part("given log-rank", GIVEN,   _WEAK,  (0.10, 0.00, 0.00), (0.2, 0.0, 0.0),
+         of_sets=logrank_of_sets, of_features=logrank),
+    Part("residual log-rank", RESIDUAL, _WEAK, (0.00, 0.10, 0.00), (0.0, 0.2, 0.0),
+         of_sets=logrank_of_sets, of_features=logrank),
     Part("ridge",         GIVEN,    _JOINT, (0.37, 0.38, 0.50), of_sets=ridge,
          weigh=ridge_weights),
     Part("folded sum",    FOLDED,   _BENT,  (0.08, 0.15, 0.10), of_sets=summed),
