@@ -1,4 +1,4 @@
-"""Tell the user how the columns of a table were read."""
+"""Tell the user how the columns of a table were read, and what went untested."""
 
 from collections import Counter
 
@@ -10,6 +10,11 @@ from .._input.table.labels import name_columns
 from .._input.table.reader import Table
 from .._messages import listing, warn
 from .._outputs.base import NO_RESULT
+from .._outputs.survival import LifeTable
+
+#: An event is late if censoring has left under this share of the rows. So many late
+#: events, and such a share of all, get a warning. Censoring at a steady rate gives 0.2.
+FEW_LEFT, LEAST_LATE, LATE_SHARE = 0.2, 8, 0.3
 
 _READ_AS = {
     "number": "numbers",
@@ -53,6 +58,29 @@ def warn_of_untested(table: Table) -> None:
             "No signal was found, but some columns were not really tested: "
             f"{untested}.{cure}"
         )
+
+
+def warn_of_long_follow_up(data: Data, is_adaptive: bool) -> None:
+    """Warn that a few rows hold many events, unless the log-rank part saw to it."""
+    y, has_clusters = data.outputs[0], data.study.clusters is not None
+    if y.count_events() is None or (is_adaptive and not has_clusters):
+        return
+    y = y.take(data.study.rows)
+    censoring = LifeTable.of(y.values, ~y.observed)
+    horizon = censoring.times[censoring.survival < FEW_LEFT].min(initial=np.inf)
+    is_late = y.values[y.observed] > horizon
+    if is_late.sum() < max(LEAST_LATE, LATE_SHARE * len(is_late)):
+        return
+    cure = (
+        f"censor all rows at time {horizon:g}"
+        if has_clusters
+        else "use MDDSelector, or a test with alternative='adaptive'"
+    )
+    warn(
+        "No signal was found, but a few rows were followed much longer than the rest, "
+        f"and have {is_late.sum()} of the {len(is_late)} events. If they differ in a "
+        f"feature, its effect can be missed. To test that too, {cure}."
+    )
 
 
 def warn_of_nothing_to_test(data: Data) -> None:

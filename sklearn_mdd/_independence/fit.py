@@ -11,7 +11,7 @@ import numpy as np
 from .._diagnostics.doubts import warn_of_doubts
 from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.settings import warn_of_lopsided_features
-from .._diagnostics.untested import warn_of_nothing_to_test
+from .._diagnostics.untested import warn_of_long_follow_up, warn_of_nothing_to_test
 from .._engine.arrays import Floats, Indices, lazy
 from .._engine.driver import make_problem
 from .._engine.each_set import Batch, Problem
@@ -122,6 +122,9 @@ class Fit:
     def warn_of_doubts(self, found: Sequence[Indices], pvalue: float) -> None:
         """Step 6: doubt the sets of features that were `found`, at best at `pvalue`."""
         warn_of_doubts(self.data, self.null, self.problem.scan, found, pvalue, _retest)
+        if not found:
+            is_adaptive = self.procedure.settings.alternative == "adaptive"
+            warn_of_long_follow_up(self.data, is_adaptive)
 
     def quietly(self, step: str) -> "Fit":
         """Run up to a `step` without warnings, which would speak of data of our own."""

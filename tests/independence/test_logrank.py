@@ -1,5 +1,7 @@
 """The log-rank part, against its formulas and against the log-rank test itself."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,6 +131,22 @@ def test_power_is_near_that_of_the_logrank_test(design):
         found.append([stats.logrank(*groups).pvalue <= 0.05, whole, own])
     of_logrank, *ours = np.mean(found, axis=0)
     assert min(ours) >= of_logrank - 0.15 >= 0.65
+
+
+def test_without_the_part_a_miss_gets_a_cure_that_works():
+    rng, is_long = np.random.default_rng(0), np.arange(3000) < 300
+    X, pairs = 1.0 * is_long[:, np.newaxis], np.arange(3000) // 2
+    y = followed(np.where(is_long, 1.2, 0.5), is_long, rng)
+    adaptive = MDDIndependenceTest(alternative="adaptive")
+    with pytest.warns(UserWarning, match="followed much longer.*'adaptive'"):
+        MDDIndependenceTest().fit(X, y)
+    assert adaptive.fit(X, y).significant_
+
+    with pytest.warns(UserWarning, match="followed much longer") as caught:
+        adaptive.fit(X, y, clusters=pairs)
+    end = float(re.search(r"at time (\S+)\.", str(caught[0].message))[1])
+    y = np.rec.fromarrays([y.event & (y.time <= end), np.minimum(y.time, end)])
+    assert adaptive.fit(X, y, clusters=pairs).significant_
 
 
 @pytest.mark.slow
