@@ -1,6 +1,7 @@
 """Find the smallest effects that a test would detect in a table."""
 
 import warnings
+from itertools import product
 from numbers import Real
 from typing import ClassVar, Self
 
@@ -12,13 +13,12 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.settings import warn_of_too_few_resamples
-from .._engine.arrays import Array, Floats, Matrix
+from .._engine.arrays import Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.fit import Fit
 from .._independence.procedure import Procedure
-from .._independence.record import Record, objects, record_fit
-from .._independence.summary import describe_data
+from .._independence.record import objects, record_fit
 from .._input.parameters import (
     RandomState,
     check_count,
@@ -29,28 +29,14 @@ from .._input.parameters import (
 from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns
 from .._input.table.stores import Stored
-from .._messages import Summary, counted, progress_bar
+from .._messages import progress_bar
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
-from .curve import N_BATCHES, PowerCurve, Trials
-from .planting import SHAPES, Experiment, spread_luck
-
-#: Each shape in words, and the verb that goes with it.
-WORDS = {
-    "line": ("a line in one feature", "that explains"),
-    "U": ("a U shape in one feature", "that explains"),
-    "many": ("many features", "that together explain"),
-}
-
-
-class PowerRecord(Record):
-    """The facts of one power analysis."""
-
-    power: float
-    alternative: str
-    n_units: int  # the clusters, or else the rows
-    n_spent: float  # how many of them the strata and covariates use up
-    trials: dict[str, Trials]  # of each shape that some column can have
+from .curve import N_BATCHES, PowerCurve
+from .experiment import Experiment
+from .planting import SHAPES, spread_luck
+from .report import PowerRecord, ShiftRecord, count_units, summarize_power
+from .shifting import SHIFT
 
 
 class MDDPowerAnalysis(StorageMixin, BaseEstimator):
@@ -61,7 +47,9 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
     the test finds them. It never looks at the observed link between X and y.
 
     An effect is the share of the variance of y that X explains, on a normal-score
-    scale. With strata or covariates, it is a share of what they leave.
+    scale. With strata or covariates, it is a share of what they leave. For classes,
+    `summary` also says how large a shift between them would be found in one feature,
+    in standard deviations.
 
     .. versionadded:: 0.4.0
 
@@ -74,8 +62,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
     power : float, default=0.8
         The probability with which an effect is to be found.
     n_simulations : int, default=120
-        How many times the test is fitted for each of the three shapes; at least 24.
-        Four times as many halve the simulation's error.
+        How many times the test is fitted for each of the three shapes, and for the
+        shift; at least 24. Four times as many halve the simulation's error.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the simulations.
     n_jobs : int, default=None
@@ -173,36 +161,9 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         check_columns(self, X, reset=True)
         fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
         warn_of_too_few_resamples(procedure.settings, test.alpha)
-        data, null, experiment = fit.data, fit.null, Experiment.of(fit, test.alpha, rng)
-
-        n_units, n_spent = len(data.study.rows), 0.0
-        if data.study.modelled:
-            (design,) = null.designs
-            n_units, n_spent = design.n_units, design.n_fitted
-            if data.study.clusters is None:  # very many strata are the design's units
-                n_units, n_spent = design.n, design.basis.shape[1]
-        curves = {
-            shape: PowerCurve(test.alpha, self.power, n_units)
-            for shape in filter(experiment.signals.allows, SHAPES)
-        }
-        luck = {shape: spread_luck(self.n_simulations, rng) for shape in curves}
-        title = "Planting effects" if self.verbose else None
-        # An open file cannot be sent to another process.
-        require = "sharedmem" if isinstance(data.table.values, Stored) else None
-        with (
-            progress_bar(title, len(curves) * self.n_simulations) as advance,
-            Parallel(self.n_jobs, require=require) as parallel,
-            warnings.catch_warnings(),  # undoes what threads do to the filters
-        ):
-            warnings.simplefilter("ignore", UserWarning)
-            for batch in np.array_split(np.arange(self.n_simulations), N_BATCHES):
-                for shape, curve in curves.items():
-                    effects, seeds = curve.propose(len(batch)), rng.spawn(len(batch))
-                    trials = zip(effects, luck[shape][batch], seeds, strict=True)
-                    run = delayed(experiment.finds)
-                    found = parallel(run(shape, *trial) for trial in trials)
-                    curve.update(effects, found)
-                    advance(len(batch))
+        experiment = Experiment.of(fit, test.alpha, rng)
+        n_units, n_spent = _units_at_hand(fit)
+        curves = self._simulate(experiment, n_units, rng)
 
         effect, low, high = np.transpose(
             [curves[s].estimate() if s in curves else [np.nan] * 3 for s in SHAPES]
@@ -214,13 +175,19 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             "effect_high": high,
         }
         self._report = PowerRecord(
-            **record_fit(data, null, test.alpha, np.empty(0), None),
+            **record_fit(fit.data, fit.null, test.alpha, np.empty(0), None),
             power=float(self.power),
             alternative=test.alternative,
             n_units=n_units,
-            n_spent=float(n_spent),
+            n_spent=n_spent,
             trials={shape: curve.trials() for shape, curve in curves.items()},
+            shift=None,
         )
+        if (shifter := experiment.shifter) is not None:
+            sizes = shifter.in_deviations(effects := curves[SHIFT].estimate())
+            self._report["shift"] = ShiftRecord(
+                effects=effects, deviations=sizes, n_classes=shifter.n_classes
+            )
         return self
 
     def rows_needed(self, effect: float) -> dict[str, float]:
@@ -247,7 +214,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
                 "effect must be a share of variance strictly between 0 and 1, such as "
                 f"0.05 for 5%; got {effect!r}."
             )
-        counts = _count_units(self._report, self.results_["effect"], effect).tolist()
+        counts = count_units(self._report, self.results_["effect"], effect).tolist()
         return {
             shape: count if np.isnan(count) else int(count)
             for shape, count in zip(SHAPES, counts, strict=True)
@@ -262,7 +229,36 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             A few lines of plain text, to be printed.
         """
         check_is_fitted(self)
-        return _summarize(self._report, self.results_, self.n_features_in_)
+        return summarize_power(self._report, self.results_, self.n_features_in_)
+
+    def _simulate(
+        self, experiment: Experiment, n_units: int, rng: np.random.Generator
+    ) -> dict[str, PowerCurve]:
+        """Run the trials of every shape, in batches that close in on its threshold."""
+        shapes, count = experiment.shapes, self.n_simulations
+        curves = {s: PowerCurve(experiment.alpha, self.power, n_units) for s in shapes}
+        luck = {shape: spread_luck(count, rng) for shape in shapes}
+        batches = np.array_split(np.arange(count), N_BATCHES)
+        # The shift comes last, so that it takes no seed from the shapes of `results_`.
+        rounds = sorted(product(batches, shapes), key=lambda pair: pair[1] == SHIFT)
+        title = "Planting effects" if self.verbose else None
+        # An open file cannot be sent to another process.
+        is_stored = isinstance(experiment.data.table.values, Stored)
+        require = "sharedmem" if is_stored else None
+        with (
+            progress_bar(title, len(shapes) * count) as advance,
+            Parallel(self.n_jobs, require=require) as parallel,
+            warnings.catch_warnings(),  # undoes what threads do to the filters
+        ):
+            warnings.simplefilter("ignore", UserWarning)
+            for batch, shape in rounds:
+                effects = curves[shape].propose(len(batch))
+                seeds, run = rng.spawn(len(batch)), delayed(experiment.finds)
+                trials = zip(effects, luck[shape][batch], seeds, strict=True)
+                found = parallel(run(shape, *trial) for trial in trials)
+                curves[shape].update(effects, found)
+                advance(len(batch))
+        return curves
 
     def _check_parameters(self, alpha: float) -> None:
         if not (isinstance(self.power, Real) and alpha < self.power < 1):
@@ -284,66 +280,12 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         return tags
 
 
-def _count_units(report: PowerRecord, found: Floats, wanted: float) -> Floats:
-    """Return how many units would find the effect `wanted`, if these find `found`.
-
-    The power stays the same if ``n r / (1 - r / 4)`` does, for an effect r in n rows.
-    That lies halfway between the score statistic ``n r``, which asks for too few rows,
-    and the likelihood ratio's ``-n log(1 - r)``, which asks for too many.
-    """
-    spent, growth = report["n_spent"], (4 / wanted - 1) / (4 / found - 1)
-    return np.ceil(spent + (report["n_units"] - spent) * growth)
-
-
-def _summarize(report: PowerRecord, results: dict[str, Array], p: int) -> Summary:
-    """Return the lines of the ``summary`` of an analysis of `p` features."""
-    lines = [
-        f"Power of the test of {report['subject']} "
-        f"(alternative={report['alternative']!r}, level {report['alpha']:g}).",
-        *describe_data(report, counted(p, "feature")),
-    ]
-    found, missed, often = [], [], f"{100 * report['power']:g}% of the time"
-    for shape, effect, low, high in zip(*results.values(), strict=True):
-        what, verb = WORDS[shape]
-        if shape not in report["trials"]:
-            missed.append(
-                f"No {shape} shape was tried: that takes five ordered values."
-            )
-        elif np.isnan(effect):
-            missed.append(
-                f"It would not find {what} {often}, however large the effect."
-            )
-        else:
-            error = f"{percent(low)} to {percent(high)}"
-            found.append(f"  {what} {verb} {percent(effect)} of y ({error})")
-    if found:
-        lines += [f"It would find, {often}:", *found]
-    lines += missed
-    if np.isnan(results["effect"][0]):
-        where = " in each stratum" * ("strata" in report["given"])
-        lines.append(f"The rows{where} may be too few, or the columns nearly constant.")
-    if found:
-        known = " and ".join(name for name in report["given"] if name != "clusters")
-        whole = f"what the {known} leave of y" if known else "y"
-        lines += [
-            _describe_growth(report, results),
-            f"Effects are shares of the variance of {whole}, on a normal-score scale.",
-            "The ranges are 95% intervals for the simulation's error.",
-        ]
-    return Summary("\n".join(lines))
-
-
-def _describe_growth(report: PowerRecord, results: dict[str, Array]) -> str:
-    """Say what it would take to find a round effect, of less than half the size."""
-    first = np.flatnonzero(~np.isnan(results["effect"]))[0]
-    effect, (what, verb) = results["effect"][first], WORDS[results["shape"][first]]
-    rounds = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(effect / 2))
-    wanted = rounds[np.searchsorted(rounds[1:], effect / 2)]
-    count = int(float(f"{_count_units(report, effect, wanted):.2g}"))
-    units = counted(count, "cluster" if "clusters" in report["given"] else "row")
-    return f"To find {what} {verb} {percent(wanted)} would take about {units}."
-
-
-def percent(share: float) -> str:
-    """Write a share as a percentage of two significant digits."""
-    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
+def _units_at_hand(fit: Fit) -> tuple[int, float]:
+    """Count the clusters, or else the rows, and those that the design uses up."""
+    study = fit.data.study
+    if not study.modelled:
+        return len(study.rows), 0.0
+    (design,) = fit.null.designs
+    if study.clusters is None:  # the design's own units may be very many strata
+        return design.n, float(design.basis.shape[1])
+    return design.n_units, float(design.n_fitted)

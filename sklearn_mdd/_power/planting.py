@@ -13,14 +13,11 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from .._engine.arrays import Array, Floats, Indices, ratio
-from .._engine.design import Design
-from .._independence.fit import Fit
-from .._independence.procedure import Procedure
 from .._input.data import Data
-from .._input.study.strata import is_constant_within
 from .._input.table.reader import Table
 from .._outputs.base import Output
 from .._outputs.survival import LifeTable
+from .layout import Layout, means_by
 
 SHAPES = ("line", "U", "many")
 #: Effects are planted in a random sample of the columns if X has more values than this.
@@ -32,104 +29,11 @@ N_ROUNDS = 60
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """The user's test, table and design, ready for a planted y."""
-
-    procedure: Procedure
-    data: Data
-    alpha: float
-    signals: "Signals"
-    planter: "Planter"
-
-    @classmethod
-    def of(cls, fit: Fit, alpha: float, rng: np.random.Generator) -> Self:
-        data, null = fit.data, fit.null
-        y, *others = data.outputs
-        if others:
-            raise ValueError(
-                f"The power analysis takes one response, but y has {len(data.outputs)} "
-                "columns. Analyse one at a time, or if they are an event and a time, "
-                "pass test=MDDIndependenceTest(response='survival')."
-            )
-        if not null.response.cells:
-            raise ValueError(
-                "y leaves nothing to test, so no effect can be planted in it. Pass a y "
-                "that varies, beyond what any strata and covariates determine."
-            )
-        layout = Layout.of(null.designs, y)
-        signals = Signals.of(data.table, layout, rng)
-        if not signals.allows("line"):
-            raise ValueError(
-                "No effect can be planted in X: every column is constant, an id, or "
-                "determined by the strata and covariates. Pass columns that vary."
-            )
-        return cls(fit.procedure, data, alpha, signals, Planter.of(data, layout, rng))
-
-    def finds(
-        self, shape: str, effect: float, luck: float, rng: np.random.Generator
-    ) -> bool:
-        """Plant one effect, and tell whether the test is significant."""
-        y = self.planter.plant(self.signals.draw(shape, rng), effect, luck, rng)
-        procedure = self.procedure.with_settings(seed=int(rng.integers(2**31)))
-        fit = Fit(procedure, replace(self.data, outputs=[y])).quietly("result")
-        return bool(fit.result.pvalues[0] <= self.alpha)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The tested rows, and the holders: rows, or clusters if y is constant in each."""
-
-    designs: list[Design]
-    rows: Indices  # of X, one design after another
-    holders: Indices  # of each row
-    clusters: Indices | None  # of each holder, if their noise may be correlated
-    freedom: float  # the degrees of freedom that the designs leave the holders
-
-    @classmethod
-    def of(cls, designs: list[Design], y: Output) -> Self:
-        rows = np.concatenate([design.rows for design in designs])
-        first, each = designs[0], np.arange(len(rows))
-        freedom = len(rows) - sum(design.basis.shape[1] for design in designs)
-        if first.groups is not None:  # what a subject's rows share is taken out
-            return cls(designs, rows, each, None, freedom - first.groups.max())
-        if not first.is_clustered:
-            return cls(designs, rows, each, None, freedom)
-        if all(
-            is_constant_within(v[rows], first.units) for v in (y.values, y.observed)
-        ):
-            return cls(designs, rows, first.units, None, first.n_units - first.n_fitted)
-        return cls(designs, rows, each, first.units, freedom)
-
-    def means(self, values: Array) -> Floats:
-        """Turn a value for each row into one for each holder."""
-        return _means(values, self.holders)
-
-    def residuals(self, values: Floats) -> Floats:
-        """Return what the strata and covariates leave of a value for each holder."""
-        ends = np.cumsum([design.n for design in self.designs])
-        parts = zip(self.designs, np.split(values[self.holders], ends), strict=False)
-        return self.means(np.hstack([d.residuals(v[np.newaxis])[0] for d, v in parts]))
-
-    def correlation(self, residuals: Floats) -> float:
-        """Return the correlation within clusters, by analysis of variance."""
-        if self.clusters is None:
-            return 0.0
-        sizes, means = np.bincount(self.clusters), _means(residuals, self.clusters)
-        n, between_freedom = sizes.sum(), len(sizes) - self.designs[0].n_fitted
-        between = sizes @ means**2 / between_freedom
-        within = np.sum((residuals - means[self.clusters]) ** 2)
-        within /= max(self.freedom - between_freedom, 1)
-        size = (n - sizes @ sizes / n) / (len(sizes) - 1)
-        return float(
-            np.clip((between - within) / (between + (size - 1) * within), 0, 0.99)
-        )
-
-
-@dataclass(frozen=True)
 class Signals:
     """The columns of X in which an effect can be planted, as normal scores."""
 
     layout: Layout
+    features: Indices  # their positions in X
     scores: Floats  # (k, n), on the layout's rows
     can_bend: Indices  # which of them have enough ordered values for a U
 
@@ -139,7 +43,7 @@ class Signals:
         n, p = len(layout.rows), table.shape[1]
         features = np.sort(rng.permutation(p)[: max(MOST_VALUES // n, 20)])
         columns = table.columns(features)[layout.rows].T
-        scores, can_bend = [], []
+        kept, scores, can_bend = [], [], []
         for j, x in zip(features, columns, strict=False):  # marks of gaps come last
             ordered = np.sort(x)
             n_values = 1 + np.count_nonzero(np.diff(ordered))
@@ -147,9 +51,10 @@ class Signals:
                 continue
             left = layout.residuals(layout.means(x - ordered[n // 2]))
             if np.ptp(left) > 1e-6 * np.ptp(x):
+                kept.append(j)
                 scores.append(_normal_scores(x))
                 can_bend.append(int(n_values) > 4 and not table.classes[j])
-        return cls(layout, np.array(scores), np.flatnonzero(can_bend))
+        return cls(layout, np.array(kept), np.array(scores), np.flatnonzero(can_bend))
 
     def allows(self, shape: str) -> bool:
         """Tell whether any column can have this shape."""
@@ -163,8 +68,7 @@ class Signals:
             signal = self.scores[rng.choice(self.can_bend)] ** 2
         else:
             signal = self.scores[rng.integers(len(self.scores))]
-        left = self.layout.residuals(self.layout.means(signal))
-        return ratio(left, np.sqrt(left @ left / self.layout.freedom))
+        return self.layout.standardised(signal)
 
 
 @dataclass(frozen=True)
@@ -293,7 +197,7 @@ def _fit_scores(
         deviation = np.sqrt(left @ left / layout.freedom)
         centre, rho = score - left, layout.correlation(left)
         if blocks.any():  # each has its own bounds
-            centre -= _means(centre, blocks)[blocks]
+            centre -= means_by(centre, blocks)[blocks]
         if i >= N_ROUNDS // 2:
             baseline += centre / deviation
             correlations.append(rho)
@@ -303,7 +207,7 @@ def _fit_scores(
             sizes = np.bincount(clusters)
             trust = sizes * rho / (sizes * rho + 1 - rho)
             doubt = spread * np.sqrt(trust / sizes)
-            centre += rng.normal(trust * _means(left, clusters), doubt)[clusters]
+            centre += rng.normal(trust * means_by(left, clusters), doubt)[clusters]
     return baseline / len(correlations), float(np.mean(correlations))
 
 
@@ -319,7 +223,3 @@ def _normal_scores(values: Floats) -> Floats:
     """Return the standardised normal quantiles of the ranks; ties share one."""
     scores = ndtri((rankdata(values) - 0.5) / len(values))
     return ratio(scores - scores.mean(), scores.std())
-
-
-def _means(values: Array, codes: Indices) -> Floats:
-    return np.bincount(codes, values) / np.bincount(codes)

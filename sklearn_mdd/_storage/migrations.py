@@ -135,6 +135,8 @@ def _from_format_4(state: dict[str, Any]) -> None:
     if "strategy" in report:  # of a selector
         for key in ("explained", "y_low", "y_high", "shift"):
             state["results_"][key] = np.full(len(report["importances"]), np.nan)
+    if "trials" in report:  # of a power analysis
+        report["shift"] = None
 
 
 #: Each works in place. The first reads format 1, of version 0.1.0.

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._messages import counted
-from .._power.analysis import WORDS, MDDPowerAnalysis, percent
+from .._power.analysis import MDDPowerAnalysis
+from .._power.report import WORDS, percent, two_digits
+from .._power.shifting import SHIFT
 from ._canvas import CUTOFF, INK, PALETTE, Canvas, check_test, set_title
 
 if TYPE_CHECKING:
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 #: The simulations of a shape are pooled, by their effect, into this many dots.
 _N_DOTS = 6
+_STYLES = "-", "--", "-.", ":"
 
 
 def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
@@ -23,7 +26,9 @@ def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
 
     Ticks above the curves mark the simulations that found their effect, and ticks
     below those that missed it. A dot is the share found among neighbouring ones. Most
-    lie near the wanted power, so that is where a curve is most exact.
+    lie near the wanted power, so that is where a curve is most exact. For classes, a
+    fourth curve is for a shift in one feature. It is drawn at the share of that
+    feature's variance that the classes explain, and named in standard deviations.
 
     Parameters
     ----------
@@ -48,14 +53,20 @@ def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
     check_test(analysis, MDDPowerAnalysis)
     report, canvas = analysis._report, Canvas.of(ax, 7, 4.2)
     ax, power = canvas.ax, report["power"]
-    rows = zip(*analysis.results_.values(), strict=True)
-    for i, (shape, effect, low, high) in enumerate(rows):
+    rows = [
+        (shape, WORDS[shape][0], percent(effect), effect, low, high)
+        for shape, effect, low, high in zip(*analysis.results_.values(), strict=True)
+    ]
+    if (shift := report["shift"]) is not None:
+        size = f"{two_digits(shift['deviations'][0])} standard deviations"
+        rows.append((SHIFT, "a shift in one feature", size, *shift["effects"]))
+    for i, (shape, what, size, effect, low, high) in enumerate(rows):
         if (trials := report["trials"].get(shape)) is None:
             continue
         effects, found, color = trials["effects"], trials["found"], PALETTE[i]
-        size = "out of reach" if np.isnan(effect) else percent(effect)
-        name = f"{WORDS[shape][0][0].upper()}{WORDS[shape][0][1:]}: {size}"
-        ax.plot(*trials["curve"], color=color, ls=("-", "--", "-.")[i], label=name)
+        name = f"{what[0].upper()}{what[1:]}: "
+        name += "out of reach" if np.isnan(effect) else size
+        ax.plot(*trials["curve"], color=color, ls=_STYLES[i], label=name)
         ax.plot([low, high], [power, power], color=color, linewidth=5, alpha=0.6)
         groups = np.array_split(np.argsort(effects, kind="stable"), _N_DOTS)
         dots = [(np.median(effects[at]), found[at].mean()) for at in groups]

@@ -11,7 +11,8 @@ from sklearn_mdd._independence.fit import Fit
 from sklearn_mdd._independence.procedure import Procedure
 from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._power.curve import N_BATCHES, PowerCurve
-from sklearn_mdd._power.planting import SHAPES, Experiment, spread_luck
+from sklearn_mdd._power.experiment import Experiment
+from sklearn_mdd._power.planting import SHAPES, spread_luck
 
 N = 3000
 ROWS = np.arange(N)
