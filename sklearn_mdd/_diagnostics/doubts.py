@@ -42,8 +42,7 @@ def warn_of_doubts(
     `pvalue` is the smallest of theirs, corrected for their number. For `retest`, see
     `warn_of_class_codes`.
     """
-    if scan.cells:
-        warn_of_missing_codes(data, np.concatenate([c.bounds for c in scan.cells]))
+    _warn_of_codes(data, scan)
     is_missed = scan.span[: data.table.shape[1]] > 0
     if found:
         is_missed[np.concatenate(found)] = False
@@ -59,6 +58,17 @@ def warn_of_doubts(
         # The sum alone finds only what many features share, and some of them show it.
         most = MOST_SUMMED if scan.log_pvalues is None else None
         warn_of_class_codes(data, missed[:most], retest)
+
+
+def warn_of_faulty_data(data: Data, null: NullModel, scan: Scan) -> None:
+    """Issue the warnings that would hold for any effect that these data might show."""
+    _warn_of_codes(data, scan)
+    _warn_of_dependent_rows(data, null.response, scan)
+
+
+def _warn_of_codes(data: Data, scan: Scan) -> None:
+    if scan.cells:
+        warn_of_missing_codes(data, np.concatenate([c.bounds for c in scan.cells]))
 
 
 def _warn_of_dependent_rows(data: Data, response: Response, scan: Scan) -> None:
