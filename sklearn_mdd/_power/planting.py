@@ -9,23 +9,20 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
+from scipy.special import ndtri
 
-from .._engine.arrays import Array, Floats, Indices, ratio
+from .._engine.arrays import Array, Floats, Indices, ratio, renumbered
 from .._input.data import Data
 from .._input.table.reader import Table
 from .._outputs.base import Output
-from .._outputs.survival import LifeTable
-from .layout import Layout, means_by
+from .background import fit_additive, fit_scores, normal_scores
+from .layout import Layout
 
 SHAPES = ("line", "U", "many")
 #: Effects are planted in a random sample of the columns if X has more values than this.
 MOST_VALUES = 2**23
 #: Smaller strata pool their residuals: a few values cannot follow a score closely.
 SMALL_STRATUM = 20
-#: The rounds of stochastic EM; the later half is averaged.
-N_ROUNDS = 60
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class Signals:
             left = layout.residuals(layout.means(x - ordered[n // 2]))
             if np.ptp(left) > 1e-6 * np.ptp(x):
                 kept.append(j)
-                scores.append(_normal_scores(x))
+                scores.append(normal_scores(x))
                 can_bend.append(int(n_values) > 4 and not table.classes[j])
         return cls(layout, np.array(kept), np.array(scores), np.flatnonzero(can_bend))
 
@@ -75,64 +72,68 @@ class Signals:
 class Planter:
     """The values of y, and how the design bears on who gets which.
 
-    All arrays have an entry for each holder. The covariates keep their effect on a
-    continuous y through its `fitted` values, and on any other through `baseline`.
+    All arrays have an entry for each holder. Where the design adds to y, it is the
+    residuals that are handed out, as ``fitted + spreads * value``. Any other y is
+    handed out as it is, and the design acts on the score, through `baseline`.
     """
 
     layout: Layout
     y: Output
     origins: Indices  # a row of y that has its value
-    values: Floats  # to hand out: y less `fitted`
+    values: Floats  # to hand out
     event: Array  # False where a value is censored
     blocks: Indices  # values stay within their own
-    fitted: Floats
-    baseline: Floats  # the expected score, in standard deviations of the rest
-    correlation: float  # of the noise within a cluster
+    correlation: float = 0.0  # of the noise within a cluster
+    baseline: Floats | float = 0.0  # the expected score, in deviations of the rest
+    fitted: Floats | None = None
+    spreads: Floats | float = 1.0
 
     @classmethod
     def of(cls, data: Data, layout: Layout, rng: np.random.Generator) -> Self:
         y, designs = data.outputs[0], layout.designs
         own = y.take(layout.rows)
         one_row = np.unique(layout.holders, return_index=True)[1]
-        values, zeros = own.values[one_row].astype(np.float64), np.zeros(len(one_row))
-        event, origins = own.observed[one_row], layout.rows[one_row]
+        values, event = own.values[one_row].astype(np.float64), own.observed[one_row]
         sizes = np.array([design.n for design in designs])
         cells = np.repeat(np.arange(len(designs)), sizes)[one_row]
         if own.is_continuous:
-            centre = np.median(values)
-            fitted = values - centre - layout.residuals(values - centre)
-            step = 1e-9 * np.ptp(values)  # round-off in the fit must not break ties
-            fitted = centre + np.round(fitted / step) * step
-            values = values - fitted
-            blocks = np.where(sizes[cells] < SMALL_STRATUM, -1, cells)
-            correlation = layout.correlation(_normal_scores(values))
-            rest = blocks, fitted, zeros, correlation
-            return cls(layout, y, origins, values, event, *rest)
-        blocks = cells if designs[0].groups is None else designs[0].groups
-        baseline, correlation = zeros, 0.0
-        if data.study.modelled:
-            baseline, correlation = _fit_scores(layout, values, event, blocks, rng)
-        rest = blocks, zeros, baseline, correlation
-        return cls(layout, y, origins, values, event, *rest)
+            blocks = renumbered(np.where(sizes[cells] < SMALL_STRATUM, 0, cells + 1))
+        else:
+            blocks = cells if designs[0].groups is None else designs[0].groups
+        plain = cls(layout, y, layout.rows[one_row], values, event, blocks)
+        if own.is_continuous and (additive := fit_additive(layout, values)):
+            fitted, spreads = additive
+            left = (values - fitted) / spreads
+            rho = layout.correlation(normal_scores(left))
+            return replace(
+                plain, values=left, correlation=rho, fitted=fitted, spreads=spreads
+            )
+        if not data.study.modelled and blocks.max() == cells.max():
+            return plain  # each stratum keeps its own values
+        baseline, rho = fit_scores(
+            layout, values, event, blocks, rng, is_pooled=own.is_continuous
+        )
+        return replace(plain, baseline=baseline, correlation=rho)
 
     def plant(
         self, signal: Floats, effect: float, luck: float, rng: np.random.Generator
     ) -> Output:
         """Return a y of which the `signal` explains the share `effect`."""
         layout, y, signal = self.layout, self.y, self.y.value_sign * signal
+        # The effect is a share of y's variance, in which a row counts by spread^2.
+        weighted = np.mean(np.square(self.spreads * signal)) / np.mean(self.spreads**2)
+        signal *= np.sqrt(ratio(np.mean(signal**2), weighted))
         noise = self._draw_noise(signal, luck, rng)
         score = self.baseline + np.sqrt(effect) * signal + np.sqrt(1 - effect) * noise
-        if self.fitted.any():  # the values are residuals, so the scores must be too
-            score = layout.residuals(score)
-        sources = self._hand_out(score, rng)
-
-        if self.fitted.any():
-            values = y.values.astype(np.float64)
-            values[layout.rows] = (self.fitted + self.values[sources])[layout.holders]
-            return replace(y, values=values)
-        rows = np.arange(len(y.values))
-        rows[layout.rows] = self.origins[sources][layout.holders]
-        return y.take(rows)
+        if self.fitted is None:
+            rows, sources = np.arange(len(y.values)), self._hand_out(score, rng)
+            rows[layout.rows] = self.origins[sources][layout.holders]
+            return y.take(rows)
+        # The values are residuals, so the scores must be too.
+        left = self.values[self._hand_out(layout.residuals(score), rng)]
+        values = y.values.astype(np.float64)
+        values[layout.rows] = (self.fitted + self.spreads * left)[layout.holders]
+        return replace(y, values=values)
 
     def _draw_noise(
         self, signal: Floats, luck: float, rng: np.random.Generator
@@ -170,56 +171,3 @@ def spread_luck(count: int, rng: np.random.Generator) -> Floats:
     each trial's law as it is and makes their average more exact.
     """
     return ndtri((rng.random() + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
-
-
-def _fit_scores(
-    layout: Layout,
-    values: Floats,
-    event: Array,
-    blocks: Indices,
-    rng: np.random.Generator,
-) -> tuple[Floats, float]:
-    """Fit the design to the hidden normal scores of classes or censored times.
-
-    Such a value only says between which bounds its score lies. Stochastic EM draws
-    scores within them, fits the covariates and the clusters' correlation, and repeats.
-    """
-    bounds = np.empty((2, len(values)))
-    for at in np.split(np.argsort(blocks), np.cumsum(np.bincount(blocks))[:-1]):
-        bounds[:, at] = _score_bounds(values[at], event[at])
-    centre, spread = np.zeros(len(values)), 1.0
-    baseline, correlations = np.zeros(len(values)), []
-    for i in range(N_ROUNDS):
-        shares = rng.uniform(*ndtr((bounds - centre) / spread))
-        score = centre + spread * ndtri(np.clip(shares, 1e-9, 1 - 1e-9))
-        score /= score.std()  # with two classes, nothing else fixes the scale
-        left = layout.residuals(score)
-        deviation = np.sqrt(left @ left / layout.freedom)
-        centre, rho = score - left, layout.correlation(left)
-        if blocks.any():  # each has its own bounds
-            centre -= means_by(centre, blocks)[blocks]
-        if i >= N_ROUNDS // 2:
-            baseline += centre / deviation
-            correlations.append(rho)
-        spread = deviation * np.sqrt(1 - rho)
-        if (clusters := layout.clusters) is not None:
-            # Draw each cluster's own effect, given the mean of its residuals.
-            sizes = np.bincount(clusters)
-            trust = sizes * rho / (sizes * rho + 1 - rho)
-            doubt = spread * np.sqrt(trust / sizes)
-            centre += rng.normal(trust * means_by(left, clusters), doubt)[clusters]
-    return baseline / len(correlations), float(np.mean(correlations))
-
-
-def _score_bounds(values: Floats, event: Array) -> Floats:
-    """Return the (2, n) bounds of normal scores, from Kaplan and Meier's estimate."""
-    table = LifeTable.of(values, event)
-    below, places = np.r_[0, 1 - table.survival], np.searchsorted(table.times, values)
-    before, after = below[places], below[places + 1]
-    return ndtri([np.where(event, before, after), np.where(event, after, 1)])
-
-
-def _normal_scores(values: Floats) -> Floats:
-    """Return the standardised normal quantiles of the ranks; ties share one."""
-    scores = ndtri((rankdata(values) - 0.5) / len(values))
-    return ratio(scores - scores.mean(), scores.std())
