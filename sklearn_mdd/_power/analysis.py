@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from .._diagnostics.doubts import warn_of_faulty_data
 from .._diagnostics.settings import warn_of_too_few_resamples
 from .._engine.arrays import Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
@@ -29,7 +30,7 @@ from .._input.parameters import (
 from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns
 from .._input.table.stores import Stored
-from .._messages import progress_bar
+from .._messages import counted, progress_bar, warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .curve import N_BATCHES, PowerCurve
@@ -37,6 +38,10 @@ from .experiment import Experiment
 from .planting import SHAPES, spread_luck
 from .report import PowerRecord, ShiftRecord, count_units, summarize_power
 from .shifting import SHIFT
+
+#: Half of a normal noise's variance is in an eighth of the rows. The answer is rough if
+#: it is in under this share of them, and in at most this many.
+WIDE_SHARE, MOST_WIDE = 0.04, 10
 
 
 class MDDPowerAnalysis(StorageMixin, BaseEstimator):
@@ -162,6 +167,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
         warn_of_too_few_resamples(procedure.settings, test.alpha)
         experiment = Experiment.of(fit, test.alpha, rng)
+        warn_of_faulty_data(fit.data, fit.null, fit.problem.scan)
+        _warn_of_few_wide_rows(fit)
         n_units, n_spent = _units_at_hand(fit)
         curves = self._simulate(experiment, n_units, rng)
 
@@ -186,7 +193,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         if (shifter := experiment.shifter) is not None:
             sizes = shifter.in_deviations(effects := curves[SHIFT].estimate())
             self._report["shift"] = ShiftRecord(
-                effects=effects, deviations=sizes, n_classes=shifter.n_classes
+                effects=effects, deviations=sizes, moved=shifter.moved
             )
         return self
 
@@ -278,6 +285,24 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         tags.input_tags.sparse = tags.input_tags.string = True
         tags.input_tags.allow_nan = tags.target_tags.required = True
         return tags
+
+
+def _warn_of_few_wide_rows(fit: Fit) -> None:
+    """Warn if the answer rests on the few largest residuals of y."""
+    data, rows = fit.data, fit.data.study.rows
+    if not data.outputs[0].take(rows).is_measured:
+        return
+    sizes = np.abs(fit.null.response.by_row(data.table.shape[0], centred=True)[0])
+    sums = np.cumsum(np.sort(sizes / sizes.max())[::-1] ** 2)
+    count = 1 + np.searchsorted(sums, sums[-1] / 2)
+    if count < WIDE_SHARE * len(rows) and count <= MOST_WIDE:
+        warn(
+            f"Half of the noise of y is in {counted(count, 'row')} of {len(rows):,}. "
+            "The answer holds for these values of y, but a new study would have other "
+            "extremes, and its power may differ by 20 points. Plan with a margin, or "
+            "test y on a scale that evens out its noise, such as its logarithm or its "
+            "ranks within any strata."
+        )
 
 
 def _units_at_hand(fit: Fit) -> tuple[int, float]:

@@ -23,7 +23,7 @@ class ShiftRecord(TypedDict):
 
     effects: Floats  # as shares of the feature's variance; NaN if no shift would do
     deviations: Floats
-    n_classes: int
+    moved: str  # which class, in words
 
 
 class PowerRecord(Record):
@@ -73,9 +73,10 @@ def summarize_power(report: PowerRecord, results: dict[str, Array], p: int) -> S
         found.append(
             f"a shift of {size} standard deviations in one feature ({low} to {high})"
         )
-        who = "one class" if shift["n_classes"] == 2 else "the smallest class"
         how = f", adjusted for the {known}" if known else ""
-        notes.append(f"The shift moves {who}. Deviations are within the classes{how}.")
+        notes.append(
+            f"The shift moves {shift['moved']}. Deviations are within the classes{how}."
+        )
     if found:
         lines += [f"It would find, {_often(report)}:", *(f"  {f}" for f in found)]
         notes.append("The ranges are 95% intervals for the simulation's error.")
@@ -85,29 +86,22 @@ def summarize_power(report: PowerRecord, results: dict[str, Array], p: int) -> S
 def _describe_misses(report: PowerRecord, results: dict[str, Array]) -> list[str]:
     """Say why some shapes have no effect."""
     shapes, shift = results["shape"][np.isnan(results["effect"])], report["shift"]
-    missed = [WORDS[shape][0] for shape in shapes if shape in report["trials"]]
-    untried = [
-        f"No {shape} shape was tried: that takes five ordered values."
-        for shape in shapes
-        if shape not in report["trials"]
-    ]
-    if missed and shift is not None and _is_reached(shift):
-        # The shapes are planted in X as it is, so they cannot set the classes apart.
-        return [
-            "It takes a gap between the classes. Without one, even a perfect split "
-            f"would be missed too often, if by {' or by '.join(missed)}.",
-            *untried,
-        ]
-    if shift is not None and not _is_reached(shift):
-        who = "" if shift["n_classes"] == 2 else " of the smallest class"
-        missed.append(f"a shift{who} in one feature")
+    # The shapes are planted in X as it is, so only the shift can open a gap.
+    has_gap = shift is not None and _is_reached(shift)
+    never = f"It would not find {{}} {_often(report)}, however large the effect."
+    miss = "Without a gap between the classes, it would not find {} so often."
     lines = [
-        f"It would not find {what} {_often(report)}, however large the effect."
-        for what in missed
+        (miss if has_gap else never).format(WORDS[shape][0])
+        if shape in report["trials"]
+        else f"No {shape} shape was tried: that takes five ordered values."
+        for shape in shapes
     ]
-    where = " in each stratum" * ("strata" in report["given"])
-    why = f"The rows{where} may be too few, or the columns nearly constant."
-    return [*lines, *untried, *[why] * ("line" in shapes)]
+    if shift is not None and not has_gap:
+        lines.append(never.format(f"a shift of {shift['moved']}"))
+    if "line" in shapes and not has_gap:
+        where = " in each stratum" * ("strata" in report["given"])
+        lines.append(f"The rows{where} may be too few, or the columns nearly constant.")
+    return lines
 
 
 def _is_reached(shift: ShiftRecord) -> bool:

@@ -32,7 +32,7 @@ class Shifter:
     doubt: float  # the standard error of those
     smallest: float  # the class, as a value of y
     share: float  # of the rows, that it holds
-    n_classes: int
+    moved: str  # that class, in words
 
     @classmethod
     def of(cls, data: Data, signals: Signals) -> Self | None:
@@ -55,7 +55,7 @@ class Shifter:
             *_true_deviations(logs, layout.freedom),
             smallest=classes[sizes.argmin()],
             share=sizes.min() / sizes.sum(),
-            n_classes=len(classes),
+            moved="one class" if len(classes) == 2 else "the smallest class",
         )
 
     def in_deviations(self, effects: Floats | float) -> Floats:
