@@ -1,10 +1,11 @@
 """Does the test find, four times in five, what MDDPowerAnalysis says that it would?
 
 Each case runs one analysis, and then tries its answers on new data that this script
-makes in its own way. Sections: tables, studies, speed. See real_tables.py for more
-tables than scikit-learn's.
+makes in its own way. Sections: tables, studies, uneven, shifts, speed. See
+real_tables.py for more tables than scikit-learn's.
 """
 
+import re
 import time
 import warnings
 from functools import partial
@@ -192,6 +193,71 @@ def studies():
     report(cases)
 
 
+def uneven_study(kind, effect, rng, n=150, p=5):
+    """Draw a study whose noise is uneven, with a line in the first feature."""
+    X, noise, known = rng.normal(size=(n, p)), rng.normal(size=n), rng.normal(size=n)
+    score = np.sqrt(effect) * X[:, 0] + np.sqrt(1 - effect) * noise
+    if kind == "uneven strata":  # two of 15 are five times as noisy
+        strata = np.arange(n) % 15
+        y = known[strata] + np.where(strata < 2, 5, 1) * score
+        return X, y, {"strata": strata}
+    y = np.maximum(known + score - 1.1, 0)  # zero in 78% of the rows
+    return X + known[:, None] / 2, y, {"covariates": known}
+
+
+def shifted_study(sizes, p, shift, rng):
+    """Draw normal features of unequal spread, and move the first class in one."""
+    y = np.repeat(list("abc"[: len(sizes)]), sizes)
+    X = rng.normal(size=(len(y), p))
+    X[:, 0] += shift * (y == "a")
+    return X * rng.lognormal(0, 0.3, p), y, {}
+
+
+def line_of(analysis):
+    return analysis.results_["effect"][0]
+
+
+def shift_of(analysis):
+    return float(re.search(r"a shift of ([\d.]+)", analysis.summary())[1])
+
+
+def check_pilot(name, draw, read, pilot):
+    """Return what an analysis of one pilot study reports, and its power in new ones."""
+    warnings.simplefilter("ignore", UserWarning)
+    rng, test = generator_for("power", name, pilot), clone(MEAN)
+    X, y, given = draw(0, rng)
+    size = read(MDDPowerAnalysis(test, random_state=rng).fit(X, y, **given))
+    studies = (draw(size, rng) for _ in range(RUNS // 2))
+    return size, np.mean([test.fit(X, y, **d).significant_ for X, y, d in studies])
+
+
+def report_pilots(draws, read, n_pilots=4):
+    def row(name, draw):
+        tasks = [(name, draw, read, pilot) for pilot in range(n_pilots)]
+        sizes, powers = np.transpose(simulate(check_pilot, tasks, "pilots"))
+        each = ", ".join(f"{100 * power:.0f}" for power in np.sort(powers))
+        return name, f"{sizes.mean():.2g}", f"{100 * powers.mean():.0f}", each
+
+    header = ["case", "mean answer", "mean power", "for each pilot"]
+    print_table(header, (row(*case) for case in draws.items()))
+
+
+def uneven():
+    """Try the effect of a line where the noise of y differs from row to row."""
+    kinds = "uneven strata", "mostly zero"
+    report_pilots({kind: partial(uneven_study, kind) for kind in kinds}, line_of)
+
+
+def shifts():
+    """Try the shift between classes that the summary gives."""
+    cases = [((3, 3), 500), ((6, 6), 500), ((8, 15, 15), 20)]
+    draws = {
+        f"classes of {sizes}, {p} features": partial(shifted_study, sizes, p)
+        for sizes, p in cases
+    }
+    report_pilots(draws, shift_of)
+
+
 def speed():
     """Time an analysis of 200 x 100 beside one fit of its test."""
     rng = generator_for("speed")
@@ -213,4 +279,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections([tables, studies, speed])
+    run_sections([tables, studies, uneven, shifts, speed])

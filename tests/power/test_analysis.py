@@ -202,6 +202,22 @@ def test_a_warning_about_the_input_comes_once(few_trials):
 
 
 @pytest.mark.parametrize(
+    ("X", "y", "words"),
+    [
+        (X[ROWS % 30], Y[ROWS % 30], "repeat another row exactly"),
+        (np.where(ROWS < 3, -999, Z)[:, None], Y, "like a code for missing"),
+        (X * [1, 1, 1e4], Y, "Nearly all the spread of X"),
+        (X, Y + 30 * (ROWS == 0), "Half of the noise of y is in 1 row of 60"),
+    ],
+    ids=["repeats", "a code", "units", "an extreme y"],
+)
+def test_data_that_would_mislead_get_one_warning(X, y, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        analyse(X, y)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
     ("arguments", "cure"),
     [
         ({"y": np.c_[Y, Z]}, "Analyse one at a time"),
@@ -324,3 +340,31 @@ def test_new_studies_have_the_power_that_was_promised(study):
     assert 0.7 <= power(80, effect) <= 0.9
     n = analysis.rows_needed(effect / 3)["line"] * (1 + ("n_clusters" in study))
     assert 0.7 <= power(n, effect / 3) <= 0.9
+
+
+def uneven_strata(score, known):
+    strata = np.arange(len(score)) % 15
+    return known[strata] + np.where(strata < 2, 5, 1) * score, {"strata": strata}
+
+
+def mostly_zero(score, known):
+    return np.maximum(known + score - 1.1, 0), {"covariates": known}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Half of the noise", "ignore:y is very skewed")
+@pytest.mark.parametrize("make_y", [uneven_strata, mostly_zero])
+def test_uneven_noise_gets_the_power_that_was_promised(make_y):
+    """A pilot's own extremes move its answer, so this averages over several."""
+    rng, test = np.random.default_rng(0), MDDIndependenceTest(adjust="linear")
+
+    def draw(effect):
+        x, noise, known = rng.normal(size=(3, 150))
+        y, design = make_y(np.sqrt(effect) * x + np.sqrt(1 - effect) * noise, known)
+        return x[:, None], y, design
+
+    pilots = [draw(0) for _ in range(6)]
+    effects = [figures(analyse(X, y, test, design))[0, 0] for X, y, design in pilots]
+    studies = (draw(np.median(effects)) for _ in range(150))
+    power = np.mean([test.fit(X, y, **d).significant_ for X, y, d in studies])
+    assert 0.7 <= power <= 0.9

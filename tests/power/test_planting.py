@@ -121,6 +121,38 @@ def test_covariates_keep_their_effect_on_classes_and_times():
         assert after == pytest.approx(before, abs=0.05)
 
 
+@pytest.mark.parametrize("size", [10, 100])
+def test_noisy_strata_stay_noisy_and_the_effect_is_still_a_share_of_y(size):
+    strata = ROWS // size
+    spread = np.where(strata % 6 == 0, 5, 1)
+    signal, y = plant(spread * NOISE, X=X * spread[:, None], strata=strata)
+    left = y - y.reshape(-1, size).mean(axis=1)[strata]
+    assert left[spread > 1].std() / left[spread == 1].std() == pytest.approx(
+        5, rel=0.25
+    )
+    assert correlation(spread * signal, left) ** 2 == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_covariate_keeps_its_effect_on_the_spread():
+    wide = Z > 0
+    y = plant(np.where(wide, 3, 1) * NOISE, covariates=wide)[1]
+    assert y[wide].std() / y[~wide].std() == pytest.approx(3, rel=0.1)
+
+
+@pytest.mark.parametrize("scale", [np.exp, lambda v: np.maximum(v - 1, 0)])
+@pytest.mark.parametrize(
+    ("known", "design"),
+    [(Z, {"covariates": Z}), (Z[ROWS // 10], {"strata": ROWS // 10})],
+    ids=["covariates", "small strata"],
+)
+def test_a_y_that_is_not_additive_keeps_its_values_and_its_design(scale, known, design):
+    y = scale(known + NOISE)
+    planted = plant(y, **design)[1]
+    assert_array_equal(np.sort(planted), np.sort(y))
+    before, after = (stats.spearmanr(known, v)[0] for v in (y, planted))
+    assert after == pytest.approx(before, abs=0.08)
+
+
 def test_censoring_does_not_follow_the_signal():
     """Events and times follow it as they do in a study that is censored at random."""
     signal, planted = plant(survival(NOISE), 0.5)
