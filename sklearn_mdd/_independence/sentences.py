@@ -15,6 +15,7 @@ from .shapes import Shapes
 MATTERS = 3
 #: A table of numbers is taken for expression data if it has so many, or more than rows.
 MANY_NUMBERS = 50
+_PER_DAY = {"days": 1, "hours": 24, "minutes": 24 * 60, "seconds": 24 * 3600}
 
 
 class Words(NamedTuple):
@@ -29,10 +30,11 @@ def describe(shapes: Shapes, order: Indices, described: Indices) -> Words:
     names, sentences = shapes.names(order), {}
     for j in described[shapes.fit.problem.scan.varies()[described]].tolist():
         missing = _missing(shapes, j)
-        rest = shapes.profile.explained[j] - (missing.explained if missing else 0)
-        if missing and rest < MATTERS**2 * shapes.regression.variance(0):
-            places = zip(missing.y, ("known", "missing"), strict=True)
-            clauses = ["being missing is what matters", _levels_of_y(shapes, [*places])]
+        explained = shapes.profile.explained[j]
+        by_chance = MATTERS**2 * shapes.regression.variance(explained)
+        if missing and explained - missing.explained < by_chance:
+            places = [*zip(missing.y, ("known", "missing"), strict=True)]
+            clauses = ["being missing is what matters", _levels_of_y(shapes, j, places)]
             names.pop(j, None)
         else:
             clauses = _of_values(shapes, j, names.get(j), missing)
@@ -68,10 +70,12 @@ def _of_values(
             places.insert(1, (own.y_middle, "in between"))
         if missing:
             places.append((missing.y[1], "missing"))
-    clauses = [_levels_of_y(shapes, places)]
+    clauses = [_levels_of_y(shapes, j, places)]
 
     label, shift = (field[j] for field in shapes.class_means)
-    if measure and np.isfinite(shift) and table.has_only_numbers() and not turns:
+    # An outlier can turn the means against the rates.
+    agrees = np.isfinite(shift) and np.sign(shift) != np.sign(own.y_low - own.y_high)
+    if measure and agrees and table.has_only_numbers() and not turns:
         (size,), way = numbers_text([abs(shift)], 2), "higher" if shift > 0 else "lower"
         first, second = measure.classes
         clauses.append(f"its mean is {size} {way} for {second} than for {first}")
@@ -84,8 +88,8 @@ def _of_values(
     return clauses + ["being missing matters too"] * bool(missing and not places)
 
 
-def _levels_of_y(shapes: Shapes, places: list[tuple[Any, str]]) -> str:
-    """Return "the mean of y is 1 where it is a and 2 where it is b"."""
+def _levels_of_y(shapes: Shapes, j: int, places: list[tuple[Any, str]]) -> str:
+    """Return "the mean of y is 1 where x is a and 2 where it is b"."""
     if not (measure := shapes.fit.data.measure) or not places:
         return ""
     values = [value for value, _ in places]
@@ -93,9 +97,11 @@ def _levels_of_y(shapes: Shapes, places: list[tuple[Any, str]]) -> str:
         texts = [f"{text}%" for text in numbers_text(100 * np.clip(values, 0, 1), 2)]
     else:
         texts = numbers_text(values, 3)
+    labels = shapes.fit.data.table.labels
+    subjects = [f"x{j}" if labels is None else labels[j], *["it"] * (len(places) - 1)]
     *first, last = (
-        f"{text} {'where it is ' * (where != 'in between')}{where}"
-        for text, (_, where) in zip(texts, places, strict=True)
+        f"{text} {where}" if where == "in between" else f"{text} where {who} is {where}"
+        for text, who, (_, where) in zip(texts, subjects, places, strict=True)
     )
     return f"{measure.words} is {', '.join(first)} and {last}"
 
@@ -112,6 +118,8 @@ def _where(shapes: Shapes, j: int, own: Profile) -> list[str]:
         dates, beyond = Feature("date", cuts).dates(), (" or earlier", " or later")
         texts = np.datetime_as_string(dates, "D" if np.ptp(cuts) > 3 else "s").tolist()
     elif table.kinds[j] == "duration":
-        texts = [f"{text} days" for text in texts]
+        size = np.abs(cuts).max()
+        unit = next((u for u, n in _PER_DAY.items() if size * n >= 2), "seconds")
+        texts = [f"{text} {unit}" for text in numbers_text(cuts * _PER_DAY[unit], 3)]
     are_ranges = cuts != (own.x_least, own.x_most)
     return [a + b * bool(c) for a, b, c in zip(texts, beyond, are_ranges, strict=True)]

@@ -76,6 +76,9 @@ class Shapes:
         if len(own := self._varying[~np.isin(self._varying, unordered)]) and not others:
             means = output.compare_classes(fit.null.response, fit.unranked, own)
             highest[own], shifts[own] = means
+            if fit.features is not fit.unranked:
+                means = output.compare_classes(fit.null.response, fit.features, own)
+                highest[own] = means.highest
         if not table.has_only_numbers():
             shifts[np.array(table.kinds) != "number"] = np.nan
         return ClassMeans(highest, shifts)

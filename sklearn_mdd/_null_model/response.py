@@ -72,7 +72,7 @@ def _lone_cells(
         ],
         axis=0,
     )
-    lone = np.count_nonzero(counts == 1)
+    lone = int(np.count_nonzero(counts == 1))
     return lone if lone >= max(MIN_ROWS, LOST_SHARE * counts.sum()) else 0
 
 

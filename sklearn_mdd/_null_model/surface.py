@@ -83,11 +83,11 @@ class Surface:
         They are never held whole. The second round mends the round-off of the first.
         """
         design, columns = self.design, self.columns(size)
-        coefficients = None
+        coefficients = np.empty(0)  # until the first round is done
 
         def products(run: Run, terms: Floats) -> Floats:
             left = residuals[:, run.rows].T
-            if coefficients is not None:
+            if coefficients.size:
                 left = left - terms @ coefficients
             return run.weight * terms.T @ left
 

@@ -87,7 +87,7 @@ def fit_scores(
         score = centre + spread * ndtri(np.clip(shares, 1e-9, 1 - 1e-9))
         score /= score.std()  # with two classes, nothing else fixes the scale
         left = layout.residuals(score)
-        deviation = np.sqrt(left @ left / layout.freedom)
+        deviation = float(np.sqrt(left @ left / layout.freedom))
         centre, rho = score - left, layout.correlation(left)
         if is_pooled:
             centre = _draw_fit(layout, centre, deviation, blocks, rng)

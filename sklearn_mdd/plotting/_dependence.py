@@ -249,13 +249,13 @@ def _read(
 def _window(curves: list[Curve], heights: list[float]) -> Window:
     """Return the part of y's range in which lines at these `heights` show their change.
 
-    That is all of it, unless a long tail or a rare class would flatten them.
+    That is all of it, unless a long tail or a rare class would flatten them. It holds
+    the bulk of the rows in any case, or chance would look like an effect.
     """
-    least, most = (
-        min(c.values.min() for c in curves),
-        max(c.values.max() for c in curves),
-    )
-    low, high = np.nanmin(heights), np.nanmax(heights)
+    ends = np.quantile([curve.values for curve in curves], [0, 0.1, 0.9, 1], axis=1)
+    least, most = ends[0].min(), ends[3].max()
+    shown = [*heights, ends[1].max(), ends[2].min()]
+    low, high = np.nanmin(shown), np.nanmax(shown)
     if not 0 < high - low < _FLAT * (most - least):
         return least, most
     margin = (high - low) / 2

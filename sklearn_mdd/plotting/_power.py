@@ -59,7 +59,8 @@ def plot_power(analysis: MDDPowerAnalysis, *, ax: Axes | None = None) -> Axes:
     ]
     if (shift := report["shift"]) is not None:
         size = f"{two_digits(shift['deviations'][0])} standard deviations"
-        rows.append((SHIFT, "a shift in one feature", size, *shift["effects"]))
+        effect, low, high = shift["effects"]
+        rows.append((SHIFT, "a shift in one feature", size, effect, low, high))
     for i, (shape, what, size, effect, low, high) in enumerate(rows):
         if (trials := report["trials"].get(shape)) is None:
             continue

@@ -89,7 +89,7 @@ def test_forward_selection_keeps_the_answer_of_each_step():
         (
             SEX,
             np.where(NOISE + 2 * (SEX == "F") > 1, "yes", "no"),
-            "rate of y = 'yes' is 18% where it is 'M' and 80% where it is 'F'",
+            "rate of y = 'yes' is 18% where x is 'M' and 80% where it is 'F'",
         ),
         (
             np.where(NOISE + 3 * (KIND == "elm") > 1.5, "wet", "dry"),

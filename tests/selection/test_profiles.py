@@ -43,7 +43,9 @@ every_container = pytest.mark.parametrize(
 
 
 def quarters(x):
-    low, high = np.nanquantile(x, [0.25, 0.75])
+    low, median, high = np.nanquantile(x, [0.25, 0.5, 0.75])
+    if min((x < median).sum(), (x > median).sum()) >= len(x) / 40:
+        return (x <= low) & (x < median), (x >= high) & (x > median)
     if low < high:
         return x <= low, x >= high
     return (
@@ -79,9 +81,10 @@ def test_numbers_against_least_squares(container, design):
         (low, high), mark = quarters(x), np.isnan(x)
         means = adjusted_means(y, [low, high, mark], terms)[:2]
         assert_allclose([results["y_low"][j], results["y_high"][j]], means, 1e-7)
-        upper = (x > np.sort(x)[(~mark).sum() // 2]) & ~high
-        x = np.nan_to_num(x)
-        pieces = [low, high, upper, x * low, x * high, x * upper]
+        median = np.sort(x)[(~mark).sum() // 2]
+        hinges = [np.minimum(x, x[low].max())]
+        hinges += [np.maximum(x, knot) for knot in (median, x[high].min())]
+        x, *pieces = np.nan_to_num([x, *hinges])
         line, curve = (adjusted_r2(y, [mark, x, *more], terms) for more in ([], pieces))
         is_curve = results["explained"][j] > max(line, 0) + 1e-9
         assert_allclose(results["explained"][j], max(curve if is_curve else line, 0))
@@ -140,6 +143,17 @@ def test_a_quantiles_change_is_not_lost_to_a_covariate(as_text):
         MDDSelector(test).fit(column[:, None], x + z + noise, covariates=z).results_
     )
     assert_allclose(results["y_high"] - results["y_low"], 1, atol=0.15)
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_wider_spread_is_not_inflated_by_a_covariate(as_text):
+    rng = np.random.default_rng(0)
+    z, noise = rng.normal(size=(2, 4000))
+    x = z + rng.normal(size=4000) / 2 > 0
+    column, y = np.where(x, "b", "a") if as_text else 1.0 * x, z + (1 + 2 * x) * noise
+    selector = MDDSelector(MDDQuantileTest(0.9, adjust="linear"))
+    results = selector.fit(column[:, None], y, covariates=z).results_
+    assert_allclose([*results["y_low"], *results["y_high"]], [1.28, 3.84], atol=0.25)
 
 
 @every_container
@@ -222,6 +236,31 @@ def test_a_true_turn_beside_many_zeros_is_a_u_shape():
     x = RARE[:, 0] * RNG.uniform(0, 2, N)
     selector = MDDSelector().fit(x[:, None], 3 * np.abs(x - 0.5) ** 0.5 + NOISE / 4)
     assert "in between" in selector.summary()
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("shares", [(0.1, 0.7, 0.2), (0.49, 0.42, 0.09)])
+@pytest.mark.parametrize("middle", [-1, 0, 1])
+def test_a_turn_at_a_tied_median_is_a_u_shape(container, shares, middle):
+    rng = np.random.default_rng(0)
+    x = rng.choice([-1.0, 0, 1], 1000, p=shares)
+    y = np.abs(x) + rng.normal(size=1000)
+    results = MDDSelector().fit(container(x[:, None] + middle), y).results_
+    assert results["direction"] == 0
+    assert_allclose(results["y_low"], y[x < 0].mean())
+    assert_allclose(results["y_high"], y[x > 0].mean())
+
+
+def test_which_levels_have_enough_rows():
+    def highest(sizes, step):
+        codes = np.arange(len(sizes)).repeat(sizes)
+        y = step * (codes == 1) + np.random.default_rng(0).normal(size=len(codes))
+        column = pd.DataFrame({"kind": codes}, dtype="category")
+        return MDDSelector().fit(column, y).results_["highest"][0]
+
+    assert highest([2000, *[9] * 10], 0) is None
+    assert highest([2000, *[9] * 10], 2) == 1
+    assert highest([5000, 900, 5000], 0.07) == 1
 
 
 def test_a_small_level_is_named_only_if_it_stands_out():

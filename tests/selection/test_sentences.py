@@ -31,7 +31,7 @@ def test_a_category_and_two_classes():
     plan = np.where(RANK < 100, "yes", "no")
     churn = pd.Series(np.where((RANK < 42) | (RANK >= 367), "yes", "no"), name="churn")
     assert line(plan, churn) == (
-        "the rate of churn = 'yes' is 11% where it is 'no' and 42% where it is 'yes'"
+        "the rate of churn = 'yes' is 11% where x is 'no' and 42% where it is 'yes'"
     )
     assert line(plan, churn == "yes").startswith("the rate of churn is 11% where")
 
@@ -48,13 +48,18 @@ def test_a_category_and_two_classes():
             "1970-10-28 or later",
         ),
         (pd.to_timedelta(RANK, unit="D"), "99 days or less", "300 days or more"),
+        (
+            pd.to_timedelta(RANK, unit="s"),
+            "1.65 minutes or less",
+            "5 minutes or more",
+        ),
     ],
 )
 def test_a_number_gives_its_quarters(x, low, high):
     price = pd.Series(1000.0 * np.maximum(RANK, 200) + 1000 * NOISE, name="price")
     bottom = (200 if low == "200" else 99) >= RANK
     assert line(x, price) == (
-        f"the mean of price is {price[bottom].mean():,.0f} where it is {low} and "
+        f"the mean of price is {price[bottom].mean():,.0f} where x is {low} and "
         f"{price[RANK >= 300].mean():,.0f} where it is {high}"
     )
 
@@ -62,7 +67,7 @@ def test_a_number_gives_its_quarters(x, low, high):
 def test_a_quantile_is_named():
     y = RANK / 100 + NOISE
     assert line(RANK, y, MDDQuantileTest()).startswith(
-        f"the median of y is {np.median(y[RANK < 100]):.3g} where it is 99 or less"
+        f"the median of y is {np.median(y[RANK < 100]):.3g} where x is 99 or less"
     )
 
 
@@ -85,14 +90,38 @@ def test_being_missing_is_said_to_matter(x):
     x, y = pd.Series(x).mask(IS_GAP), NOISE + 2 * IS_GAP > 1
     words = (
         f"being missing is what matters; the rate of y is {y[~IS_GAP].mean():.0%} "
-        f"where it is known and {y[IS_GAP].mean():.0%} where it is missing"
+        f"where x is known and {y[IS_GAP].mean():.0%} where it is missing"
     )
     assert line(x, y) == words
-    assert words in ADAPTIVE.fit(x.to_frame(), y).summary()
+    assert words in ADAPTIVE.fit(x.to_frame("x"), y).summary()
     assert "being missing" in line(x, np.array([*"abc"])[np.where(IS_GAP, 2, y)])
     both = Z + NOISE + 3 * IS_GAP
     assert line(x, both).endswith(f"and {both[IS_GAP].mean():.3g} where it is missing")
     assert "missing" not in line(x, Z + NOISE)
+
+
+def test_values_are_described_if_they_matter_beside_being_missing():
+    x = pd.Series(Z).mask(IS_GAP)
+    assert "is what matters" not in line(x, 20 * IS_GAP + Z + NOISE / 2)
+
+
+def test_a_shift_that_an_outlier_turned_round_is_not_given():
+    y = Z + NOISE > 0
+    x = np.where(np.arange(N) == y.argmax(), -1e4, Z)
+    test = MDDIndependenceTest(alternative="adaptive", scale="rank")
+    assert "its mean" in line(Z, y, test)
+    assert "its mean" not in line(x, y, test)
+    assert MDDSelector(test).fit(x[:, None], y).results_["highest"] == [True]
+
+
+def test_categories_that_share_their_commonest_class_are_no_copies():
+    a, b = (
+        np.where(RANK < 160, "none", np.where(v > 0, "yes", "no")) for v in (Z, NOISE)
+    )
+    y = 2 * (RANK >= 160) * np.sign(Z * NOISE) + np.roll(NOISE, 1)
+    test = MDDIndependenceTest(interactions=True)
+    summary = test.fit(pd.DataFrame({"a": a, "b": b, "c": np.roll(Z, 1)}), y).summary()
+    assert summary.endswith("Leading pair: a and b.")
 
 
 def test_expression_data_give_the_shift():

@@ -170,6 +170,7 @@ def _are_copies(stack: Stack, factors: Factors, pairs: Indices) -> Array:
     own = factors[np.unique(factors.owners, return_index=True)[1]].of_features(features)
     x = own.values(stack.rows[:: -(-len(stack.rows) // COPY_ROWS)]).T
     x -= x.mean(axis=1, keepdims=True)
+    x[~np.isnan(own.levels)] = 0  # one class says little of the others
     x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
     a, b = x[places.reshape(-1, 2).T]
     return np.abs(np.einsum("ij,ij->i", a, b)) > COPY

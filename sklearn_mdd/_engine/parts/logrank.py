@@ -167,7 +167,7 @@ class _Periods:
 def _expected_events(known: RiskSets) -> Matrix:
     """Return each row's expected events in each period of a cell, as sparse (B, n)."""
     order = np.argsort(known.times, kind="stable")
-    times, events, risks = (values[order] for values in known)
+    times, events, risks = known.times[order], known.events[order], known.risks[order]
     firsts = np.searchsorted(times, times)  # of the rows at risk at each row's time
     at_risk = np.cumsum(risks[::-1])[::-1][firsts]
     lasts = np.searchsorted(times, times, side="right") - 1

@@ -11,9 +11,9 @@ from ..design.basis import summing_matrix
 from ..ordering import order_in_runs
 from .regression import Regression, interpolated
 
-#: A level has enough rows if it has this share of those of the second largest level;
-#: or half of them, where that is under so many rows.
-ENOUGH_SHARE, ENOUGH_ROWS = 0.2, 20
+#: A level has enough rows if it has this share of those of the largest level; or half
+#: of them, where that is under FEW_ROWS; or else MANY_ROWS.
+ENOUGH_SHARE, FEW_ROWS, MANY_ROWS = 0.2, 20, 50
 #: A smaller level has to stand out at this level, over all of them, and have so many.
 STANDS_OUT, LEAST_ROWS = 0.05, 3
 
@@ -39,7 +39,8 @@ class Levels:
         sizes, e, roots = np.bincount(codes), regression.e, regression.roots
         places, used = (np.cumsum(sizes > 0) - 1)[codes], np.flatnonzero(sizes)
         F, sizes = summing_matrix(places, roots), sizes[used]
-        weights, overlap, products = F @ roots, F @ regression.terms, F @ e
+        weights, overlap = F @ roots, F @ regression.terms
+        products, quantiles = F @ regression.targets, np.empty(0)
         gram = LinearOperator(
             (len(used), len(used)),
             lambda b: weights * (1 + 1e-12) * b - overlap @ (b @ overlap),
@@ -54,16 +55,14 @@ class Levels:
         # Levels that the design explains leave only round-off, which has no solution.
         products[np.abs(products) < 1e-10] = 0
         effects = np.column_stack([solve(own) for own in products.T])
-        share = float(np.vdot(effects, products))
-        y = regression.centre + regression.unit * effects[:, 0]
         if regression.quantile:
             level, ordered, ranks = regression.quantile
             ranks = ranks[order_in_runs(ranks.astype(np.float64), places)]
             at = np.cumsum(sizes) - sizes + level * (sizes - 1)
-            y = interpolated(ordered, ranks.take, at)
-            if regression.terms.shape[1] > 1:  # as in `numbers.py`
-                centre = weights @ y / regression.n
-                y = centre + solve(weights * (y - centre))
+            quantiles = interpolated(ordered, ranks.take, at)
+        y = regression.in_units(effects[:, 0], products[:, 0] / weights, quantiles)
+        effects, products = effects[:, -e.shape[1] :], products[:, -e.shape[1] :]
+        share = float(np.vdot(effects, products))
         own = summing_matrix(places) @ e**2 - products**2 / weights[:, np.newaxis]
         own = np.maximum(ratio(own, sizes[:, None] - 1), regression.variance(share))
         explained = float(regression.adjusted(share, len(used) - 1))
@@ -75,11 +74,11 @@ class Levels:
         Only levels that are known, and that the data support, are in the running. y
         rises with e times the `sign`.
         """
-        if np.count_nonzero(is_known) < 2:
+        if (count := np.count_nonzero(is_known)) < 2:
             return None
-        second = np.sort(self.sizes[is_known])[-2]
-        enough = max(ENOUGH_SHARE * second, min(ENOUGH_ROWS, second / 2))
-        is_large = is_known & (self.sizes >= min(max(enough, LEAST_ROWS), second))
+        most = self.sizes[is_known].max()
+        enough = min(max(ENOUGH_SHARE * most, min(FEW_ROWS, most / 2)), MANY_ROWS)
+        is_large = is_known & (self.sizes >= (enough if count > 2 else 0))
         is_small = is_known & ~is_large & (self.sizes >= LEAST_ROWS)
         least_z = -special.ndtri(STANDS_OUT / 2 / max(is_small.sum(), 1))
 
@@ -94,4 +93,5 @@ class Levels:
             stands_out = leads > least_z * np.sqrt(variances + variances[best])
             return int(order[(is_large | is_small & stands_out)[order]][-1])
 
-        return output, top(-1), top(1)
+        low, high = top(-1), top(1)
+        return None if low == high else (output, low, high)

@@ -19,10 +19,12 @@ Terms = list[tuple[int, int]]
 #: Rows fall into groups that do not overlap. UPPER is the middle above the median.
 MISSING, LOW, HIGH, UPPER, ALL = range(5)
 #: A term is a group's indicator, times x to the power 0 or 1. The first two make a
-#: line; with those of the curve, each quarter has a line of its own.
+#: line; with those of the curve, it can turn at each quartile.
 TERMS = [(MISSING, 0), (ALL, 1), (LOW, 0), (HIGH, 0)]
-CURVE = [(UPPER, 0), (LOW, 1), (HIGH, 1), (UPPER, 1)]
+CURVE = [(LOW, 1), (HIGH, 1), (UPPER, 1)]
 LINE, QUARTERS = 1, [0, 2, 3]
+#: Rows at the median are in the middle if so many, and such a share, lie on each side.
+SIDE_ROWS, SIDE_SHARE = 5, 0.025
 
 
 class _Sums(NamedTuple):
@@ -30,9 +32,10 @@ class _Sums(NamedTuple):
 
     columns: Indices
     cuts: Floats  # x_low, x_high, x_least and x_most
+    knots: Floats  # the first two, in the units of the terms
     moments: Floats  # (3, 5): the weighted sums of x^0, x^1 and x^2 in each group
     fitted: Floats  # F'T T'F, for the design's terms T
-    products: Floats  # F'e
+    products: Floats  # with the regression's `targets`
     quantiles: Floats  # of y, if it has one: in the first three groups, and the rest
 
 
@@ -105,8 +108,9 @@ def _sum_tile(
     groups = {MISSING: missing, LOW: x <= low, HIGH: x >= high}
     if len(terms) > len(TERMS):
         groups[UPPER] = (x > np.maximum(median, low)) & (x < high)
+    scale = ratio(1.0, np.maximum(most - median, median - least))  # against overflow
     x -= median
-    x *= ratio(1.0, np.maximum(most - median, median - least))  # against overflow
+    x *= scale
     first = int(not missing.any())  # a term of zeros is skipped
     if not first:
         x[missing] = 0
@@ -119,7 +123,7 @@ def _sum_tile(
                 own *= x[:, part]
         return F
 
-    # Products with e, the roots and T; and for the terms that hold x, with x.
+    # Products with the targets, the roots and T; and for the terms that hold x, with x.
     (vectors, totals), squares = regression.vectors, np.zeros((len(terms), k))
     products = np.zeros((len(terms), k, len(totals)))
     for part in chunks(m, TILE // 4 if listed is None else m):
@@ -139,17 +143,18 @@ def _sum_tile(
         found = flat @ (vectors[part] if listed is None else vectors)
         products[first:] += dense(found).reshape(len(F), k, -1)
 
-    n_outputs, moments = regression.e.shape[1], np.zeros((3, 5, k))
-    with_e, with_roots, with_t = np.split(products, [n_outputs, n_outputs + 1], axis=2)
+    width, moments = regression.targets.shape[1], np.zeros((3, 5, k))
+    with_targets, with_roots, with_t = np.split(products, [width, width + 1], axis=2)
     for i, (group, power) in enumerate(terms):
         moments[power, group] = with_roots[i, :, 0]
         moments[2, group] += squares[i]
     return _Sums(
         columns,
         cuts[[0, 2, 3, 4], :, 0],
+        ((cuts[[0, 2]] - median) * scale)[..., 0],
         moments,
         np.einsum("akt,bkt->abk", with_t, with_t),
-        np.ascontiguousarray(with_e.swapaxes(1, 2)),
+        np.ascontiguousarray(with_targets.swapaxes(1, 2)),
         _quantiles(regression, [groups[i] for i in range(UPPER)], listed),
     )
 
@@ -157,8 +162,8 @@ def _sum_tile(
 def _cuts(x: Floats, missing: Array, n: int) -> Floats:
     """Return (5, k, 1): the three quartiles, and the least and the most known value.
 
-    Ties stay together. If one value fills both quarters, then the larger of the parts
-    below and above it makes one of them.
+    Ties stay together. A quarter stops short of the median if enough rows lie on both
+    sides of that. Otherwise, if one value fills both quarters, the larger side is one.
     """
     n_unlisted, count = n - x.shape[1], np.full((len(x), 1), n)
     if missing.any():
@@ -172,13 +177,21 @@ def _cuts(x: Floats, missing: Array, n: int) -> Floats:
     ordered = np.partition(x, places[0]) if len(x) == 1 else np.sort(x)
     cuts = take_in_rows(ordered, places)
     cuts[np.isnan(cuts)] = 0  # where no tested row has a value
-    if len(tied := np.flatnonzero(cuts[:, 0] == cuts[:, 2])):
-        own, value = x[tied], cuts[tied, :1]
-        below, above = own < value, own > value
-        is_up = above.sum(axis=1) >= below.sum(axis=1)
-        after = np.where(above, own, cuts[tied, 4:]).min(axis=1)
-        before = np.where(below, own, cuts[tied, 3:4]).max(axis=1)
-        cuts[tied, 2 * is_up] = np.where(is_up, after, before)
+    if len(tied := np.flatnonzero((cuts[:, [0, 2]] == cuts[:, 1:2]).any(axis=1))):
+        own, (low, median, high, least, most) = x[tied], cuts[tied].T
+        below, above = own < median[:, np.newaxis], own > median[:, np.newaxis]
+        n_below = below.sum(axis=1) + n_unlisted * (median > 0)
+        n_above = above.sum(axis=1) + n_unlisted * (median < 0)
+        enough = np.maximum(SIDE_ROWS, SIDE_SHARE * count[tied, 0])
+        both, is_up = np.minimum(n_below, n_above) >= enough, n_above >= n_below
+        before = np.where(below, own, least[:, np.newaxis]).max(axis=1)
+        after = np.where(above, own, most[:, np.newaxis]).min(axis=1)
+        cuts[tied, 0] = np.where(
+            both | (low == high) & ~is_up, before.clip(max=low), low
+        )
+        cuts[tied, 2] = np.where(
+            both | (low == high) & is_up, after.clip(min=high), high
+        )
     return cuts.T[..., np.newaxis]
 
 
@@ -218,14 +231,15 @@ def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
     gram = sums.moments[powers[:, None] + powers, shared] * overlap[..., np.newaxis]
     sizes, gram = gram.diagonal().T, gram - sums.fitted
 
-    used = slice(None if levels.any() else LINE + 1)
-    _, gains, is_used = _eliminate(gram[used, used], sums.products[used], sizes)
+    k = regression.e.shape[1]
+    _, gains, is_used = _eliminate(
+        *_joined(gram, sums.products[:, -k:], sizes, sums.knots)
+    )
     line, curve = gains[: LINE + 1].sum(axis=0), gains.sum(axis=0)
     n_line, n_curve = is_used[: LINE + 1].sum(axis=0), is_used.sum(axis=0)
     explained = regression.adjusted(line, n_line)
     if levels.any():
-        k, left = regression.e.shape[1], regression.freedom - n_curve
-        n_more = np.maximum(n_curve - n_line, 1)
+        left, n_more = regression.freedom - n_curve, np.maximum(n_curve - n_line, 1)
         F = (curve - line) / (k * n_more * regression.variance(curve))
         F *= left / regression.freedom
         pvalues = special.fdtrc(k * n_more, k * np.maximum(left, 1), np.maximum(F, 0))
@@ -233,24 +247,22 @@ def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
         explained = np.where((pvalues <= levels) & (left > n_curve), better, explained)
 
     shares = sums.moments[0, :UPPER] / regression.n
-    middle, centre = 1 - shares.sum(axis=0), regression.centre
-    products = sums.products[QUARTERS]
-    if regression.quantile:
-        # Taking the design out of y takes part of the groups' effects with it. They
-        # get that back if their quantiles are solved for as their means are.
-        centre = np.sum(np.vstack([shares, middle]) * sums.quantiles, axis=0)
-        own = regression.n * shares * (sums.quantiles[:3] - centre)
-        products = np.concatenate([own[:, np.newaxis], products], axis=1)
+    middle, products = 1 - shares.sum(axis=0), sums.products[QUARTERS]
     gram = gram[np.ix_(QUARTERS, QUARTERS)]
     slopes, _, is_used = _eliminate(gram, products, sizes[QUARTERS])
     has_middle = middle > 1e-9
-    y_middle = centre - regression.unit * np.sum(shares * slopes[:, 0], axis=0)
-    y_middle[~is_used[1] | (has_middle & ~is_used[2])] = np.nan
-    y_low, y_high = y_middle + regression.unit * slopes[1:, 0]
+    # The adjusted means of the first target, in those groups and then in the middle.
+    means = np.vstack([slopes[:, 0], 0 * middle]) - np.sum(
+        shares * slopes[:, 0], axis=0
+    )
+    means[:, ~is_used[1] | (has_middle & ~is_used[2])] = np.nan
+    totals = np.vstack([products[:, 0], -products[:, 0].sum(axis=0)])
+    plain = ratio(totals, regression.n * np.vstack([shares, middle]))
+    _, y_low, y_high, y_middle = regression.in_units(means, plain, sums.quantiles)
 
     # An arm is what a quarter differs by from the middle. The lesser one is measured
     # along the greater.
-    arms = slopes[1:, -regression.e.shape[1] :]
+    arms = slopes[1:, -k:]
     lengths = np.sqrt(np.sum(arms**2, axis=1))
     lesser = ratio(np.sum(arms[0] * arms[1], axis=0), lengths.max(axis=0))
     share = np.where(lengths[0] < lengths[1], shares[1], shares[2])
@@ -269,9 +281,26 @@ def _profile(regression: Regression, sums: _Sums, levels: Floats) -> Floats:
             x_most=x_most,
             line=np.sqrt(gains[LINE] / variance),
             turn=lesser * np.sqrt(count / variance),
-            way=np.sign(sums.products[LINE].sum(axis=0)),
+            way=np.sign(sums.products[LINE, -k:].sum(axis=0)),
             output=np.zeros(len(line)),
         )
+    )
+
+
+def _joined(
+    gram: Floats, products: Floats, sizes: Floats, knots: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Keep the terms of a line, and make of any others a hinge at each quartile."""
+    if len(gram) == len(TERMS):
+        return gram[: LINE + 1, : LINE + 1], products[: LINE + 1], sizes
+    # x - knot in the bottom quarter; the same in the top one; x above the median.
+    A = np.zeros((5, *gram.shape[1:]))
+    A[[0, 1, 2, 3, 4, 4], [0, 1, 4, 5, 5, 6]] = 1
+    A[[2, 3], [2, 3]] = -knots
+    return (
+        np.einsum("ibk,jbk->ijk", np.einsum("iak,abk->ibk", A, gram), A),
+        np.einsum("iak,aok->iok", A, products),
+        np.einsum("iak,ak->ik", A * A, sizes),
     )
 
 

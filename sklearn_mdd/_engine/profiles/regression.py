@@ -46,7 +46,7 @@ class Regression:
     e: Floats  # (n, n_outputs), times the roots; its squares add up to 1
     terms: Matrix  # (n, t): orthonormal, and spanning the design times the roots
     n_units: int
-    #: A slope of e times this, plus the `centre`, is in y's units.
+    #: The first target's slope times this, plus the `centre`, is in y's units.
     unit: float
     centre: float  # NaN if y has no one value for some rows
     #: If that value is a quantile: its level, y in ascending order, and y's ranks.
@@ -88,7 +88,8 @@ class Regression:
             return cls(*shared, response.span * norm, centre)
         if terms.shape[1] > 1:
             y = y - terms @ (terms.T @ ((y - centre) * roots)) / roots
-        return cls(*shared, 1.0, 0.0, (level, np.sort(y), np.argsort(np.argsort(y))))
+        quantile = level, np.sort(y), np.argsort(np.argsort(y))
+        return cls(*shared, float(np.ptp(y)) or 1.0, centre, quantile)
 
     @property
     def n(self) -> int:
@@ -99,9 +100,18 @@ class Regression:
         return bool(np.ptp(self.roots))
 
     @lazy
+    def targets(self) -> Floats:
+        """What is regressed: e, and for a quantile y's own residuals before it."""
+        if not self.quantile:
+            return self.e
+        _, ordered, ranks = self.quantile
+        left = (ordered[ranks] - self.centre) / self.unit
+        return np.column_stack([left * self.roots, self.e])
+
+    @lazy
     def vectors(self) -> tuple[Matrix, Floats]:
-        """The columns of e, roots and terms; and their products with the roots."""
-        first = np.column_stack([self.e, self.roots])
+        """The targets, roots and terms; and their products with the roots."""
+        first = np.column_stack([self.targets, self.roots])
         if sparse.issparse(self.terms):
             vectors = sparse.hstack([sparse.csr_array(first), self.terms], format="csr")
         else:
@@ -117,6 +127,16 @@ class Regression:
         """Return ``1 - (1 - R^2) d / (d - k)`` for k terms; 0 if they leave no room."""
         left = self.freedom - n_terms
         return ratio(np.minimum(share, 1) * self.freedom - n_terms, left)
+
+    def in_units(self, means: Floats, plain: Floats, quantiles: Floats) -> Floats:
+        """Return y in some groups, given the first target's adjusted and plain means.
+
+        Taking the design out of y takes part of the groups' effects with it. So their
+        `quantiles` get back as much as their means do.
+        """
+        if not self.quantile:
+            return self.centre + self.unit * means
+        return quantiles + (self.terms.shape[1] > 1) * self.unit * (means - plain)
 
     def variance(self, share: Any) -> Floats:
         """Return a row's variance in each output, once a `share` is explained.
