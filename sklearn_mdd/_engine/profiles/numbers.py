@@ -174,8 +174,7 @@ def _cuts(x: Floats, missing: Array, n: int) -> Floats:
         zero = np.count_nonzero(x < 0, axis=1, keepdims=True)
         places = np.where(places < zero, places, np.maximum(places - n_unlisted, zero))
     places = np.maximum(places, 0)
-    ordered = np.partition(x, places[0]) if len(x) == 1 else np.sort(x)
-    cuts = take_in_rows(ordered, places)
+    cuts = take_in_rows(np.sort(x), places)
     cuts[np.isnan(cuts)] = 0  # where no tested row has a value
     if len(tied := np.flatnonzero((cuts[:, [0, 2]] == cuts[:, 1:2]).any(axis=1))):
         own, (low, median, high, least, most) = x[tied], cuts[tied].T
