@@ -140,6 +140,8 @@ def _far_code(title: str, values: Floats) -> str | None:
     is_code = _is_code(distinct)
     with np.errstate(over="ignore"):
         is_aside = is_code | np.isin(distinct.astype(np.float32), _FAMILIES)
+    if np.count_nonzero(~is_aside) < 2:  # as with ratings from 7 to 10
+        is_aside = is_code & (np.abs(distinct - np.median(values)) > 10)
     while len(rest := distinct[~is_aside]):
         width = rest[-1] - rest[0]
         is_far = (distinct < rest[0] - width) | (distinct > rest[-1] + width)

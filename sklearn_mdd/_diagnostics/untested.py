@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .._engine.arrays import Indices, chunks
+from .._engine.design import Response
 from .._input.data import Data
 from .._input.table.labels import name_columns
 from .._input.table.reader import Table
@@ -13,8 +14,8 @@ from .._outputs.base import NO_RESULT
 from .._outputs.survival import LifeTable
 
 #: An event is late if censoring has left under this share of the rows. So many late
-#: events, and such a share of all, get a warning. Censoring at a steady rate gives 0.2.
-FEW_LEFT, LEAST_LATE, LATE_SHARE = 0.2, 8, 0.3
+#: events, and such a share of all, get a warning, if the typical one is so much later.
+FEW_LEFT, LEAST_LATE, LATE_SHARE, MUCH_LATER = 0.2, 8, 0.3, 1.7
 
 _READ_AS = {
     "number": "numbers",
@@ -60,25 +61,27 @@ def warn_of_untested(table: Table) -> None:
         )
 
 
-def warn_of_long_follow_up(data: Data, is_adaptive: bool) -> None:
+def warn_of_long_follow_up(data: Data, response: Response, is_adaptive: bool) -> None:
     """Warn that a few rows hold many events, unless the log-rank part saw to it."""
-    y, has_clusters = data.outputs[0], data.study.clusters is not None
-    if y.count_events() is None or (is_adaptive and not has_clusters):
+    y, has_part = data.outputs[0], all(cell.noise.risk_sets for cell in response.cells)
+    if y.count_events() is None or (is_adaptive and has_part):
         return
     y = y.take(data.study.rows)
     censoring = LifeTable.of(y.values, ~y.observed)
     horizon = censoring.times[censoring.survival < FEW_LEFT].min(initial=np.inf)
-    is_late = y.values[y.observed] > horizon
-    if is_late.sum() < max(LEAST_LATE, LATE_SHARE * len(is_late)):
+    times = y.values[y.observed]
+    if len(late := times[times > horizon]) < max(LEAST_LATE, LATE_SHARE * len(times)):
+        return
+    if np.median(late) < MUCH_LATER * horizon:
         return
     cure = (
-        f"censor all rows at time {horizon:g}"
-        if has_clusters
-        else "use MDDSelector, or a test with alternative='adaptive'"
+        "use MDDSelector, or a test with alternative='adaptive'"
+        if has_part
+        else f"censor all rows at time {horizon:g}"
     )
     warn(
         "No signal was found, but a few rows were followed much longer than the rest, "
-        f"and have {is_late.sum()} of the {len(is_late)} events. If they differ in a "
+        f"and have {len(late)} of the {len(times)} events. If they differ in a "
         f"feature, its effect can be missed. To test that too, {cure}."
     )
 

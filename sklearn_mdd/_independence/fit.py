@@ -124,7 +124,7 @@ class Fit:
         warn_of_doubts(self.data, self.null, self.problem.scan, found, pvalue, _retest)
         if not found:
             is_adaptive = self.procedure.settings.alternative == "adaptive"
-            warn_of_long_follow_up(self.data, is_adaptive)
+            warn_of_long_follow_up(self.data, self.null.response, is_adaptive)
 
     def quietly(self, step: str) -> "Fit":
         """Run up to a `step` without warnings, which would speak of data of our own."""

@@ -110,6 +110,13 @@ def test_a_family_of_codes_for_missing(rng, codes):
         MDDSelector().fit(X, y)
 
 
+@pytest.mark.parametrize("amounts", [(7, 8, 9, 10), (96, 97, 98, 99, 100)], ids=str)
+def test_a_code_among_amounts_that_look_like_a_family(rng, amounts):
+    x = np.r_[[-999] * 10, rng.choice(amounts, 190)]
+    with pytest.warns(UserWarning, match="is -999 in 10 rows"):
+        MDDSelector().fit(x[:, None], rng.normal(size=200))
+
+
 def test_amounts_that_run_up_to_a_code_are_no_family(rng):
     X = np.c_[rng.integers(-9, -3, 200), rng.integers(94, 100, 200)]
     assert MDDSelector().fit(X, X[:, 0] + rng.normal(size=200)).get_support()[0]

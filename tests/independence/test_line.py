@@ -290,3 +290,12 @@ def test_four_against_four_with_a_gap_in_each_shifted_feature():
     found = MDDSelector().fit(genes, SHIFTED).get_support()
     assert found[:100].sum() >= 90
     assert found[100:].sum() <= 10
+
+
+def test_the_first_row_has_no_say_in_which_contrasts_are_tied():
+    rng, clusters = np.random.default_rng(0), np.arange(60) // 3
+    marks = 1.0 * (rng.random((60, 100)) < 0.1)
+    y = np.rec.fromarrays([rng.random(60) < 0.7, rng.exponential(size=60)])
+    expected = line_pvalues(marks, y, clusters=clusters)
+    found = line_pvalues(marks[::-1], y[::-1], clusters=clusters[::-1])
+    assert_allclose(found, expected, 1e-6)

@@ -159,3 +159,23 @@ def test_the_level_where_every_feature_goes_with_the_follow_up():
         y = followed(np.exp(0.4 * known.sum(axis=1)), is_long, rng)
         pvalues.append(MDDSelector().fit(X, y, covariates=known).results_["pvalue"])
     assert_level(pvalues, 0.05, 0.01, 0.001)
+
+
+def test_skewed_features_beside_a_strong_covariate_give_no_tiny_pvalue():
+    """Newton's steps for the saddlepoint are apt to jump to and fro here."""
+    rng, n = np.random.default_rng(3), 60
+    z = rng.normal(size=(n, 4))
+    X = rng.lognormal(size=(n, 500)) + z[:, :1]
+    time, end = rng.exponential(size=n) * np.exp(-1.5 * z[:, 0]), rng.exponential(2, n)
+    y = np.rec.fromarrays([time < end, np.minimum(time, end)])
+    with only("residual log-rank"):
+        assert MDDSelector().fit(X, y, covariates=z).results_["pvalue"].min() > 1e-5
+
+
+def test_a_rising_hazard_is_not_taken_for_long_follow_up():
+    rng = np.random.default_rng(0)
+    for _ in range(40):  # a warning would be an error
+        time, end = 2 * rng.weibull(2, 200), rng.exponential(size=200)
+        y = np.rec.fromarrays([time < end, np.minimum(time, end)])
+        test = MDDIndependenceTest(alpha=1e-6).fit(rng.normal(size=(200, 2)), y)
+        assert not test.significant_

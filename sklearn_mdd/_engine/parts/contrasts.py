@@ -126,7 +126,9 @@ class Contrasts:
             if is_sparse:
                 return data[:, tile].T.toarray()
             block = read(X.data, self.rows, tile)
-            block = np.subtract(block, block[0], dtype=np.float64)  # an offset blurs
+            # An offset blurs. What is left of it in contrasts must not go by the order.
+            middle = block[0] if self.matrix is None else np.median(1.0 * block, axis=0)
+            block = np.subtract(block, middle, dtype=np.float64)
             block = block if self.matrix is None else self.matrix @ block
             return np.ascontiguousarray(block.T)
 

@@ -143,9 +143,10 @@ class _Periods:
         the normal one at ``w + log(v / w) / w``, and at most ``exp(-w^2 / 2)``.
         """
         shares, total = self.shares[:, rows], self.events[rows] @ x
-        t = low = np.zeros(len(total))
-        high = t + MOST_TILT
-        for _ in range(50):  # Newton's steps, or bisection if they leave the bracket
+        new = low = np.zeros(len(total))
+        high = new + MOST_TILT
+        for _ in range(50):  # Newton's steps; or bisection, lest they jump to and fro
+            t = new
             growth = np.expm1(t * x)
             sums, tilted = 1 + shares @ growth, x * (1 + growth)
             means = shares @ tilted / sums
@@ -153,10 +154,9 @@ class _Periods:
             curvature = self.counts @ (shares @ (x * tilted) / sums - means**2)
             low, high = np.where(gap > 0, t, low), np.where(gap < 0, t, high)
             new = np.minimum(t + gap / np.maximum(curvature, 1e-100), MOST_TILT)
-            new = np.where((low <= new) & (new <= high), new, (low + high) / 2)
+            new = np.where(np.abs(new - t) <= (high - low) / 2, new, (low + high) / 2)
             if np.abs(new - t).max() < 1e-7:
                 break
-            t = new
         squares = np.maximum(2 * (t * total - self.counts @ np.log(sums)), 1e-100)
         w = np.sqrt(squares / self.widening)
         # A rare x makes the total lumpy, so the correction may only raise the tail.
