@@ -19,7 +19,7 @@ from sklearn.utils import _safe_indexing
 
 from sklearn_mdd import MDDFeatureSetTest, MDDSelector
 
-N_STUDIES, N_WORST = 210, 3
+N_STUDIES, N_WORST = 210, 2
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
 #: How many times its level of 0.001 the gate may open: over all studies, and in one.

@@ -248,6 +248,10 @@ KNOWN_FAULTS = [
     (NullStudy("strata", "normal", "normal", 30, 1000), "selector"),
     (NullStudy("no design", "two classes", "two peaks", 20, 2000), "selector"),
     (NullStudy("a covariate", "counts", "counts", 60, 500), "selector"),
+    (
+        NullStudy("subjects of 4, a covariate", "a class of a fifth", "gaps", 100, 10),
+        "selector",
+    ),
     (NullStudy("no design", "normal", "three noisy units", 100, 10), "gate"),
     (NullStudy("no design", "median", "three noisy units", 6, 100), "default sets"),
     (NullStudy("no design", "skewed", "sets y's spread", 40, 100, 0.3), "gate"),

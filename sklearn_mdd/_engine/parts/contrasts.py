@@ -143,12 +143,19 @@ class Contrasts:
         return thread_map(on_tile, tiles, X.n_threads)
 
     def _observed(self, X: Features, columns: Indices) -> Observed:
-        """Leave out each unit that has half of its weight, or more, in gaps."""
+        """Leave out each unit that lacks half of its rows, or more.
+
+        Which of its rows those are must have no say, since their weights follow y.
+        """
         if not len(marks := X.with_marks(columns)[len(columns) :]):
             return Observed(np.ones((1, len(self.e))), self.basis[np.newaxis])
         block = dense(X.data[:, marks])[self.rows]
         missing = 1.0 * (block > block.min(axis=0))  # the marks may have been ranked
-        missing = missing if self.matrix is None else abs(self.matrix) @ missing
+        if self.matrix is not None:
+            starts, rows = self.matrix.indptr, self.matrix.indices
+            missing = (
+                np.add.reduceat(missing[rows], starts[:-1]) / np.diff(starts)[:, None]
+            )
         mask = 1.0 * (missing.T < 0.499)
         mask[mask.sum(axis=1) <= BY_CHANCE] = 1  # so few would say less than the fill
         return Observed(mask, _orthonormal(self.basis * mask[..., np.newaxis], 1))
