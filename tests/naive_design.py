@@ -16,13 +16,14 @@ def indicators(labels):
 class Projection:
     """Centring as the least-squares problem that it is."""
 
-    def __init__(self, n, covariates=None, clusters=None, within=False):
+    def __init__(self, n, covariates=None, clusters=None, within=False, weights=None):
         clusters = np.arange(n) if clusters is None else np.asarray(clusters)
         self.C = C = indicators(clusters)
         self.sizes = sizes = C.sum(axis=0)
         self.apart = 1 - C @ C.T
         # Every matrix is held with its rows and columns times the weights' roots.
         caps = C @ np.minimum(1, 2 * np.median(sizes) / sizes)
+        caps, self.is_weighted = (caps, False) if weights is None else (weights, True)
         self.S = S = np.diag(np.sqrt(caps / caps.mean()))
         ones = np.diag(S) / n**0.5
         self.pairs = (S**2 @ self.apart @ S**2).sum()
@@ -31,10 +32,14 @@ class Projection:
         inside = S @ Z - self.absorbed @ S @ Z
         inside = linalg.orth(inside, 1e-9) if Z.size else inside
         self.Q = Q = np.column_stack([ones, inside])
+        totals = C.T @ np.diag(S) ** 2
         if within:
-            self.b = (C.T @ (inside**2).sum(axis=1) / (sizes - 1)).sum()
+            leverages = C.T @ (inside**2).sum(axis=1) / (sizes - 1)
         else:
-            self.b = (((C.T @ Q) ** 2).sum(axis=1) / sizes).sum()
+            leverages = ((C.T @ S @ Q) ** 2).sum(axis=1) / totals
+        self.b = len(sizes) * np.average(
+            leverages, weights=totals**2 if self.is_weighted else None
+        )
         self.G = G = len(sizes)
         self.r = ((G - self.b) * (G - self.b + 1) - 2 * G) / (G * (G - 1))
         halves = [np.outer(row, column) for row in np.eye(n) for column in Q.T]
@@ -71,9 +76,11 @@ class Projection:
         share = 1 - ((H @ e) ** 2).sum() / (e**2).sum()
         w = np.diag(self.S) ** 2
         G, again = (C.T @ w / self.sizes).sum(), np.mean(w**2)
+        if self.is_weighted:
+            again = (w @ e**2).sum() / (e**2).sum()
         between, within = share * n / G, (1 - share) * n / max(n - G, 1)
         if n == self.G:
-            squares = (A**2).sum()
+            squares = again**2 * (A**2).sum()
         elif between < within / 4:
             squares = (again * within) ** 2 * ((H @ A @ H) ** 2).sum()
         else:

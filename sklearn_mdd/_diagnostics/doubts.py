@@ -19,6 +19,7 @@ from .repeats import count_copies, response_key
 from .spread import warn_of_uneven_spread
 from .totals import warn_of_totals
 from .untested import warn_of_untested
+from .weights import warn_of_many_weighted_terms
 
 #: A surface takes nearly all of a sum that is confounding, and little of a real one.
 MOST_TAKEN = 0.8
@@ -50,6 +51,7 @@ def warn_of_doubts(
         warn_of_tied_quantile(null)
         _warn_of_confounding(null, scan.features, found)
         warn_of_own_predictions(data)
+        warn_of_many_weighted_terms(null.designs[0])
         warn_of_uneven_spread(data, null.response, pvalue)
         warn_of_totals(data.table.sample()[0], null.response)
     else:
@@ -153,8 +155,8 @@ def _warn_of_confounding(
     # The residuals are free of the covariates, so these need not be projected again.
     (design,) = null.designs
     bare = Design.plain(design.rows)
-    if design.is_clustered:
-        bare = Design.of(design.rows, None, design.units)
+    if design.is_clustered or design.is_weighted:
+        bare = Design.of(design.rows, None, design.units, None, design.sample_weights())
     sets = ColumnSets.of(*found)
     columns, sums = features.with_marks(sets.union()), []
     size = np.abs(null.around_surface[0]).max()

@@ -17,9 +17,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.arrays import Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._input.containers import container, count_rows, take_rows
+from .._input.containers import container
 from .._input.study.design import StudyArguments
 from .._input.study.strata import MIN_ROWS
+from .._input.study.weights import if_unequal, read_weights
 from .._input.table.labels import check_columns
 from .._messages import Summary, warn
 from .._storage.refit import fresh_fit
@@ -42,7 +43,8 @@ from .routing import (
     without,
 )
 from .sample import for_model, for_test, y_for_model
-from .weights import FitCall, check_weights, declines_weights
+from .testing import run_test
+from .weights import FitCall, declines_weights
 
 
 def default_test() -> MDDIndependenceTest:
@@ -74,7 +76,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
     """Base class of the gated models."""
 
     __metadata_request__fit: ClassVar = DESIGN_REQUESTS | {"sample_weight": True}
-    _has_unequal_weights = False  # unless a fit finds some
+    _has_unequal_weights = False  # that the test did without
 
     def __init__(
         self,
@@ -121,8 +123,9 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             The response.
         sample_weight : float or array-like of shape (n_samples,), default=None
             Passed to the estimator, or to its last step if it is a pipeline. The
-            fallback is weighted as that step is. The test leaves out the rows of
-            weight zero, and counts the rest once.
+            fallback is weighted as that step is. So is the test, unless the weights
+            are the counts of a bootstrap sample. A test or a selector inside the
+            estimator leaves out the rows of weight zero.
         strata, covariates, clusters : array-like, default=None
             Passed to the test, and to any test inside the estimator. See
             `MDDIndependenceTest.fit`.
@@ -144,15 +147,18 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
             if name in ("response", "test__response") and value == "auto":
                 test.set_params(**{name: self._response(y)})
         table, n = for_test(given, self.estimator), given.n_rows
-        named = StudyArguments(strata, covariates, clusters)._asdict()
-        named["sample_weight"] = sample_weight
+        named = StudyArguments(strata, covariates, clusters, sample_weight)._asdict()
         params |= {name: value for name, value in named.items() if value is not None}
         call, design, to_fallback = self._route(test, params, n)
-        weights = call.weights(n)
-        self.test_ = _run_test(test, table, y, design, weights)
-        weights = check_weights(sample_weight, n) if weights is None else weights
-        if weights is not None and np.ptp(weights[weights != 0]) > 0:
-            self._has_unequal_weights = True
+        # A test that requests weights for itself gets those.
+        weights = read_weights(design.pop("sample_weight", None), n, signed=True)
+        weights = call.weights(n) if weights is None else weights
+        self.test_, is_weighted = run_test(test, table, y, design, weights)
+        if weights is None:
+            weights = read_weights(sample_weight, n, signed=True)
+        if weights is not None and not is_weighted:
+            sizes = if_unequal(np.abs(weights[weights != 0]))
+            self._has_unequal_weights = sizes is not None or bool(weights.min() < 0)
 
         y = self._check_y(y_for_model(y, self.estimator))
         self.passed_ = self.test_ is not None and self.test_.significant_
@@ -298,37 +304,3 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         # The values of X are the model's to judge, and a shut gate never reads them.
         tags.no_validation = True
         return tags
-
-
-def _run_test(
-    test: BaseMDDTest, X: Matrix, y: Any, design: Params, weights: Floats | None
-) -> BaseMDDTest | None:
-    """Fit `test` on the rows that have weight, unless there is nothing to test."""
-    n = count_rows(X)
-    if isinstance(test, MDDGrangerTest) and design.keys() - {"covariates"}:
-        raise ValueError(
-            "MDDGrangerTest takes one series of steps, without strata or clusters. Fit "
-            "a gate for each unit of a panel, and pass a season as covariates."
-        )
-    if n == 0 or n != count_rows(y):
-        return test.fit(X, y, **design)  # which explains the mismatch
-    if has_no_column(X):
-        return None
-    rows = np.arange(n) if weights is None else np.flatnonzero(weights)
-    if len(rows) < MIN_ROWS:
-        warn(
-            f"The gate stays shut: its test needs at least {MIN_ROWS} rows, but "
-            f"n_samples = {len(rows)}."
-        )
-        return None
-    if len(rows) < n:
-        if isinstance(test, MDDGrangerTest):
-            raise ValueError(
-                "Rows of weight zero would be left out of the test, which would shift "
-                "the lags of MDDGrangerTest. Give them a small positive weight, or fit "
-                "on an unbroken stretch of rows."
-            )
-        X, y = take_rows(X, rows), take_rows(y, rows)
-        taken = StudyArguments(**design).take(rows, n)
-        design = {name: getattr(taken, name) for name in design}
-    return test.fit(X, y, **design)

@@ -9,16 +9,22 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import check_array, get_tags
+from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.validation import has_fit_parameter
 
 from .._engine.arrays import Floats, Indices
+from .._independence.base import BaseMDDTest
 from .._input.containers import Store, Wrapper, container, count_rows, load, take_rows
+from .._input.study.weights import read_weights
 from .._messages import warn
-from .nesting import accepts, last_step, routing_enabled
+from .._selection.base import BaseSelector
+from .nesting import accepts, last_step, leaves, nested, routing_enabled
 from .routing import Params, requests_of, route
 from .sample import for_model
+
+#: Under this name, routing tells the tests in a model which rows have any weight.
+IN_USE = "sample_weight_is_positive"
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class FitCall:
 
     def run(self, X: Any, y: Any) -> Any:
         """Fit the model, and return it."""
-        params, rows = self.params, self.rows
+        params, rows = self._for_inner_tests(count_rows(X)) | self.params, self.rows
         if rows is not None:
             n, X, y = count_rows(X), take_rows(X, rows), take_rows(y, rows)
             y = load(y) if isinstance(y, Store) else y
@@ -49,6 +55,23 @@ class FitCall:
             raise
         return self.model
 
+    def _for_inner_tests(self, n: int) -> Params:
+        """Have the model's own tests and selectors leave out rows of weight zero."""
+        if (
+            self.rows is not None
+            or (weights := self.weights(n)) is None
+            or weights.all()
+        ):
+            return {}
+        in_use = 1.0 * (weights != 0)
+        if not routing_enabled():
+            prefixes = (prefix for prefix, step in leaves(self.model) if _tests(step))
+            return {f"{prefix}sample_weight": in_use for prefix in prefixes}
+        for step in filter(_tests, nested(self.model)):
+            if not requests_of(step).fit.requests["sample_weight"]:
+                step.set_fit_request(sample_weight=IN_USE)
+        return dict.fromkeys(requests_of(self.model).consumes("fit", [IN_USE]), in_use)
+
     def weights(self, n: int) -> Floats | None:
         """Return how much each of `n` rows counts for the model's last step."""
         prefix, step = last_step(self.model)
@@ -56,7 +79,7 @@ class FitCall:
             given = route(requests_of(step), "fit", self.params).get("sample_weight")
         else:
             given = self.params.get(f"{prefix}sample_weight")
-        weights = check_weights(given, n)
+        weights = read_weights(given, n, signed=True)
         if self.rows is None:
             return weights
         counts = np.bincount(self.rows, minlength=n).astype(np.float64)
@@ -64,7 +87,7 @@ class FitCall:
 
     def weighted(self, given: Any, n: int, may_repeat: bool = True) -> Self:
         """Add weights that the model has not been sent, unless it declines them."""
-        weights = check_weights(given, n)
+        weights = read_weights(given, n, signed=True)
         if weights is None or declines_weights(self.model):
             return self
         if may_repeat and _expects_repeated_rows(self.model, weights):
@@ -91,6 +114,12 @@ class FitCall:
         return call.weighted(self.weights(n), n, may_repeat)
 
 
+def _tests(step: Any) -> bool:
+    """Tell whether a step is a test or a selector of ours that takes weights."""
+    is_ours = isinstance(step, BaseMDDTest | BaseSelector)
+    return is_ours and has_fit_parameter(step, "sample_weight")
+
+
 def _take_if_rows(value: Any, rows: Indices, n: int) -> Any:
     """Return some rows of a fit parameter, if it has a value for each of `n` rows."""
     try:
@@ -98,28 +127,6 @@ def _take_if_rows(value: Any, rows: Indices, n: int) -> Any:
     except ValueError:  # no container, but perhaps a dict or a callback
         return value
     return given.take(rows) if given.n_rows == n else value
-
-
-def check_weights(given: Any, n: int) -> Floats | None:
-    """Return a weight for each of `n` rows, or None for none."""
-    if given is None:
-        return None
-    weights = check_array(
-        np.full(n, given)
-        if np.isscalar(given)
-        else np.asarray(load(given, "sample_weight")),
-        ensure_2d=False,
-        dtype=np.float64,
-        input_name="sample_weight",
-    )
-    if weights.shape != (n,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but X has {n} rows. Give one "
-            "weight for each row."
-        )
-    if not weights.any():
-        raise ValueError("Every sample weight is zero, so no row is left to fit.")
-    return weights
 
 
 def declines_weights(model: Any) -> bool:
@@ -132,10 +139,15 @@ def declines_weights(model: Any) -> bool:
     return could and not route(requests, "fit", {"sample_weight": 1})
 
 
+def are_counts(weights: Floats) -> bool:
+    """Tell whether `weights` could count the draws of a bootstrap sample."""
+    is_whole = (weights == np.abs(np.round(weights))).all()
+    return bool(is_whole and weights.sum() <= len(weights))
+
+
 def _expects_repeated_rows(model: Any, weights: Floats) -> bool:
     """Tell whether `weights` count draws that bagging would hand `model` as rows."""
-    whole = (weights == np.abs(np.round(weights))).all()
-    if not whole or weights.sum() > len(weights) or get_tags(model).input_tags.pairwise:
+    if not are_counts(weights) or get_tags(model).input_tags.pairwise:
         return False
     # Zeros and ones may be the user's own weights, which pass as they are.
     prefix, step = last_step(model)

@@ -13,7 +13,7 @@ from .._engine.arrays import Matrix
 from .._engine.interactions import PairResult
 from .._engine.views import GIVEN
 from .._input.parameters import RandomState
-from .._input.study.design import StudyArguments
+from .._input.study.design import DESIGN, StudyArguments
 from .._input.table.labels import check_columns, name_columns
 from .._input.table.passing import pass_through
 from .._messages import pvalue_text, warn
@@ -22,11 +22,13 @@ from .._storage.state import StorageMixin
 from .errors import NoSignalError, NoSignalWarning
 from .fit import Fit
 from .procedure import Procedure
-from .record import objects, record_test
+from .record import arguments_of, objects, record_test
 from .summary import summarize_test
 
 #: A design that is passed but not used would give a wrong p-value, so ask for it.
-DESIGN_REQUESTS = dict.fromkeys(StudyArguments._fields, True)
+DESIGN_REQUESTS = dict.fromkeys(DESIGN, True)
+#: Weights that are routed through a pipeline may be meant for its model alone.
+FIT_REQUESTS = DESIGN_REQUESTS | {"sample_weight": False}
 
 
 class BaseMDDTest(
@@ -37,10 +39,8 @@ class BaseMDDTest(
 ):
     """Base class of the two tests."""
 
-    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
-    # Pipeline.score routes sample_weight even if it is None, and fails unless a step
-    # knows the name. Actual weights are still refused.
-    __metadata_request__score: ClassVar = DESIGN_REQUESTS | {"sample_weight": None}
+    __metadata_request__fit: ClassVar = FIT_REQUESTS
+    __metadata_request__score: ClassVar = DESIGN_REQUESTS
 
     def __init__(
         self,
@@ -80,6 +80,7 @@ class BaseMDDTest(
         *,
         covariates: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Run the test. It only reports, whatever the p-value.
 
@@ -105,6 +106,12 @@ default=None
         clusters : array-like of shape (n_samples,), default=None
             A label for each row, such as its patient. Rows that share one may
             depend on each other in any way.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a survey weight, or the exposure of a rate. The
+            hypothesis is then that of the weighted population. Only ratios matter, so
+            a weight of 3 is not three rows. Rows of weight zero are left out.
+
+            .. versionadded:: 0.5.0
 
         Returns
         -------
@@ -113,7 +120,9 @@ default=None
         """
         procedure = Procedure.of(self)
         check_columns(self, X, reset=True)
-        fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
+        fit = Fit.read(
+            procedure, X, y, StudyArguments(strata, covariates, clusters, sample_weight)
+        )
         warn_of_too_few_resamples(procedure.settings, self.alpha)
 
         self.statistic_ = float(fit.result.statistics[0])
@@ -142,6 +151,7 @@ default=None
         *,
         covariates: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> float:
         """Return the statistic on the given data, and leave the fit as it is.
 
@@ -151,7 +161,7 @@ default=None
             The features.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The response.
-        strata, covariates, clusters : array-like, default=None
+        strata, covariates, clusters, sample_weight : array-like, default=None
             As for `fit`.
 
         Returns
@@ -161,8 +171,8 @@ default=None
         """
         check_is_fitted(self)
         check_columns(self, X, reset=False)
-        given = StudyArguments(strata, covariates, clusters)
-        if lost := [k for k in self._report["given"] if getattr(given, k) is None]:
+        given = StudyArguments(strata, covariates, clusters, sample_weight)
+        if lost := [k for k in arguments_of(self._report) if getattr(given, k) is None]:
             names = " and ".join(lost)
             warn(
                 f"The test was fitted with {names} but is scored without, so what they "

@@ -12,6 +12,7 @@ from .._diagnostics.doubts import warn_of_doubts
 from .._diagnostics.reading import warn_of_misreading
 from .._diagnostics.settings import warn_of_lopsided_features
 from .._diagnostics.untested import warn_of_long_follow_up, warn_of_nothing_to_test
+from .._diagnostics.weights import warn_of_uneven_weights, warn_of_unguarded_weights
 from .._engine.arrays import Floats, Indices, lazy
 from .._engine.driver import make_problem
 from .._engine.each_set import Batch, Problem
@@ -20,9 +21,11 @@ from .._engine.features import ColumnSets, Features, Source, Strips, make_featur
 from .._engine.parts.joining import SetResults, run_test
 from .._input.data import Data, read_data
 from .._input.study.design import StudyArguments
+from .._input.study.weights import WeightsError
 from .._input.table.reader import Table, read_table
 from .._input.table.stores import Stored
 from .._null_model.model import NullModel, fit_null_model
+from .._null_model.terms import NoRoomError
 from .procedure import Procedure
 
 
@@ -77,6 +80,18 @@ class Fit:
         return fit_null_model(self.data, self.procedure.n_threads)
 
     @lazy
+    def population(self) -> NullModel:
+        """The same with any weights that the test could do without, for describing."""
+        data = self.data
+        if data.weights is None or data.study.weights is not None:
+            return self.null
+        weighted = replace(data, study=data.study.weighted(data.weights))
+        try:
+            return Fit(self.procedure, weighted).quietly("null").null
+        except (NoRoomError, WeightsError):  # as for matched cases and controls
+            return self.null
+
+    @lazy
     def features(self) -> Source:
         """Step 3: put X on its scale, for the engine."""
         return self._source(self._scale)
@@ -95,6 +110,7 @@ class Fit:
         problem = make_problem(
             self.features, response, settings, n_threads, self.members, self.tested
         )
+        warn_of_uneven_weights(response)
         varies = problem.scan.varies()
         if response.cells and not varies[problem.tested].any():
             warn_of_nothing_to_test(self.data)
@@ -122,8 +138,11 @@ class Fit:
     def warn_of_doubts(self, found: Sequence[Indices], pvalue: float) -> None:
         """Step 6: doubt the sets of features that were `found`, at best at `pvalue`."""
         warn_of_doubts(self.data, self.null, self.problem.scan, found, pvalue, _retest)
-        if not found:
-            is_adaptive = self.procedure.settings.alternative == "adaptive"
+        settings = self.procedure.settings
+        if found:
+            warn_of_unguarded_weights(self.null.designs[0], settings.method)
+        else:
+            is_adaptive = settings.alternative == "adaptive"
             warn_of_long_follow_up(self.data, self.null.response, is_adaptive)
 
     def quietly(self, step: str) -> "Fit":

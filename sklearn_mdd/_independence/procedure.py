@@ -23,6 +23,7 @@ from .._input.parameters import (
     draw_seed,
 )
 from .._input.study.outputs import RESPONSES, Target, check_quantiles
+from .._input.study.weights import WeightsError
 from .._input.table.stores import Stored
 
 #: The settings that give each feature's own p-value, and nothing else.
@@ -70,8 +71,8 @@ class Procedure:
                 "or use interactions='auto' to skip the pairs where they are too many."
             )
         if settings.method == "permutation" and data.study.modelled:
-            raise ValueError(
-                "method='permutation' shuffles rows, which is not valid with "
+            raise (ValueError if data.study.weights is None else WeightsError)(
+                "method='permutation' shuffles rows, which is not valid with weights, "
                 "covariates or clusters. Use method='moments' or 'bootstrap'."
             )
         largest = max(map(len, data.study.cells))

@@ -38,6 +38,7 @@ class Record(TypedDict):
     n_rows: int
     n_cells: int
     given: list[str]  # which of strata, covariates and clusters had an effect
+    is_weighted: bool  # whether the rows had unequal sample weights
     design: str  # the covariates and clusters, in words
     reading: str  # how the columns were read, unless all are numbers without gaps
     names: list[str] | None  # of the features
@@ -76,6 +77,10 @@ def record_fit(
     study, target, labels = data.study, data.target, data.table.labels
     subject, *others = {output.subject(null.is_tied) for output in data.outputs}
     subject = "the mean of y" if others else subject
+    are_spared = data.weights is not None and study.weights is None
+    of_weights = (
+        "weights that y's class sets, which the test does not need" * are_spared
+    )
     return Record(
         subject=subject + ", given the covariates" * ("covariates" in study.used),
         response=target.kind,
@@ -85,7 +90,8 @@ def record_fit(
         n_rows=len(study.rows),
         n_cells=len(study.cells),
         given=study.used,
-        design=null.description,
+        is_weighted=data.weights is not None,
+        design="; ".join(filter(None, [null.description, of_weights])),
         reading=describe_table(data.table, study.rows) or "",
         names=None if labels is None else list(map(str, labels)),
         importances=importances,
@@ -93,6 +99,11 @@ def record_fit(
         n_events=data.outputs[0].take(study.rows).count_events(),
         upward=data.upward,
     )
+
+
+def arguments_of(report: Record) -> list[str]:
+    """Return the names of the study's arguments that had an effect on a fit."""
+    return report["given"] + ["sample_weight"] * report["is_weighted"]
 
 
 def feature_names(report: Record, positions: Iterable[int]) -> list[str]:

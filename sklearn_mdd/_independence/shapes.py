@@ -34,7 +34,7 @@ class Shapes:
 
     @lazy
     def regression(self) -> Regression:
-        null, measure = self.fit.null, self.fit.data.measure
+        null, measure = self.fit.population, self.fit.data.measure
         y, level = (measure.values, measure.level) if measure else (None, None)
         return Regression.of(null.response, null.designs, y, level)
 
@@ -74,10 +74,12 @@ class Shapes:
         highest, shifts = np.full(p, None), np.full(p, np.nan)
         unordered = [j for j in table.levels if table.kinds[j] == "classes"]
         if len(own := self._varying[~np.isin(self._varying, unordered)]) and not others:
-            means = output.compare_classes(fit.null.response, fit.unranked, own)
+            means = output.compare_classes(fit.population.response, fit.unranked, own)
             highest[own], shifts[own] = means
             if fit.features is not fit.unranked:
-                means = output.compare_classes(fit.null.response, fit.features, own)
+                means = output.compare_classes(
+                    fit.population.response, fit.features, own
+                )
                 highest[own] = means.highest
         if not table.has_only_numbers():
             shifts[np.array(table.kinds) != "number"] = np.nan
@@ -166,7 +168,7 @@ class Shapes:
 
 def slopes(fit: Fit, columns: Indices, view: View | None = None) -> Floats:
     """Return the correlation of some features with y, or NaN where they have no way."""
-    data, table, response = fit.data, fit.data.table, fit.null.response
+    data, table, response = fit.data, fit.data.table, fit.population.response
     if data.upward is None:
         return np.full(table.shape[1], np.nan)
     features = fit.problem.scans[view or fit.problem.measured].features

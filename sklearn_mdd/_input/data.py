@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._engine.arrays import Indices
+import numpy as np
+
+from .._engine.arrays import Floats, Indices
 from .._outputs.base import Measure, Output
 from .columns import read_column, read_columns
-from .containers import container, is_structured
-from .study.design import Study, StudyArguments, read_study
+from .containers import container, count_rows, is_structured, take_rows
+from .study.design import DESIGN, Study, StudyArguments, read_study
 from .study.outputs import Target, read_outputs
 from .study.strata import MIN_ROWS
+from .study.weights import NEGLIGIBLE, if_unequal, read_weights
 from .table.reader import Table, read_table, survey
 from .table.stores import Stored
 
@@ -26,6 +29,8 @@ class Data:
     #: The pandas index of each input that has one, by the code that would fetch it.
     indexes: dict[str, Any] = field(default_factory=dict)
     names: tuple[str, ...] = ("y",)  # of the outputs
+    #: Of X's rows, unless equal. The `study` lacks them if y's class alone sets them.
+    weights: Floats | None = None
 
     @property
     def upward(self) -> str | None:
@@ -54,11 +59,12 @@ def read_data(
     An X that is not in memory is read last, after the caller's own `check` of the
     rest, so that nothing is loaded for a fit that is refused.
     """
+    X, y, given = weighed_rows(X, y, given)
     X, y = container(X, "X"), container(y, "y")
     table = read_table(X, columns=columns)
     outputs, names = _read_y(y, target, table.shape, X.transposed)
     n, inputs = table.shape[0], {"X": X, "y": y}
-    for name in given._fields:
+    for name in DESIGN:
         parts = given.parts(name, n)
         inputs |= parts
         # Lazy arguments are loaded once, by these containers.
@@ -68,11 +74,62 @@ def read_data(
         for name, value in inputs.items()
         if (index := value.index) is not None
     }
-    data = Data(table, outputs, read_study(given, n), target, indexes, names)
+    study, weights = read_study(given, n), if_unequal(given.sample_weight)
+    if weights is not None and not _follow_classes(weights, outputs):
+        study = study.weighted(weights)
+    data = Data(table, outputs, study, target, indexes, names, weights)
     check(data)
     if isinstance(table.values, Stored):
         return replace(data, table=survey(table, columns, verbose))
     return data
+
+
+def weighed_rows(
+    X: Any, y: Any, given: StudyArguments
+) -> tuple[Any, Any, StudyArguments]:
+    """Check any weights, make them an array, and leave out the rows that have none."""
+    if given.sample_weight is None or y is None:
+        return X, y, given._replace(sample_weight=None)
+    if not (n := count_rows(X)) or n != count_rows(y, "y"):  # which is refused later
+        return X, y, given._replace(sample_weight=None)
+    weights = read_weights(given.sample_weight, n)
+    assert weights is not None
+    _refuse_misaligned(given.sample_weight, X=X, y=y)
+    given = given._replace(sample_weight=weights)
+    rows = np.flatnonzero(weights > NEGLIGIBLE * weights.max())
+    if len(rows) == n:
+        return X, y, given
+    if len(rows) < MIN_ROWS:
+        raise ValueError(
+            f"The test needs at least {MIN_ROWS} rows, but only {len(rows)} of {n} "
+            "samples have a weight above zero."
+        )
+    return take_rows(X, rows), take_rows(y, rows), given.take(rows, n)
+
+
+def _refuse_misaligned(weights: Any, **others: Any) -> None:
+    """Refuse weights whose pandas index has the labels of another, in another order."""
+    if np.isscalar(weights) or (own := container(weights).index) is None:
+        return
+    for name, other in others.items():
+        if (index := container(other, name).index) is None:
+            continue
+        if not own.equals(index) and set(own) == set(index):
+            raise ValueError(
+                f"sample_weight has the index of {name} in another order, and rows are "
+                "paired by position. Put the weights in that order with .loc; or, if "
+                "the positions are right, pass sample_weight.to_numpy()."
+            )
+        return
+
+
+def _follow_classes(weights: Floats, outputs: list[Output]) -> bool:
+    """Tell whether y's class sets the weights, which leaves the hypothesis as it is."""
+    y, *others = outputs
+    if others or y.is_continuous or y.count_events() is not None:
+        return False
+    _, first, codes = np.unique(y.values, return_index=True, return_inverse=True)
+    return np.allclose(weights, weights[first][codes], rtol=1e-6, atol=0)
 
 
 def _read_y(

@@ -59,7 +59,12 @@ def _describe(study: Study, terms: Terms, shape: str | None, design: Design) -> 
     parts, adjustments = [], []
     if study.clusters is not None:
         parts.append(counted(int(study.clusters.max()) + 1, "independent cluster"))
-        parts[-1] += ", the largest weighted down" * (design.weights is not None)
+        is_capped = design.weights is not None and not design.is_weighted
+        parts[-1] += ", the largest weighted down" * is_capped
+    if design.is_weighted:
+        unit = "cluster" if design.is_clustered else "row"
+        worth = counted(round(design.n_effective), unit)
+        parts.append(f"weighted, and worth {worth} of equal weight")
     if study.known:
         how = f" (numbers as {shape})" if shape else ""
         adjustments.append(counted(len(study.known), "covariate") + how)

@@ -95,8 +95,9 @@ def fit_outputs(
             continue
         parts.append(fitted._replace(values=left))
         information = max(information, output.information(left))
-        # A model knows nothing of how outputs, or a cluster's rows, vary together.
-        if len(outputs) == 1 and not design.is_clustered:
+        # A model knows nothing of how outputs, or a cluster's rows, vary together; nor
+        # of how the weights go with y.
+        if len(outputs) == 1 and not (design.is_clustered or design.is_weighted):
             moments = output.moments(fitted.values, design)
     return Leftover(
         np.concatenate([np.empty((0, design.n)), *(own.values for own in parts)]),

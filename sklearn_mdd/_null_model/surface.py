@@ -89,7 +89,7 @@ class Surface:
             left = residuals[:, run.rows].T
             if coefficients.size:
                 left = left - terms @ coefficients
-            return run.weight * terms.T @ left
+            return terms.T @ run.weigh(left)
 
         def fit(run: Run) -> Floats:
             return columns(run.rows) @ coefficients
@@ -162,7 +162,7 @@ def mean_over_runs(
 
 def gram_of(run: Run, terms: Floats) -> Floats:
     """Return ``T'w T`` for the `terms` T of a run's rows."""
-    return run.weight * terms.T @ terms
+    return run.weigh(terms).T @ terms
 
 
 def whitening_of(gram: Floats, q: int = 0) -> Floats:

@@ -11,6 +11,7 @@ from .._engine.design import Design, unit_order
 from .._input.study.covariates import Covariates
 from .._input.study.design import Study
 from .._input.study.strata import MIN_ROWS
+from .._input.study.weights import WeightsError
 from .._messages import counted, warn
 from .._outputs.base import has_two_values
 from .basis import Budget, covariate_basis
@@ -40,12 +41,13 @@ class NoRoomError(ValueError):
 
 @dataclass(frozen=True)
 class Terms:
-    """What a design with covariates or clusters is made from."""
+    """What a design with covariates, clusters or weights is made from."""
 
     rows: Indices  # of X, in the order of the design, which every array here follows
     known: Covariates
     clusters: Indices | None  # codes
     groups: Indices | None  # codes of the strata, if they lie within clusters
+    weights: Floats | None
     freedoms: Indices  # of each number's curve
     n_threads: int
     budget: Budget | None = None  # for finer terms; None if lines were asked for
@@ -58,12 +60,15 @@ class Terms:
         """Start with the curves that the data can afford."""
         rows, clusters, groups = study.rows, study.clusters, study.groups
         numbers, factors = study.known.numbers, study.known.factors
+        if (weights := study.weights) is not None and groups is not None:
+            _check_one_weight_each(weights, groups)
         if study.strata is not None and groups is None:
             factors = factors | {STRATA: study.strata}
         if clusters is not None:
             order = unit_order(clusters)
             rows, clusters = rows[order], clusters[order]
             groups = None if groups is None else groups[order]
+            weights = None if weights is None else weights[order]
             numbers = {title: z[order] for title, z in numbers.items()}
             factors = {title: codes[order] for title, codes in factors.items()}
         # What is constant within groups drops out, but can still change a slope.
@@ -71,7 +76,7 @@ class Terms:
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
         ones = np.ones(len(known.numbers), np.intp)
-        lines = cls(rows, known, clusters, groups, ones, n_threads)
+        lines = cls(rows, known, clusters, groups, weights, ones, n_threads)
         if adjust == "linear":
             return lines
         budget = Budget.of(
@@ -118,6 +123,11 @@ class Terms:
                 f"is too large to fit in memory. {self._cure()}"
             )
         if (design := self._design()) is None:
+            if self.weights is not None and replace(self, weights=None)._design():
+                raise WeightsError(
+                    "A few rows or clusters have so much of the weight that nothing is "
+                    "left to test. Trim the largest weights, or use fewer covariates."
+                )
             room = counted(self.n, "row")
             if self.clusters is not None:
                 room += f" in {counted(int(self.clusters.max()) + 1, 'cluster')}"
@@ -168,7 +178,7 @@ class Terms:
         )
         del surface, scores
         columns = np.c_[design.basis[:, 1:], fit.T]
-        found = Design.of(self.rows, columns, design.units, design.groups)
+        found = Design.of(self.rows, columns, design.units, design.groups, self.weights)
         if not self._has_room(found):
             return None
         found = replace(found, n_threads=self.n_threads)
@@ -233,7 +243,7 @@ class Terms:
         """Return the design, unless the covariates leave no room for a test."""
         numbers, factors = self.known.numbers.values(), self.known.factors.values()
         basis = covariate_basis(list(numbers), list(factors), self.n, self.freedoms)
-        design = Design.of(self.rows, basis, self.clusters, self.groups)
+        design = Design.of(self.rows, basis, self.clusters, self.groups, self.weights)
         if not self._has_room(design):
             return None
         return replace(design, n_threads=self.n_threads)
@@ -254,4 +264,15 @@ class Terms:
         return (
             f"There are {sizes[title]:,} levels in {title}. Merge them; or, to compare "
             "rows within each level, pass those labels as both strata and clusters."
+        )
+
+
+def _check_one_weight_each(weights: Floats, groups: Indices) -> None:
+    """Refuse weights that vary within groups, whose weighted means would be biased."""
+    first = np.unique(groups, return_index=True)[1]
+    if not np.allclose(weights, weights[first][groups], rtol=1e-12, atol=0):
+        raise WeightsError(
+            "Rows are compared within subjects or within very many strata, and then "
+            "those of one stratum need the same weight. Give each row its stratum's "
+            "mean weight; or leave out strata, to compare rows between clusters too."
         )

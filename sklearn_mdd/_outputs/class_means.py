@@ -16,14 +16,15 @@ def class_weights(codes: Indices, response: Response) -> Floats:
     that the design leaves nothing of gets no weights.
     """
     indicators = np.arange(codes.max() + 1)[:, np.newaxis] == codes
-    left, is_tested = np.zeros(indicators.shape), np.zeros(len(codes))
+    left, counts = np.zeros(indicators.shape), np.zeros(len(codes))
     for cell in response.cells:
         design = cell.design
         own = design.residuals(indicators[:, design.rows].astype(np.float64))
-        left[:, design.rows], is_tested[design.rows] = design.weigh(own), 1
+        left[:, design.rows] = design.weigh(own)
+        counts[design.rows] = design.weigh(np.ones(design.n))
     gram = left @ indicators.T
     effects = np.linalg.pinv(gram, 1e-9, hermitian=True) @ left
-    overall = is_tested / is_tested.sum()
+    overall = counts / counts.sum()
     weights = overall + effects - (indicators @ overall) @ effects
     return weights * (np.diag(gram) > 1e-9)[:, np.newaxis]
 

@@ -67,8 +67,9 @@ class Survival(Output):
 
     def fit(self, design: Design) -> Residuals:
         fitted = self._fit(design.basis, design.groups, design.weights)
-        # The events of a cluster are no independent draws from the rows at risk.
-        return fitted._replace(risk_sets=None) if design.is_clustered else fitted
+        # Clustered or weighted events are no independent draws from the rows at risk.
+        are_draws = not (design.is_clustered or design.is_weighted)
+        return fitted if are_draws else fitted._replace(risk_sets=None)
 
     def _fit(
         self,

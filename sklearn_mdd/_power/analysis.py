@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._diagnostics.doubts import warn_of_faulty_data
 from .._diagnostics.settings import warn_of_too_few_resamples
 from .._engine.arrays import Matrix
-from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
+from .._independence.base import FIT_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.fit import Fit
 from .._independence.procedure import Procedure
@@ -112,7 +112,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
     True
     """
 
-    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+    __metadata_request__fit: ClassVar = FIT_REQUESTS
 
     def __init__(
         self,
@@ -140,6 +140,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         *,
         covariates: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Simulate the test on planted effects.
 
@@ -151,6 +152,8 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
             One response: numbers, classes or a survival outcome.
         strata, covariates, clusters : array-like, default=None
             The design of the study; see `MDDIndependenceTest.fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts; see `MDDIndependenceTest.fit`.
 
         Returns
         -------
@@ -164,7 +167,9 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         self._check_parameters(test.alpha)
         rng = np.random.default_rng(draw_seed(self.random_state, needed=True))
         check_columns(self, X, reset=True)
-        fit = Fit.read(procedure, X, y, StudyArguments(strata, covariates, clusters))
+        fit = Fit.read(
+            procedure, X, y, StudyArguments(strata, covariates, clusters, sample_weight)
+        )
         warn_of_too_few_resamples(procedure.settings, test.alpha)
         experiment = Experiment.of(fit, test.alpha, rng)
         warn_of_faulty_data(fit.data, fit.null, fit.problem.scan)

@@ -122,7 +122,7 @@ def _draw_fit(
     With James and Stein's ``t = 1 - q s^2 / |fit|^2``, that is ``t fit`` plus
     ``sqrt(t)`` times the fit to new noise.
     """
-    n_terms = len(fit) - layout.freedom - (blocks.max() + 1)
+    n_terms = max(len(fit) - layout.freedom - (blocks.max() + 1), 0)
     trust = max(1 - float(ratio(n_terms * deviation**2, len(fit) * fit.var())), 0.01)
     noise = rng.normal(0, deviation, len(fit))
     return trust * fit + np.sqrt(trust) * (noise - layout.residuals(noise))

@@ -23,6 +23,8 @@ SHAPES = ("line", "U", "many")
 MOST_VALUES = 2**23
 #: Smaller strata pool their residuals: a few values cannot follow a score closely.
 SMALL_STRATUM = 20
+#: Sample weights are cut into at most so many ranges.
+WEIGHT_RANGES = 10
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ class Planter:
             blocks = renumbered(np.where(sizes[cells] < SMALL_STRATUM, 0, cells + 1))
         else:
             blocks = cells if designs[0].groups is None else designs[0].groups
+        if (weights := designs[0].sample_weights()) is not None:
+            blocks = _by_weight(blocks, layout.means(weights))
         plain = cls(layout, y, layout.rows[one_row], values, event, blocks)
         if own.is_continuous and (additive := fit_additive(layout, values)):
             fitted, spreads = additive
@@ -161,6 +165,13 @@ class Planter:
                 taken[next(i for i in queues[is_event] if i not in taken)] = None
             takers = np.array(list(taken))
         return givers[np.argsort(takers)]
+
+
+def _by_weight(blocks: Indices, weights: Floats) -> Indices:
+    """Split the `blocks` by weight, since a weight may go with y or with its noise."""
+    count = np.clip(len(weights) // SMALL_STRATUM, 1, WEIGHT_RANGES)
+    cuts = np.quantile(weights, np.arange(1, count) / count, method="lower")
+    return renumbered(blocks * count + np.searchsorted(cuts, weights))
 
 
 def spread_luck(count: int, rng: np.random.Generator) -> Floats:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.arrays import Array, Matrix
 from .._engine.pvalues.combination import CORRECTIONS
-from .._independence.base import DESIGN_REQUESTS, describe_input
+from .._independence.base import FIT_REQUESTS, describe_input
 from .._input.containers import container, is_frame, load
 from .._input.parameters import check_alpha, check_choice, check_flag
 from .._input.table.labels import check_columns
@@ -21,7 +21,7 @@ from .._storage.state import StorageMixin
 class BaseSelector(SelectorMixin, StorageMixin, BaseEstimator):
     """Base class of the estimators whose ``fit`` sets ``results_`` and ``_support``."""
 
-    __metadata_request__fit: ClassVar = DESIGN_REQUESTS
+    __metadata_request__fit: ClassVar = FIT_REQUESTS
     #: Whether a frame of numbers stays a frame, where scikit-learn makes it an array.
     _keeps_frames: ClassVar[bool]
     _support: Array

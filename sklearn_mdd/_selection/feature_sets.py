@@ -170,6 +170,7 @@ class MDDFeatureSetTest(BaseSelector):
         *,
         covariates: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Test every set.
 
@@ -182,6 +183,8 @@ class MDDFeatureSetTest(BaseSelector):
             The response.
         strata, covariates, clusters : array-like, default=None
             The design of the study; see `MDDIndependenceTest.fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts; see `MDDIndependenceTest.fit`.
 
         Returns
         -------
@@ -206,7 +209,7 @@ class MDDFeatureSetTest(BaseSelector):
         sets = ColumnSets.of(*(match.columns for match in matches), weights=weights)
         tested = sets.union()
         members = np.arange(self.n_features_in_) if self.n_random_sets else tested
-        study = StudyArguments(strata, covariates, clusters)
+        study = StudyArguments(strata, covariates, clusters, sample_weight)
         fit = Fit.read(procedure, X, y, study, members, titled, tested)
         values, labels = fit.data.table.values, fit.data.table.labels
         on_threads = isinstance(values, Stored) and values.is_open_file

@@ -88,6 +88,7 @@ def mdd_regression(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     adjust: str = "auto",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
@@ -120,6 +121,8 @@ def mdd_regression(
         What is already known. Each feature is tested for what it adds to that.
     clusters : array-like of shape (n_samples,), default=None
         A label that dependent rows share. See `MDDIndependenceTest.fit`.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How much each row counts; see `MDDIndependenceTest.fit`.
     adjust : {"auto", "spline", "linear"}, default="auto"
         How the covariates may act on y; see `MDDIndependenceTest`.
     n_jobs : int, default=None
@@ -149,7 +152,11 @@ def mdd_regression(
     kind = "strictly numeric" if response == "auto" else response
     target = Target(kind, quantiles, check_adjust(adjust))
     return _test_each(
-        X, y, StudyArguments(strata, covariates, clusters), target, n_jobs
+        X,
+        y,
+        StudyArguments(strata, covariates, clusters, sample_weight),
+        target,
+        n_jobs,
     )
 
 
@@ -160,6 +167,7 @@ def mdd_classif(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     adjust: str = "auto",
     n_jobs: int | None = None,
 ) -> tuple[Floats, Floats]:
@@ -181,6 +189,8 @@ def mdd_classif(
         What is already known. Each feature is tested for what it adds to that.
     clusters : array-like of shape (n_samples,), default=None
         A label that dependent rows share. See `MDDIndependenceTest.fit`.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How much each row counts; see `MDDIndependenceTest.fit`.
     adjust : {"auto", "spline", "linear"}, default="auto"
         How the covariates may act on y; see `MDDIndependenceTest`.
     n_jobs : int, default=None
@@ -204,7 +214,11 @@ def mdd_classif(
     """
     target = Target("categorical", adjust=check_adjust(adjust))
     return _test_each(
-        X, y, StudyArguments(strata, covariates, clusters), target, n_jobs
+        X,
+        y,
+        StudyArguments(strata, covariates, clusters, sample_weight),
+        target,
+        n_jobs,
     )
 
 

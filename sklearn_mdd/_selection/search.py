@@ -125,11 +125,7 @@ def select_forward(
 
 def _with_covariate(data: Data, j: int) -> Data:
     """Add feature `j` to the covariates: filled in and marked, if it has gaps."""
-    study, table = data.study, data.table
-    if not study.modelled and len(study.cells) > 1:  # strata become a covariate too
-        cells = np.repeat(np.arange(len(study.cells)), list(map(len, study.cells)))
-        strata = cells[np.argsort(np.concatenate(study.cells))]
-        study = replace(study, cells=[study.rows], strata=strata)
+    study, table = data.study.in_one_cell(), data.table
     numbers, factors = dict(study.known.numbers), dict(study.known.factors)
     columns: Array = table.columns(np.array([j]))[study.rows]
     for i, values in enumerate(columns.T):

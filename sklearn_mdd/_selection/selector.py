@@ -161,6 +161,7 @@ class MDDSelector(BaseSelector):
         *,
         covariates: ArrayLike | None = None,
         clusters: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Test every feature, and choose those to keep.
 
@@ -173,6 +174,8 @@ class MDDSelector(BaseSelector):
             The response.
         strata, covariates, clusters : array-like, default=None
             The design of the study; see `MDDIndependenceTest.fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts; see `MDDIndependenceTest.fit`.
 
         Returns
         -------
@@ -182,7 +185,7 @@ class MDDSelector(BaseSelector):
         self._check_parameters()
         procedure = self._procedure()
         check_columns(self, X, reset=True)
-        study = StudyArguments(strata, covariates, clusters)
+        study = StudyArguments(strata, covariates, clusters, sample_weight)
         fit = Fit.read(procedure, X, y, study).one_by_one()
         found = Ranking.of(fit, self.correction, self.alpha)
 

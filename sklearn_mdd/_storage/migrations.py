@@ -130,6 +130,8 @@ def _from_format_4(state: dict[str, Any]) -> None:
     if "decider" in (report := state.get("_report", {})):  # of a test
         report["by_pairs"] = report.pop("decider") == "pairs"
         report["copies"] = []
+    if "given" in report:  # of any fit but a gate's
+        report["is_weighted"] = False
     if "highest" in report:  # of a test or a selector
         report["sentences"] = report.pop("highest")
     if "strategy" in report:  # of a selector

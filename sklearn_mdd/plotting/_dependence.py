@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from .._engine.arrays import Array, Floats, Indices, Matrix
 from .._independence.base import BaseMDDTest
 from .._independence.record import feature_names
+from .._input.data import weighed_rows
 from .._input.parameters import check_count
 from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns
 from .._input.table.reader import read_feature
 from .._messages import listing, plain
-from .._outputs.curves import Curve
+from .._outputs.curves import Curve, Sample
 from .._selection.selector import MDDSelector
 from ._canvas import GREY, INK, PALETTE, RED, Canvas, check_test, label
 from ._features import choose_features
@@ -53,6 +54,7 @@ def plot_dependence(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Axes | Array:
     """Plot y against the leading or chosen features, with what was tested drawn in.
@@ -74,10 +76,10 @@ def plot_dependence(
         How many features to show, if `features` and `ax` are None.
     features : label, position or sequence of them, default=None
         The columns of X to show, in place of the leading ones.
-    strata, covariates, clusters : array-like, default=None
-        As for `fit`. The plot then shows what strata and covariates leave of y, and
-        its intervals allow for clusters. If the fit had one that is not passed here,
-        the plot says so.
+    strata, covariates, clusters, sample_weight : array-like, default=None
+        As for `fit`. The plot then shows what strata and covariates leave of y, in the
+        weighted population, and its intervals allow for clusters. If the fit had one
+        that is not passed here, the plot says so.
     ax : matplotlib Axes or sequence of them, default=None
         Where to draw, one feature on each; by default a new figure.
 
@@ -112,7 +114,7 @@ def plot_dependence(
                 f"Each of the {count} features needs its own axes, but ax holds "
                 f"{_count(ax)}. Pass more axes, or ax=None for a new figure."
             )
-    given = StudyArguments(strata, covariates, clusters)
+    given = StudyArguments(strata, covariates, clusters, sample_weight)
     response, scales = _read(test, X, y, given, positions, [_MOST_SLOTS] * count)
     canvas = Canvas.of(ax, 3.4, 3.2, len(scales))
     axes, curves = list(canvas.axes[: len(scales)]), response.curves
@@ -122,7 +124,7 @@ def plot_dependence(
         for i, curve in enumerate(curves):
             style: dict[str, Any] = {"color": PALETTE[i], "place": (i, len(curves))}
             heights += _draw_curve(
-                panel, scale, curve, rows, response.units, name=curve.name, **style
+                panel, scale, curve, rows, response.sample, name=curve.name, **style
             )
     window = _window(curves, heights)
     for panel, scale in zip(axes, scales, strict=True):
@@ -145,6 +147,7 @@ def plot_interaction(
     strata: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Axes | Array:
     """Plot y against one feature of a pair, with a line for each level of the other.
@@ -168,7 +171,7 @@ def plot_interaction(
     n_groups : int, default=3
         Into how many groups of about equal size to cut the second feature, if it is
         a number or a date; from 2 to 6.
-    strata, covariates, clusters : array-like, default=None
+    strata, covariates, clusters, sample_weight : array-like, default=None
         As for `plot_dependence`.
     ax : matplotlib Axes or sequence of them, default=None
         Where to draw, one panel on each; by default a new figure.
@@ -193,7 +196,7 @@ def plot_interaction(
             f"n_groups must be at most {len(PALETTE) - 1}; got {n_groups}."
         )
     positions = _leading_pair(test, X) if pair is None else _find_pair(test, pair)
-    given = StudyArguments(strata, covariates, clusters)
+    given = StudyArguments(strata, covariates, clusters, sample_weight)
     most = [_MOST_SLOTS, _MOST_LINES]
     response, (along, across) = _read(test, X, y, given, positions, most)
     groups, curves = across.groups(n_groups), response.curves
@@ -210,7 +213,7 @@ def plot_interaction(
                 along,
                 curve,
                 rows,
-                response.units,
+                response.sample,
                 name=name,
                 joined=True,
                 **style,
@@ -237,6 +240,7 @@ def _read(
     most: list[int],
 ) -> tuple[Curves, list[Scale]]:
     """Read y, and the features at `positions`, each with at `most` so many slots."""
+    X, y, given = weighed_rows(X, y, given)
     features = [read_feature(X, j) for j in positions]
     response = read_curves(test._report, X, y, given, positions)
     names = feature_names(test._report, positions)
@@ -252,7 +256,7 @@ def _window(curves: list[Curve], heights: list[float]) -> Window:
     That is all of it, unless a long tail or a rare class would flatten them. It holds
     the bulk of the rows in any case, or chance would look like an effect.
     """
-    ends = np.quantile([curve.values for curve in curves], [0, 0.1, 0.9, 1], axis=1)
+    ends = np.quantile([curve.values for curve in curves], [0, 0.2, 0.8, 1], axis=1)
     least, most = ends[0].min(), ends[3].max()
     shown = [*heights, ends[1].max(), ends[2].min()]
     low, high = np.nanmin(shown), np.nanmax(shown)
@@ -304,7 +308,7 @@ def _draw_curve(
     scale: Scale,
     curve: Curve,
     rows: Indices,
-    units: Indices,
+    sample: Sample,
     *,
     name: str,
     color: str,
@@ -319,7 +323,8 @@ def _draw_curve(
     heights: list[float] = []
 
     def estimates(parts: list[Indices]) -> Floats:
-        found = np.array([curve.estimate(curve.values[p], units[p]) for p in parts]).T
+        each = [curve.estimate(curve.values[p], sample.take(p)) for p in parts]
+        found = np.transpose(each)
         # Around skewed counts, a symmetric interval would reach below zero.
         found = np.clip(found, curve.values.min(), curve.values.max())
         heights.extend([*found[0], *np.sort(found[1:])[:, len(parts) // 2]])
@@ -391,7 +396,7 @@ def _finish(
     """Add the line of no effect, and the legend."""
     for ax in axes * response.curves[0].is_centred:
         ax.axhline(0, color=INK, linewidth=0.8, zorder=1.5)
-    if np.ptp(response.units):
+    if np.ptp(response.sample.units):
         axes[-1].fill_between([], [], color=GREY, alpha=0.5, label=response.interval)
     canvas.legend("\n".join(filter(None, [response.caveat, title])))
 

@@ -8,10 +8,10 @@ import numpy as np
 from .._engine.arrays import Indices
 from .._independence.fit import Fit
 from .._independence.procedure import Procedure
-from .._independence.record import Record
+from .._independence.record import Record, arguments_of
 from .._input.study.design import StudyArguments
 from .._input.study.outputs import Target
-from .._outputs.curves import Curve
+from .._outputs.curves import Curve, Sample
 from ._canvas import PALETTE, join
 
 
@@ -21,7 +21,7 @@ class Curves:
 
     curves: list[Curve]
     rows: Indices
-    units: Indices  # of each row; all alike if they are unknown, to give no interval
+    sample: Sample  # whose units are all alike if they are unknown, to give no interval
     interval: str  # in words
     caveat: str  # how the plot differs from the test, if it does
 
@@ -35,7 +35,7 @@ def read_curves(
     """
     target = Target(report["response"], report["quantiles"], report["adjust"])
     fit = Fit.read(Procedure(target), X, y, given, columns)
-    outputs, study, designs = fit.data.outputs, fit.data.study, fit.null.designs
+    outputs, study, designs = fit.data.outputs, fit.data.study, fit.population.designs
     rows = np.concatenate([design.rows for design in designs])
     known = join([name for name in study.used if name != "clusters"])
 
@@ -52,15 +52,18 @@ def read_curves(
             own = output.take(rows).curves(subject)
         curves += [replace(curve, name=curve.name + suffix) for curve in own]
 
-    lost = [name for name in report["given"] if name not in study.used]
-    extra = [name for name in study.used if name not in report["given"]]
+    weights, fitted = fit.data.weights, arguments_of(report)
+    used = study.used + ["sample_weight"] * (weights is not None)
+    lost = [name for name in fitted if name not in used]
+    extra = [name for name in used if name not in fitted]
     units, interval = rows, "95% interval"
     if "clusters" in study.used:
         units, interval = designs[0].units, "95% interval, by cluster"
     elif "clusters" in lost:
         units = np.zeros_like(rows)
     caveat = _caveat(lost, extra, len(curves))
-    return Curves(_most_varied(curves), rows, units, interval, caveat)
+    sample = Sample(units, np.ones(len(rows)) if weights is None else weights[rows])
+    return Curves(_most_varied(curves), rows, sample, interval, caveat)
 
 
 def _most_varied(curves: list[Curve]) -> list[Curve]:

@@ -33,6 +33,7 @@ X = np.column_stack(
 )
 CLASSES = np.array([False, False, False, True, True])
 Y = RNG.uniform(-1, 1, size=(N, 3)) + 0.2 * X[:, [0]]
+WEIGHTS = RNG.uniform(1, 8, N)
 DESIGNS = {
     "intercept": {},
     "covariates": {"covariates": Z},
@@ -42,8 +43,19 @@ DESIGNS = {
     "pairs": {"clusters": PAIRS, "within": True},
     "uneven subjects": {"clusters": np.maximum(PAIRS, 4), "within": True},
     "within": {"covariates": Z, "clusters": TRIPLES, "within": True},
+    "weights": {"weights": WEIGHTS},
+    "weights, covariates": {"covariates": Z, "weights": WEIGHTS},
+    "weights, both": {"covariates": Z, "clusters": UNEVEN, "weights": WEIGHTS},
+    "weights, within": {
+        "clusters": TRIPLES,
+        "within": True,
+        "weights": WEIGHTS[TRIPLES],
+    },
 }
 every_design = pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+
+
+pytestmark = pytest.mark.usefixtures("unguarded")
 
 
 @pytest.fixture(autouse=True, params=["factorised", "iterative"])
@@ -52,14 +64,13 @@ def solver(request, monkeypatch):
         monkeypatch.setattr("sklearn_mdd._engine.design.factorised.MAX_UNKNOWNS", 0)
 
 
-def design_of(n, covariates=None, clusters=None, within=False):
+def design_of(n, covariates=None, clusters=None, within=False, weights=None):
     if clusters is None:
-        return Design.of(np.arange(n), covariates)
+        return Design.of(np.arange(n), covariates, weights=weights)
     rows = unit_order(clusters)
-    covariates = None if covariates is None else covariates[rows]
-    return Design.of(
-        rows, covariates, clusters[rows], clusters[rows] if within else None
-    )
+    covariates, weights = (v if v is None else v[rows] for v in (covariates, weights))
+    groups = clusters[rows] if within else None
+    return Design.of(rows, covariates, clusters[rows], groups, weights)
 
 
 def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
@@ -260,7 +271,12 @@ def test_each_run_has_the_size_and_the_weight_of_all_its_rows(seed):
     runs = design.runs
     lengths = [run.rows.stop - run.rows.start for run in runs]
     assert_array_equal(np.repeat([run.size for run in runs], lengths), sizes)
-    found = np.repeat([run.weight for run in runs], lengths)
+    found = np.concatenate(
+        [
+            run.weigh(np.ones((1, 1))) * np.ones((m, 1))
+            for run, m in zip(runs, lengths, strict=True)
+        ]
+    )[:, 0]
     assert_allclose(found, weights / weights.mean())
 
 

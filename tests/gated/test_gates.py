@@ -76,7 +76,8 @@ def test_shut_gate_never_fits_the_estimator():
     test = MDDQuantileTest(on_no_signal="raise")
     model = GatedRegressor(NeverFit(), test=test).fit(X, NOISE, sample_weight=WEIGHTS)
     assert model.passed_ is False
-    assert model.test_.pvalue_ == MDDQuantileTest().fit(X, NOISE).pvalue_
+    alone = MDDQuantileTest().fit(X, NOISE, sample_weight=WEIGHTS)
+    assert model.test_.pvalue_ == pytest.approx(alone.pvalue_)
     assert not hasattr(test, "pvalue_")
     assert_allclose(model.predict(X), np.average(NOISE, weights=WEIGHTS))
 
@@ -556,11 +557,11 @@ def test_the_summary_shows_in_a_notebook_and_points_once_to_the_power(y, count):
 @pytest.mark.parametrize("y", [SIGNAL, NOISE])
 def test_the_summary_tells_of_unequal_weights(y):
     gate, rows = GatedRegressor(Ridge()), np.arange(120)
-    *_, weights, verdict = gate.fit(X, y, sample_weight=1 + rows).summary().splitlines()
-    assert weights.startswith("Weights: the test ignored their sizes")
-    assert verdict.startswith("Gate:")
+    summary = gate.fit(X, y, sample_weight=20 + rows).summary()
+    assert "Design: weighted, and worth 101 rows of equal weight." in summary
+    assert "Weights" not in summary
     for equal in (None, 2.0, 3.0 * (rows > 4)):
-        assert "Weights" not in gate.fit(X, y, sample_weight=equal).summary()
+        assert "eight" not in gate.fit(X, y, sample_weight=equal).summary()
 
 
 def test_a_model_gets_nan_for_masked_values():

@@ -79,7 +79,7 @@ class Verdict(MDDIndependenceTest):
     def __init__(self, verdict=True):
         self.verdict = verdict
 
-    def fit(self, X, y):
+    def fit(self, X, y, sample_weight=None):
         self.significant_ = self.verdict
         return self
 

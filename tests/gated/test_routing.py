@@ -38,7 +38,9 @@ DESIGN = {
 class Recorder(MDDIndependenceTest):
     """Keeps what it is given, and always finds signal."""
 
-    def fit(self, X, y, strata=None, *, covariates=None, clusters=None):
+    def fit(
+        self, X, y, strata=None, *, covariates=None, clusters=None, sample_weight=None
+    ):
         given = {"strata": strata, "covariates": covariates, "clusters": clusters}
         self.design_ = {k: v for k, v in given.items() if v is not None}
         self.X_, self.y_, self.significant_ = X, y, True

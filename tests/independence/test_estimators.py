@@ -46,11 +46,14 @@ def noise(diabetes):
 
 
 def known_failures(estimator):
-    if not isinstance(estimator, GatedRegressor | GatedClassifier):
-        return {}
-    reason = "A weight counts a row once, whereas its copies would open the gate."
     name = "check_sample_weight_equivalence_on_{}_data"
-    return {name.format(kind): reason for kind in ("dense", "sparse")}
+    copies = [name.format(kind) for kind in ("dense", "sparse")]
+    if getattr(estimator, "method", None) == "permutation":
+        checks = [*copies, "check_sample_weights_not_overwritten"]
+        return dict.fromkeys(checks, "Permutations refuse unequal weights.")
+    if isinstance(estimator, MDDIndependenceTest | MDDQuantileTest):
+        return {}
+    return dict.fromkeys(copies, "A weight of 3 is not three independent rows.")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

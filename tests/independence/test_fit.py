@@ -71,6 +71,7 @@ def test_strata_too_many_for_a_column_each_are_compared_within():
     assert "Design: rows compared within 2,100 strata; adjusted" in test.summary()
 
 
+@pytest.mark.slow
 def test_the_power_analysis_of_such_strata_still_counts_rows():
     X, y, design = matched(np.random.default_rng(0))
     analysis = MDDPowerAnalysis(MDDIndependenceTest(), n_simulations=24, random_state=0)

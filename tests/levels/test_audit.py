@@ -4,7 +4,7 @@ import audit
 import numpy as np
 import pytest
 from cases import RUNS, assert_level
-from null_studies import KNOWN_FAULTS, sample_studies
+from null_studies import KNOWN_FAULTS, sample_studies, sample_weighted_studies
 
 pytestmark = pytest.mark.slow
 
@@ -21,4 +21,10 @@ def test_a_known_fault_has_not_come_back(study, user):
 def test_the_level_over_a_sample_of_studies(user):
     studies = [s for s in sample_studies(200) if s.n_units <= 20][:50]
     runs = [audit.run(study, user, RUNS // len(studies), "slice") for study in studies]
+    assert_level(audit.unexcused(np.hstack(runs)))
+
+
+def test_the_level_over_a_sample_of_weighted_studies():
+    studies = [s for s in sample_weighted_studies(200) if s.n_features == 10][:40]
+    runs = [audit.run(s, "selector", RUNS // len(studies), "slice") for s in studies]
     assert_level(audit.unexcused(np.hstack(runs)))

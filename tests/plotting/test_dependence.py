@@ -15,7 +15,12 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, plotting
-from sklearn_mdd._outputs.curves import mean_interval, quantile_interval, share_interval
+from sklearn_mdd._outputs.curves import (
+    Sample,
+    mean_interval,
+    quantile_interval,
+    share_interval,
+)
 from sklearn_mdd.datasets import make_study
 
 RNG = np.random.default_rng(0)
@@ -115,10 +120,12 @@ def test_band_is_students_interval_and_counts_clusters_not_rows():
         (partial(quantile_interval, level=0.5), np.asarray, 0),
     ],
 )
-def test_intervals_cover_under_uneven_clusters(interval, transform, truth):
+@pytest.mark.parametrize("heaviest", [1, 5])
+def test_intervals_cover_under_uneven_clusters(interval, transform, truth, heaviest):
     rng, units = np.random.default_rng(0), np.repeat(np.arange(12), np.arange(1, 13))
     ys = (rng.normal(size=(500, 12))[:, units] + rng.normal(size=(500, 78))) / 2**0.5
-    _, low, high = np.transpose([interval(transform(y), units) for y in ys])
+    sample = Sample(units, rng.uniform(1, heaviest, 78))
+    _, low, high = np.transpose([interval(transform(y), sample) for y in ys])
     assert 0.92 < np.mean((low <= truth) & (truth <= high)) < 0.995
 
 

@@ -151,6 +151,7 @@ def test_only_the_corrections_move_a_result(name, monkeypatch, request):
     monkeypatch.setattr("sklearn_mdd._outputs.quantiles.TIE_SHARE", np.inf)
     if name.startswith("0.1.0"):
         request.getfixturevalue("unguarded")
+        monkeypatch.setattr("sklearn_mdd._gated.testing._sizes", lambda *_: None)
         monkeypatch.setattr("sklearn_mdd._engine.interactions.AUTO_FEATURES", 0)
     if name.startswith(("0.1.0", "0.2.0")):
         monkeypatch.setattr("sklearn_mdd._engine.each_set.Problem.measured", GIVEN)

@@ -81,12 +81,14 @@ class Cell:
     def within_values(self) -> Floats:
         """What B's formula gives at the design's `within_entries`."""
         design, entries = self.design, []
-        for rows, size, weight in design.runs:
+        for run in design.runs:
+            rows, size, _ = run
+            basis = run.weigh(design.basis[rows])
             e, w, q = (
-                factor[rows].reshape(-1, size, factor.shape[1])
-                for factor in (self.values.T, self.offsets, design.basis)
+                factor.reshape(-1, size, factor.shape[1])
+                for factor in (self.values.T[rows], self.offsets[rows], basis)
             )
-            half = weight * w @ q.swapaxes(1, 2) - e @ e.swapaxes(1, 2) / 2
+            half = w @ q.swapaxes(1, 2) - e @ e.swapaxes(1, 2) / 2
             first, second = np.triu_indices(size, 1)
             entries.append((half[:, first, second] + half[:, second, first]).ravel())
         return np.concatenate(entries)
@@ -138,6 +140,19 @@ class Cell:
         return VarianceComponents.of(
             self.design, self.design.weigh(self.values, -0.5).T
         )
+
+    @lazy
+    def design_effect(self) -> float:
+        """The variance of a weighted sum of noise, over what its weights alone imply.
+
+        That is ``mean(w^2)`` for even noise. Sample weights may go with the noise, as
+        the exposures of rates do, so for them it is ``sum(w^2 e^2) / sum(w e^2)``.
+        """
+        if (weights := self.design.weights) is None:
+            return 1.0
+        if not self.design.is_weighted:
+            return float(weights @ weights) / self.n
+        return float(self.magnitudes.sum() / (self.magnitudes / weights).sum())
 
     @lazy
     def magnitudes(self) -> Floats:

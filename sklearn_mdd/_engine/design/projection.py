@@ -14,6 +14,7 @@ from scipy import linalg
 
 from ..arrays import Floats
 from ..threads import thread_map
+from .basis import weighted
 
 #: What is left of ``A Q``, as a share of its size before centring.
 TOLERANCE = 1e-12
@@ -24,11 +25,15 @@ MOST_KEPT = 2**22
 
 
 class Run(NamedTuple):
-    """Neighbouring units of one size, which therefore have one weight."""
+    """Neighbouring units of one size."""
 
     rows: slice
     size: int
-    weight: float
+    weights: Floats | None  # of those rows
+
+    def weigh(self, values: Floats) -> Floats:
+        """Multiply (..., rows, k) `values` by the weights."""
+        return weighted(values, self.weights)
 
 
 def u_centring_offsets(row_sums: Floats, n: int, total: Floats | None = None) -> Floats:
@@ -82,10 +87,8 @@ def solve_offsets(
     def image(run: Run) -> Floats:
         """Return L(direction)."""
         own, w = basis[run.rows], direction[:, run.rows]
-        within = _within_units(
-            own.reshape(-1, run.size, q), w.reshape(len(w), -1, run.size, q)
-        ).reshape(w.shape)
-        within *= -run.weight
+        within = _within_units(run, own, w)
+        np.negative(within, out=within)
         within += own @ shift.swapaxes(1, 2)
         within += n * (1 + RIDGE) * w
         return within
@@ -98,7 +101,7 @@ def solve_offsets(
         part = image(run)
         if direction.size <= MOST_KEPT:
             kept[run.rows.start] = part
-        return run.weight * np.vdot(own, part)
+        return float(np.vdot(run.weigh(own), part))
 
     def advance(run: Run, step: float) -> Floats:
         """Take a step, and return the residual's ``Q'w R`` and squares, flat."""
@@ -106,7 +109,8 @@ def solve_offsets(
         if step:
             left -= step * (kept.pop(run.rows.start) if kept else image(run))
             offsets[:, run.rows] += step * direction[:, run.rows]
-        return run.weight * np.append(basis[run.rows].T @ left, np.vdot(left, left))
+        heavy = run.weigh(left)
+        return np.append(basis[run.rows].T @ heavy, np.vdot(heavy, left))
 
     step, last = 0.0, np.inf
     for _ in range(10 * n * q):
@@ -125,13 +129,15 @@ def solve_offsets(
     )
 
 
-def _within_units(basis: Floats, offsets: Floats) -> Floats:
-    """Return ``(Q W' + W Q') Q`` for stacks of units, each (size, q)."""
-    size, q = basis.shape[-2:]
+def _within_units(run: Run, basis: Floats, offsets: Floats) -> Floats:
+    """Return ``(Q W' + W Q') w Q`` within a run's units, for a stack of W."""
+    shape, size, q, heavy = offsets.shape, run.size, basis.shape[1], run.weigh(basis)
     if size == 1:
-        return 2 * np.einsum("...j,...j->...", basis, offsets)[..., np.newaxis] * basis
+        return 2 * np.einsum("...j,...j->...", basis, offsets)[..., np.newaxis] * heavy
+    basis, heavy = basis.reshape(-1, size, q), heavy.reshape(-1, size, q)
+    offsets = offsets.reshape(len(offsets), -1, size, q)
     if size <= 2 * q:
         half = offsets @ basis.swapaxes(-1, -2)
-        return (half + half.swapaxes(-1, -2)) @ basis
-    gram = basis.swapaxes(-1, -2) @ basis
-    return basis @ (offsets.swapaxes(-1, -2) @ basis) + offsets @ gram
+        return ((half + half.swapaxes(-1, -2)) @ heavy).reshape(shape)
+    gram = basis.swapaxes(-1, -2) @ heavy
+    return (basis @ (offsets.swapaxes(-1, -2) @ heavy) + offsets @ gram).reshape(shape)

@@ -43,6 +43,7 @@ class Design:
     weights: Floats | None = None  # w, of mean 1; None if all are 1
     is_plain: bool = False  # whether this is the paper's design, with its shortcuts
     n_threads: int = 1  # for work on its `runs`
+    is_weighted: bool = False  # by the user; or else any weights cap large clusters
 
     @classmethod
     def plain(cls, rows: Indices) -> "Design":
@@ -58,36 +59,43 @@ class Design:
         covariates: Floats | None = None,
         clusters: Indices | None = None,
         groups: Indices | None = None,
+        weights: Floats | None = None,
         *,
         capped: bool = True,
     ) -> "Design":
         """Return the design of `rows` that are in the `unit_order` of their `clusters`.
 
-        The (n, k) `covariates` and the codes follow them. Each of the `groups` lies
-        within a cluster. With G clusters of sizes m,
-        ``b = sum(|Q's rows of a cluster, added up|^2 w / m) / n``. Within groups
-        it is the leverage of a cluster over the degrees of freedom that it has left.
+        The (n, k) `covariates`, the codes and any sample `weights` follow them. Each of
+        the `groups` lies within a cluster, and has one weight. b adds up the units'
+        leverages, ``|its rows of w Q, added up|^2 / (n sum(w))``. Within groups, each
+        is the cluster's leverage over the degrees of freedom that it has left.
         """
         n, sizes = len(rows), np.ones(len(rows), dtype=np.intp)
         if clusters is not None:
             sizes = np.diff(np.flatnonzero(np.diff(clusters, prepend=-1)), append=n)
         groups = None if groups is None else renumbered(groups)
         columns = np.empty((n, 0)) if covariates is None else covariates
-        # docs/method.md, "Clusters of unequal size". A weight is a function of the
-        # size alone, which is what lets `runs` give units of one size a single weight.
-        caps = np.minimum(MOST_WEIGHT * np.median(sizes) / sizes, 1 if capped else 0)
-        weights = np.repeat(caps * n / (caps @ sizes), sizes) if np.ptp(caps) else None
+        is_weighted = weights is not None
+        if weights is not None:
+            weights = weights / weights.mean()
+        elif capped:  # docs/method.md, "Clusters of unequal size"
+            caps = np.minimum(MOST_WEIGHT * np.median(sizes) / sizes, 1)
+            if np.ptp(caps):
+                weights = np.repeat(caps * n / (caps @ sizes), sizes)
         basis = orthogonal_basis(columns, groups, weights)
-        starts = np.cumsum(sizes) - sizes
+        starts, w = np.cumsum(sizes) - sizes, np.ones(n) if weights is None else weights
+        totals = np.add.reduceat(w, starts)
         if groups is None:
-            sums = summing_matrix(np.repeat(np.arange(len(sizes)), sizes)) @ basis
-            leverages, free = np.einsum("ij,ij->i", sums, sums), sizes
+            sums = summing_matrix(np.repeat(np.arange(len(sizes)), sizes), w) @ basis
+            leverages = np.einsum("ij,ij->i", sums, sums) / totals
         else:
-            own = np.einsum("ij,ij->i", basis[:, 1:], basis[:, 1:])
-            leverages = np.add.reduceat(own, starts)
+            own = np.einsum("ij,ij,i->i", basis[:, 1:], basis[:, 1:], w)
             free = np.add.reduceat(1 - 1 / np.bincount(groups)[groups], starts)
-        shares = ratio(leverages, free) * (1 if weights is None else weights[starts])
-        return cls(rows, sizes, basis, float(shares.sum() / n), groups, weights)
+            leverages = ratio(np.add.reduceat(own, starts), free)
+        if is_weighted:  # a unit counts as it does in the variance of a weighted sum
+            leverages *= totals**2 / np.mean(totals**2)
+        b = float(leverages.sum() / n)
+        return cls(rows, sizes, basis, b, groups, weights, is_weighted=is_weighted)
 
     @property
     def n(self) -> int:
@@ -101,6 +109,16 @@ class Design:
     def is_clustered(self) -> bool:
         return self.n_units < self.n
 
+    @property
+    def n_effective(self) -> float:
+        """Kish's number of units, ``sum(W)^2 / sum(W^2)`` for their total weights W."""
+        totals = self.unit_sums(self.weigh(np.ones(self.n)))
+        return float(totals.sum() ** 2 / (totals @ totals))
+
+    def sample_weights(self, rows: Rows = slice(None)) -> Floats | None:
+        """Return the user's weights of some rows, if there are any."""
+        return self.weights[rows] if self.is_weighted else None  # type: ignore[index]
+
     @lazy
     def units(self) -> Indices:
         """The unit of each row."""
@@ -112,11 +130,10 @@ class Design:
         runs, start = [], 0
         for size, count in zip(*np.unique(self.sizes, return_counts=True), strict=True):
             stop, step = start + size * count, size * max(RUN_ROWS // size, 1)
-            weight = 1.0 if self.weights is None else float(self.weights[start])
             for first in range(start, stop, step):
-                runs.append(
-                    Run(slice(first, min(first + step, stop)), int(size), weight)
-                )
+                rows = slice(first, min(first + step, stop))
+                weights = None if self.weights is None else self.weights[rows]
+                runs.append(Run(rows, int(size), weights))
             start = stop
         return runs
 

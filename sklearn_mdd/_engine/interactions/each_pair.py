@@ -8,6 +8,7 @@ collapses, so it is held to ``sum(w^2) mean(e^2)``.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..design.projection import Run
 from ..features.matrix import Features
 from ..features.reading import read
 from ..pvalues.combination import log_simes
+from ..pvalues.guards import weight_gain
 from ..threads import thread_map
 
 #: A column of classes enters as the indicators of this many of the commonest.
@@ -48,6 +50,7 @@ class Stack:
     runs: list[Run] | None  # of clusters of one size
     floor: Floats  # what ``sum(w^2)`` is multiplied by, for each output
     is_balanced: bool  # whether it is taken within clusters; see `VarianceComponents`
+    gain: float  # of the guard for sample weights
 
     @classmethod
     def of(cls, response: Response) -> "Stack":
@@ -77,6 +80,7 @@ class Stack:
             runs=first.runs if first.is_clustered else None,
             floor=share * np.mean(corrected**2, axis=1),
             is_balanced=is_balanced,
+            gain=weight_gain(first),
         )
 
     def weigh(self, values: Floats, part: slice) -> Floats:
@@ -212,7 +216,7 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
     n, n_outputs = len(stack.rows), len(stack.residuals)
     # Sums of the uncentred product u: plain and squared, and then times e.
     total, squared, between = np.zeros((3, *shape))
-    numerator, crossed, variance = np.zeros((3, n_outputs, *shape))
+    numerator, crossed, variance, cubes = np.zeros((4, n_outputs, *shape))
     constant = np.zeros((n_outputs, 1, 1))
     for part, size in stack.parts(max(shape)):
         a = first.centred(part)
@@ -221,8 +225,9 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
         total += stack.weigh(a, part).T @ b
         squared += stack.weigh(a2, part).T @ b2
         if stack.is_balanced:
-            weight = 1 if stack.weights is None else stack.weights[part.start]
-            between += weight * _unit_squares(a, b, size) / size
+            w = stack.weigh(np.ones((len(a), 1)), part).reshape(-1, size)
+            w /= np.sqrt(w.sum(axis=1, keepdims=True))
+            between += _unit_powers(a * w.reshape(-1, 1), b, size, 2)
         for k, (e, s) in enumerate(
             zip(stack.residuals[:, part], stack.corrected[:, part], strict=True)
         ):
@@ -230,15 +235,16 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
             numerator[k] += (a.T * e) @ b
             crossed[k] += (a.T * (s * own.repeat(size))) @ b
             constant[k] += own @ own
-            variance[k] += (
-                (a2.T * s**2) @ b2
-                if size == 1
-                else _unit_squares(a * s[:, np.newaxis], b, size)
-            )
+            terms = a * s[:, np.newaxis]
+            variance[k] += _unit_powers(terms, b, size, 2)
+            if stack.gain:
+                cubes[k] += _unit_powers(terms, b, size, 3)
     # With w = u - mean: sum((w e)^2) = sum((u e)^2),
     # less 2 mean sum(u e^2), plus mean^2 sum(e^2). Each is added up by unit first.
     mean = total / n
     variance += mean * (mean * constant - 2 * crossed)
+    if stack.gain:  # as in `weight_inflation`
+        variance -= stack.gain * np.minimum(ratio(numerator * cubes, variance), 0)
     spread = squared - (between if stack.is_balanced else mean * total)
     np.maximum(variance, stack.floor[:, np.newaxis, np.newaxis] * spread, out=variance)
     # A product that is constant, or that the design removes, leaves only round-off.
@@ -249,12 +255,14 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
     return ratio(numerator * numerator, variance)
 
 
-def _unit_squares(a: Floats, b: Floats, size: int) -> Floats:
-    """Add up the elementwise squares of ``a' b`` over runs of `size` rows."""
+def _unit_powers(a: Floats, b: Floats, size: int, power: int) -> Floats:
+    """Add up an elementwise `power`, 2 or 3, of ``a' b`` over runs of `size` rows."""
+    if size == 1:
+        return reduce(np.multiply, [a] * power).T @ reduce(np.multiply, [b] * power)
     left = a.reshape(-1, size, a.shape[1]).swapaxes(1, 2)
     right = b.reshape(-1, size, b.shape[1])
-    squares = np.zeros((a.shape[1], b.shape[1]))
-    for units in chunks(len(left), BUDGET // squares.size):
+    total = np.zeros((a.shape[1], b.shape[1]))
+    for units in chunks(len(left), BUDGET // total.size):
         sums = left[units] @ right[units]
-        squares += np.einsum("gij,gij->ij", sums, sums)
-    return squares
+        total += np.einsum("gij,gij->ij", sums, sums if power == 2 else sums * sums)
+    return total

@@ -89,6 +89,7 @@ def _cut(
             design.basis[at, 1:],
             design.units[at],
             None if design.groups is None else design.groups[at],
+            design.sample_weights(at),
             capped=design.weights is not None,
         )
         if own.shrinkage > 0.1:  # or else the covariates leave next to nothing

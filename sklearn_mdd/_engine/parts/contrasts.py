@@ -12,6 +12,7 @@ from ..design import Design, Response
 from ..design.basis import REDUNDANT
 from ..features import Features
 from ..features.reading import column_tiles, read
+from ..pvalues.guards import weight_gain
 from ..threads import thread_map
 
 Result = TypeVar("Result")
@@ -70,10 +71,12 @@ class Contrasts:
 
     rows: Indices  # of X
     matrix: Matrix | None  # (G, len(rows)): those weights, unless rows are units
+    roots: Floats | float  # of the units' sample weights, which multiply their values
     basis: Floats  # (G, q): the design's terms, orthonormal
     e: Floats  # y less its fit on them, of length 1
     is_measured: bool  # whether y is a measured number
     is_within: bool  # whether a unit's sign is arbitrary, as that of a difference is
+    gain: float  # of the guard for sample weights
 
     @classmethod
     def of(cls, response: Response) -> "Contrasts | None":
@@ -91,12 +94,14 @@ class Contrasts:
         e = np.concatenate(
             [c.design.residuals(c.design.weigh(c.values, -1))[0] for c in cells]
         )
-        terms, matrix = design.basis, None
+        terms, matrix, weights = design.basis, None, design.sample_weights()
         if len(cells) > 1:
             terms = np.eye(len(cells)).repeat([cell.n for cell in cells], axis=0)
         if design.is_clustered:
-            matrix, e = _contrasts(design, e)
+            matrix, e, weights = _contrasts(design, e)
             terms = matrix @ terms
+        roots = 1.0 if weights is None else np.sqrt(weights / weights.mean())
+        terms, e = (terms.T * roots).T, e * roots
         basis = _orthonormal(terms, len(e) ** 0.5)
         basis = basis[:, basis.any(axis=0)]
         left = e - basis @ (e @ basis)
@@ -104,7 +109,8 @@ class Contrasts:
             return None
         left /= np.linalg.norm(left)
         is_within = design.groups is not None
-        return cls(rows, matrix, basis, left, noise.is_measured, is_within)
+        gain = weight_gain(design)
+        return cls(rows, matrix, roots, basis, left, noise.is_measured, is_within, gain)
 
     @property
     def freedom(self) -> int:
@@ -133,7 +139,9 @@ class Contrasts:
             return np.ascontiguousarray(block.T)
 
         def on_tile(tile: Indices) -> Result:
-            return function(tile, values(tile), self._observed(X, tile))
+            own = values(tile)
+            own *= self.roots
+            return function(tile, own, self._observed(X, tile))
 
         # A column with gaps has a basis of its own, and so takes more room.
         has_gaps = np.isin(columns, X.gaps)
@@ -167,14 +175,18 @@ def _orthonormal(terms: Floats, size: float) -> Floats:
     return directions * (lengths > REDUNDANT * size)[..., np.newaxis, :]
 
 
-def _contrasts(design: Design, e: Floats) -> tuple[Matrix, Floats]:
-    """Return the weights of the clusters whose e is not zero, and their mean size of e.
+def _contrasts(design: Design, e: Floats) -> tuple[Matrix, Floats, Floats | None]:
+    """Return how to add up each cluster's rows, their mean size of e, and any weight.
 
-    Each cluster's sign is that of its total, so that a mean stays a mean.
+    A cluster whose e is zero is left out. Each one's sign is that of its total, so that
+    a mean stays a mean.
     """
-    e = np.where(np.abs(e) > 1e-10 * np.abs(e).max(), e, 0)
+    e, counts = np.where(np.abs(e) > 1e-10 * np.abs(e).max(), e, 0), 1.0 * design.sizes
+    if (weights := design.sample_weights()) is not None:
+        e, counts = e * weights, design.unit_sums(weights)
     totals, sizes = design.unit_sums(e), design.unit_sums(np.abs(e))
-    signs = np.where(totals < -1e-9 * sizes, -1, 1)
-    weights = e * ratio(signs, sizes)[design.units]
-    matrix = sparse.csr_array((weights, (design.units, np.arange(design.n))))
-    return matrix[sizes > 0], (signs * sizes / design.sizes)[sizes > 0]
+    signs, kept = np.where(totals < -1e-9 * sizes, -1, 1), sizes > 0
+    shares = e * ratio(signs, sizes)[design.units]
+    matrix = sparse.csr_array((shares, (design.units, np.arange(design.n))))
+    means = (signs * sizes / counts)[kept]
+    return matrix[kept], means, None if weights is None else counts[kept]

@@ -15,6 +15,7 @@ from ..arrays import CANCELLED, Array, Floats, Indices, ratio
 from ..each_feature import Scan
 from ..each_set import PartResult, Problem
 from ..features import Features, Source
+from ..pvalues.guards import weight_inflation
 from .contrasts import BY_CHANCE, Contrasts, Observed
 from .shuffles import as_if_complete, shuffled_pvalues
 
@@ -104,6 +105,7 @@ def _fit_strip(
     units: Contrasts, X: Features, columns: Indices
 ) -> tuple[Floats, Floats]:
     """Return the `_Slopes` of a strip's columns, and each unit's squared misfits."""
+    plain_e = units.e[np.newaxis] / units.roots
 
     def fit(
         tile: Indices, values: Floats, observed: Observed
@@ -120,9 +122,9 @@ def _fit_strip(
         e = observed.standardised(units.e[np.newaxis])[0]
         # Two variables of a few values can agree perfectly by chance. Among few
         # features, only the shuffles that are dropped would show that.
-        is_untied = units.is_measured & _has_few_ties(units.e[np.newaxis], mask)
+        is_untied = units.is_measured & _has_few_ties(plain_e, mask)
         if not is_untied.all():
-            is_untied = is_untied | _has_few_ties(values, mask)
+            is_untied = is_untied | _has_few_ties(values / units.roots, mask)
         x *= (is_untied & (d >= 2))[:, np.newaxis]
         r, x2, e2 = _dots(x, e), x * x, e * e
         misfits = np.square(x - r[:, np.newaxis] * e)
@@ -130,6 +132,8 @@ def _fit_strip(
         if units.is_measured:  # or else y's variance follows from its mean
             of_e = np.square(e - r[:, np.newaxis] * x)
             widest = np.maximum(widest, widening(x2, of_e))
+        if units.gain:
+            widest *= np.maximum(weight_inflation(x * e, units.gain), 1)
         support = ratio(_dots(np.abs(x), np.abs(e)) ** 2, _dots(x2, e2))
         slopes = _Slopes(r, log_squares, widest, support, np.broadcast_to(d, len(r)))
         return tile, slopes, misfits.sum(axis=0)

@@ -135,6 +135,7 @@ class Blocks:
 
     def _block_squares(self, i: int, j: int) -> Floats:
         a, m = self.a(i, j), self.m(i, j)
+        a = self.cell.design.weigh_block(a, self.parts[i], self.parts[j])
         return np.array([inner(a, a), inner(m, m)])
 
     def _trace_of_cube(self, get: Callable[[int, int], Floats]) -> Floats:

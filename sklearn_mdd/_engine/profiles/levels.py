@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..arrays import Array, Floats, Indices, ratio
+from ..arrays import TILE, Array, Floats, Indices, chunks, ratio
 from ..design.basis import summing_matrix
 from ..ordering import order_in_runs
 from .regression import Regression, interpolated
@@ -55,7 +55,11 @@ class Levels:
         # Levels that the design explains leave only round-off, which has no solution.
         products[np.abs(products) < 1e-10] = 0
         effects = np.column_stack([solve(own) for own in products.T])
-        if regression.quantile:
+        if regression.quantile and regression.is_weighted:
+            parts = chunks(len(used), TILE // len(codes))
+            groups = (used[at, np.newaxis] == codes for at in parts)
+            quantiles = np.concatenate(list(map(regression.weighted_quantiles, groups)))
+        elif regression.quantile:
             level, ordered, ranks = regression.quantile
             ranks = ranks[order_in_runs(ranks.astype(np.float64), places)]
             at = np.cumsum(sizes) - sizes + level * (sizes - 1)

@@ -74,6 +74,7 @@ def _sum_tiles(
     tiles = column_tiles(whole, len(rows))
     if is_sparse := sparse.issparse(data := X.data):
         data = (data if len(rows) == data.shape[0] else data[rows]).tocsc()
+    if is_listed := is_sparse and not (regression.quantile and regression.is_weighted):
         tiles = sparse_tiles(data, whole, extra=n_design)
 
     def values(tile: Indices) -> Floats:
@@ -81,7 +82,7 @@ def _sum_tiles(
         return np.array(block.T, dtype=np.float64, order="C")
 
     def on_tile(tile: Indices) -> _Sums:
-        x, listed = list_rows(data[:, tile]) if is_sparse else (values(tile), None)
+        x, listed = list_rows(data[:, tile]) if is_listed else (values(tile), None)
         return _sum_tile(regression, tile, x.astype(float, copy=False), listed, terms)
 
     def on_gaps(tile: Indices) -> _Sums:
@@ -203,6 +204,8 @@ def _quantiles(
     (level, ordered, ranks), n = regression.quantile, regression.n
     ranks = (ranks if listed is None else ranks[listed]).astype(np.int32)
     groups = np.array([*masks, ~np.any(masks, axis=0)])
+    if regression.is_weighted:
+        return regression.weighted_quantiles(groups)
     # The group that has the unlisted rows is known by the rows that it lacks.
     is_rest = groups[..., -1:] & (listed is not None)
     known = np.sort(np.where(groups != is_rest, ranks, 2 * n))

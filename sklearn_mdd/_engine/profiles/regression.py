@@ -46,6 +46,7 @@ class Regression:
     e: Floats  # (n, n_outputs), times the roots; its squares add up to 1
     terms: Matrix  # (n, t): orthonormal, and spanning the design times the roots
     n_units: int
+    design_effect: float  # what sample weights multiply a variance by
     #: The first target's slope times this, plus the `centre`, is in y's units.
     unit: float
     centre: float  # NaN if y has no one value for some rows
@@ -79,7 +80,8 @@ class Regression:
                 [summing_matrix(groups, means).T, sparse.csr_array(terms)], format="csr"
             )
 
-        shared = rows, roots, e / norm, terms, sum(d.n_units for d in designs)
+        effect = response.cells[0].design_effect if first.is_weighted else 1.0
+        shared = rows, roots, e / norm, terms, sum(d.n_units for d in designs), effect
         if y is None:
             return cls(*shared, np.nan, np.nan)
         y = y[rows].astype(np.float64)
@@ -125,8 +127,17 @@ class Regression:
 
     def adjusted(self, share: Any, n_terms: Any) -> Floats:
         """Return ``1 - (1 - R^2) d / (d - k)`` for k terms; 0 if they leave no room."""
+        n_terms = n_terms * self.design_effect
         left = self.freedom - n_terms
         return ratio(np.minimum(share, 1) * self.freedom - n_terms, left)
+
+    def weighted_quantiles(self, groups: Array) -> Floats:
+        """Return y's quantile in some (..., n) `groups` of weighted rows."""
+        assert self.quantile
+        level, ordered, ranks = self.quantile
+        order = np.argsort(ranks)
+        running = np.cumsum(groups[..., order] * self.roots[order] ** 2, axis=-1)
+        return ordered[np.argmax(running >= level * running[..., -1:], axis=-1)]
 
     def in_units(self, means: Floats, plain: Floats, quantiles: Floats) -> Floats:
         """Return y in some groups, given the first target's adjusted and plain means.
@@ -144,7 +155,7 @@ class Regression:
         It is made larger by as much as the rows of a cluster could add.
         """
         count = self.freedom * self.e.shape[1] * self.n_units / self.n
-        return np.maximum(1 - share, 1e-12) / count
+        return np.maximum(1 - share, 1e-12) * self.design_effect / count
 
 
 def interpolated(

@@ -86,11 +86,9 @@ def wild_moments(m: ProductSums, cell: Cell) -> Moments:
     """
     r = cell.design.shrinkage
     of_rows, of_groups = cell.components.of_rows, cell.components.of_groups
-    if (weights := cell.design.weights) is not None:
-        # The squares of A have each weight once; the variance has it twice.
-        again = float(weights @ weights) / cell.n
-        of_rows *= again
-        of_groups *= 1 if cell.components.balanced is None else again
+    # The squares of A have each weight once; the variance has it twice.
+    of_rows *= cell.design_effect
+    of_groups *= 1 if cell.components.balanced is None else cell.design_effect
     a_squares = of_rows**2 * m.a_squares + of_groups**2 * m.a_grouped_squares
     # The permutation variance, 2 sum(A^2) sum(B^2) / (n (n - 3)), under any design.
     even = 2 * a_squares * cell.squares / (cell.design.n_entries * r)

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, inner, ratio
-from ..design import Cell
+from ..design import Cell, Design
 from ..sums import Sums
 
 # docs/validation-guards.md shows what halving or doubling each of these does.
@@ -35,6 +35,10 @@ LEAST_ROOT_SHARE = 0.5
 MAX_AXES = 8
 #: Makes up for the smoothing, which flattens an estimated density.
 DENSITY_GAIN = 1.5
+#: The heaviest rows are the likeliest to be missing, so a sample understates its own
+#: skewness. The weight guard's gain rises to make up for that, as the largest weight
+#: goes between these multiples of the mean.
+WEIGHT_GAINS, HEAVIEST = (1.0, 2.5), (2.5, 4.0)
 #: A sum whose `fill` is below this is not worth a product unless it stands out.
 RARE = 0.05
 
@@ -56,9 +60,12 @@ class Guard(Protocol):
 def guard_for(cell: Cell) -> Guard | None:
     """Return the guard that the cell's response needs, if any."""
     # Within subjects, each has its own quantile, and no error is shared.
+    guard: Guard | None = None
     if cell.noise.densities is not None and cell.design.groups is None:
-        return QuantileGuard.of(cell, cell.noise.densities)
-    return SkewGuard.of(cell) if cell.noise.is_measured else None
+        guard = QuantileGuard.of(cell, cell.noise.densities)
+    if cell.design.is_weighted:
+        return WeightGuard.of(cell, guard)
+    return SkewGuard.of(_centred(cell)) if cell.noise.is_measured else guard
 
 
 @dataclass(frozen=True)
@@ -75,16 +82,15 @@ class SkewGuard:
     residuals: Floats
 
     @classmethod
-    def of(cls, cell: Cell) -> "SkewGuard | None":
-        """Return the guard, unless the residuals are nearly normal."""
-        e = _centred(cell)
+    def of(cls, e: Floats) -> "SkewGuard | None":
+        """Return the guard, unless the (k, n) residuals are nearly normal."""
         if len(e) > 1:
             _, sizes, axes = np.linalg.svd(e, full_matrices=False)
             e = (sizes[:, np.newaxis] * axes)[sizes > 1e-6 * sizes[0]][:MAX_AXES]
         squares = e * e
         variance = squares.mean(axis=1)
-        skew = _dot(squares, e)[:, 0] / (cell.n * variance**1.5)
-        kurtosis = _dot(squares, squares)[:, 0] / (cell.n * variance**2) - 3
+        skew = _dot(squares, e)[:, 0] / (e.shape[1] * variance**1.5)
+        kurtosis = _dot(squares, squares)[:, 0] / (e.shape[1] * variance**2) - 3
         departure = skew**2 / 6 + np.maximum(kurtosis, 0) ** 2 / 24
         return cls(e) if departure.max() > NEARLY_NORMAL else None
 
@@ -112,11 +118,12 @@ def _fit_scale(noise: Floats, g: Floats) -> tuple[Floats, Floats]:
     """Return each row's scale, and the chi-square for its changing along g.
 
     The root of the distance from the median, which the long tail hardly sways, is
-    regressed on g. Both arrays are (n_sums, n), and g has mean 0 and length 1.
+    regressed on g. Both arrays are (n_sums, n), and g has length 1.
     """
     distances = np.abs(noise - np.median(noise, axis=1, keepdims=True))
     roots = np.sqrt(distances + ROOT_OFFSET * distances.mean(axis=1, keepdims=True))
-    mean, slope = roots.mean(axis=1, keepdims=True), _dot(roots, g)
+    mean = roots.mean(axis=1, keepdims=True)
+    slope = _dot(roots - mean, g)
     scale = np.maximum(mean + slope * g, LEAST_ROOT_SHARE * mean) ** 2
     return scale, ratio(slope**2, roots.var(axis=1, keepdims=True))
 
@@ -162,6 +169,56 @@ class QuantileGuard:
         size = inner(fits, fits)
         excess = n * (inner(overlap, overlap) - own + q * size / n**2)
         return 1 + DENSITY_GAIN * ratio(excess, size)
+
+
+@dataclass(frozen=True)
+class WeightGuard:
+    """For a sample that happens to lack some of the heavy rows that go against g.
+
+    The sum is then too large, and its variance too small. As in `SkewGuard`, that shows
+    in the skewness of its terms, which here are ``g w e`` added up within units.
+    """
+
+    residuals: Floats
+    design: Design
+    other: Guard | None  # which the response would have without weights
+    factors: Floats | float = 1.0  # the part of w that it finds in g, and not in e
+
+    @classmethod
+    def of(cls, cell: Cell, other: Guard | None) -> "WeightGuard":
+        """Let a `SkewGuard` see the noise on the scale where it is most even."""
+        e, w = _centred(cell), cell.design.weigh(np.ones(cell.n))
+        if cell.noise.is_measured:
+            # The noise of a rate is even once it is multiplied by the root of w.
+            factors = np.sqrt(w) if cell.design_effect**2 < np.mean(w * w) else w
+            if skew := SkewGuard.of(e / factors):
+                return cls(skew.residuals * factors, cell.design, skew, factors)
+        return cls(e, cell.design, other)
+
+    def bias(self, sums: Sums) -> Floats | float:
+        return 0.0 if self.other is None else self.other.bias(sums)
+
+    def inflation(self, fits: Floats, z: Floats) -> Floats:
+        t = self.design.unit_sums(np.einsum("skn,kn->ns", fits, self.residuals)).T
+        own = weight_inflation(t, weight_gain(self.design))
+        if self.other is None:
+            return own
+        return np.maximum(own, self.other.inflation(fits * self.factors, z))
+
+
+def weight_gain(design: Design) -> float:
+    """Return the gain of the guard for a design's sample weights; 0 without any."""
+    if (weights := design.sample_weights()) is None:
+        return 0.0
+    return float(np.interp(weights.max(), HEAVIEST, WEIGHT_GAINS))
+
+
+def weight_inflation(terms: Floats, gain: float) -> Floats:
+    """Return ``1 - gain sum(t) sum(u^3) / sum(u^2)^2``, for rows t that centre to u."""
+    t = ratio(terms, np.abs(terms).max(axis=1, keepdims=True))
+    total = t.sum(axis=1, keepdims=True)
+    t -= total / t.shape[1]
+    return 1 - gain * ratio(total * _third_over_second(t), _dot(t, t))[:, 0]
 
 
 def _centred(cell: Cell) -> Floats:

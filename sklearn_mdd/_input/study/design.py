@@ -1,11 +1,11 @@
-"""Strata, covariates and clusters, checked together."""
+"""Strata, covariates, clusters and weights, checked together."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Array, Indices
+from ..._engine.arrays import Array, Floats, Indices
 from ..._messages import warn
 from ..columns import Column, read_columns
 from ..containers import Container, container
@@ -17,9 +17,12 @@ from .strata import (
     is_constant_within,
     refuse_too_few_pairs,
 )
+from .weights import if_unequal
 
 #: With fewer clusters the p-value is rough.
 FEW_CLUSTERS = 10
+#: The arguments that say which rows are compared.
+DESIGN = "strata", "covariates", "clusters"
 
 
 class StudyArguments(NamedTuple):
@@ -28,6 +31,7 @@ class StudyArguments(NamedTuple):
     strata: Any = None
     covariates: Any = None
     clusters: Any = None
+    sample_weight: Any = None
 
     def parts(self, name: str, n: int) -> dict[str, Container]:
         """Return an argument by its name, or each item of ``[genotype, diet]``."""
@@ -58,23 +62,38 @@ class StudyArguments(NamedTuple):
 class Study:
     """How the rows are to be compared.
 
-    Strata alone give `cells`. Covariates or clusters give one cell and a y that is
-    modelled. Then the rows that lack a covariate are left out, and every array here
-    follows `rows`.
+    Strata alone give `cells`. Covariates, clusters or weights give one cell and a y
+    that is modelled. Then the rows that lack a covariate are left out, and every array
+    here follows `rows`.
     """
 
     rows: Indices  # of X: those in a cell, ascending
     cells: list[Indices]
-    used: list[str]  # the arguments that have an effect
+    used: list[str]  # the arguments of the design that have an effect
     known: Covariates = field(default_factory=Covariates)
     clusters: Indices | None = None  # codes
     strata: Indices | None = None  # codes
     n_incomplete: int = 0  # the rows left out for a missing covariate
     texts: list[tuple[Any, Array]] = field(default_factory=list)  # as in a Table
+    weights: Floats | None = None  # positive, and not all equal
 
     @property
     def modelled(self) -> bool:
-        return bool(self.known) or self.clusters is not None
+        return bool(self.known) or not (self.clusters is self.weights is None)
+
+    def in_one_cell(self) -> "Study":
+        """Return the study with any cells as a covariate, so that y can be modelled."""
+        if len(self.cells) == 1:
+            return self
+        cells = np.repeat(np.arange(len(self.cells)), list(map(len, self.cells)))
+        strata = cells[np.argsort(np.concatenate(self.cells))]
+        return replace(self, cells=[self.rows], strata=strata)
+
+    def weighted(self, weights: Floats | None) -> "Study":
+        """Return the study with some weights of all X's rows, unless they are equal."""
+        if weights is None or (own := if_unequal(weights[self.rows])) is None:
+            return self
+        return replace(self.in_one_cell(), weights=own)
 
     @property
     def groups(self) -> Indices | None:
@@ -83,8 +102,8 @@ class Study:
 
 
 def read_study(given: StudyArguments, n: int) -> Study:
-    """Check the three arguments against the `n` rows of X."""
-    read = {name: _read_argument(given, name, n) for name in given._fields}
+    """Check the `DESIGN` against the `n` rows of X."""
+    read = {name: _read_argument(given, name, n) for name in DESIGN}
     strata, covariates, clusters = read.values()
     used = [name for name, columns in read.items() if columns]
     if not covariates and not clusters:

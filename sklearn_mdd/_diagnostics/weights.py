@@ -1,0 +1,60 @@
+"""Warn where sample weights leave too little for a p-value to be trusted."""
+
+import numpy as np
+
+from .._engine.design import Design, Response
+from .._engine.pvalues.guards import WEIGHT_GAINS, weight_gain
+from .._messages import warn
+
+#: The units are too few if the weights leave under so many, and under this share.
+FEW_UNITS, SMALL_SHARE = 25, 0.7
+#: Under so many effective rows, the guard is known to suffice only for weights within
+#: this factor, or for those that multiply a variance by no more than this.
+MANY_ROWS, WIDEST_RANGE, MILD_EFFECT = 500, 20.001, 2
+#: The null model may have so many terms for the root of each effective unit.
+TERMS_PER_ROOT = 2
+
+
+def warn_of_uneven_weights(response: Response) -> None:
+    """Warn if a few heavy units carry the test."""
+    for cell in response.cells[:1]:
+        if (w := (design := cell.design).sample_weights()) is None:
+            return
+        is_wide = w.max() > WIDEST_RANGE * w.min() and cell.design_effect > MILD_EFFECT
+        if design.n_effective < min(FEW_UNITS, SMALL_SHARE * design.n_units) or (
+            is_wide and design.n / np.mean(w * w) < MANY_ROWS
+        ):
+            warn(
+                f"{_worth(design)}. A few heavy ones decide the result, and the "
+                "p-value may be too small. Trim the largest weights, or gather more "
+                "rows like those that have them."
+            )
+
+
+def warn_of_many_weighted_terms(design: Design) -> None:
+    """Warn that the small bias of each weighted term may add up to a discovery."""
+    q = design.basis.shape[1]
+    if design.is_weighted and q > TERMS_PER_ROOT * design.n_effective**0.5:
+        warn(
+            f"{_worth(design)}, which is few for the {q:,} terms of the covariates and "
+            "strata. If the weights go with y, this result may be false. Use fewer "
+            "terms. A survey's sampling strata should not be passed as strata."
+        )
+
+
+def warn_of_unguarded_weights(design: Design, method: str) -> None:
+    """Warn of a discovery by a method that lacks the guard which such weights need."""
+    if method != "moments" and weight_gain(design) > WEIGHT_GAINS[0]:
+        warn(
+            f"{_worth(design)}, and method={method!r} has no guard for such uneven "
+            "weights. If they go with y, this result may be false. Use "
+            "method='moments'."
+        )
+
+
+def _worth(design: Design) -> str:
+    units = "clusters" if design.is_clustered else "rows"
+    return (
+        f"With these weights the effective number of {units} is "
+        f"{design.n_effective:,.0f} of {design.n_units:,}"
+    )
