@@ -4,7 +4,7 @@ Every study in a seeded sample is run briefly. The worst, and those in which a r
 failed, are then run at length on fresh data, which tells a fault from chance. The
 script exits with an error if any figure is above its limit by more than chance.
 
-An optional argument is the number of studies in the sample.
+Sections: unweighted, weighted.
 """
 
 import sys
@@ -12,14 +12,16 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import generator_for, print_machine, print_table, simulate
-from null_studies import KNOWN_FAULTS, sample_studies
+from common import generator_for, print_table, run_sections, simulate
+from null_studies import KNOWN_FAULTS, sample_studies, sample_weighted_studies
 from scipy import stats
 from sklearn.utils import _safe_indexing
 
 from sklearn_mdd import MDDFeatureSetTest, MDDSelector
 
+#: The studies in each sample, and how many of the worst are rerun for each user.
 N_STUDIES, N_WORST = 210, 2
+N_WEIGHTED, N_WORST_WEIGHTED = 48, 1
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
 #: How many times its level of 0.001 the gate may open: over all studies, and in one.
@@ -29,7 +31,7 @@ MOST_POOLED, MOST_IN_ONE = 1.2, 2.0
 MOST_IF_FEIGNED = 10.0
 #: At 5%, a run is excused by a warning with these words, which names why the result
 #: may be false. No other warning counts, and none counts at 0.001.
-EXCUSES = ("y is very skewed", "far more spread out")
+EXCUSES = ("y is very skewed", "far more spread out", "effective number of")
 
 
 def selector(study, X, y, design):
@@ -106,9 +108,9 @@ def run_at_length(study, user, n_parts=2):
     return [(study, user, USERS[user][2] // n_parts, i) for i in range(n_parts)]
 
 
-def audit(n_studies):
+def audit(studies, n_worst, known_faults=()):
     """Print the tables, and return the names of the rows that fail."""
-    studies, faults = sample_studies(n_studies), []
+    faults = []
     header = ["runs", "found at 0.05", "without a warning", "at 0.001, over the level"]
     pooled, worst = [], []
     for user, (_, n_runs, _) in USERS.items():
@@ -116,10 +118,12 @@ def audit(n_studies):
         pooled.append((user, *figures(user, np.hstack(brief))))
         faults += [f"{user}, pooled"] * is_faulty(user, np.hstack(brief), MOST_POOLED)
         order = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
-        worst += [(studies[i], user) for i in order[:N_WORST]]
-    print_table([f"all {n_studies} studies", *header], pooled)
+        worst += [(studies[i], user) for i in order[:n_worst]]
+    print_table([f"all {len(studies)} studies", *header], pooled)
 
-    for title, cases in ("the worst studies", worst), ("known faults", KNOWN_FAULTS):
+    for title, cases in ("the worst studies", worst), ("known faults", known_faults):
+        if not cases:
+            continue
         tasks = [task for case in cases for task in run_at_length(*case)]
         parts, rows = iter(simulate(run, tasks, title)), []
         for study, user in cases:
@@ -132,6 +136,14 @@ def audit(n_studies):
 
 
 if __name__ == "__main__":
-    print_machine()
-    if faults := audit(int(sys.argv[1]) if sys.argv[1:] else N_STUDIES):
+    faults = []
+
+    def unweighted():
+        faults.extend(audit(sample_studies(N_STUDIES), N_WORST, KNOWN_FAULTS))
+
+    def weighted():
+        faults.extend(audit(sample_weighted_studies(N_WEIGHTED), N_WORST_WEIGHTED))
+
+    run_sections([unweighted, weighted])
+    if faults:
         sys.exit("Above the limit:\n" + "\n".join(faults))

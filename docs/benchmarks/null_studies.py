@@ -4,8 +4,8 @@ A `NullStudy` crosses a design, a kind of y, a shape of X and a size. To audit a
 feature, add an entry to one of the three tables here.
 """
 
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -147,6 +147,28 @@ SPREADS = {
     "a shared spread": lambda count, rng: rng.lognormal(0, 0.7, count),
     "three noisy units": lambda count, rng: 1 + 9.0 * (rng.permutation(count) < 3),
 }
+#: How a unit's chance of being sampled rises, from 0 to 1, with its x y. Each adds up
+#: to 1 for the two signs of x y.
+CHANCES = {
+    "by sign": lambda s: 0.5 + np.sign(s) / 2,
+    "smooth": lambda s: special.ndtr(s),
+}
+#: The ratio of the largest weight to the smallest, and the chance that they undo.
+WEIGHTS = (4, "by sign"), (20, "by sign"), (20, "smooth"), (20, "unrelated")
+
+
+def sample_unevenly(products, factor, chance, rng):
+    """Return signs for the units' symmetric noise, and weights that undo those.
+
+    Flipping the noise so gives the law of a sample whose chances follow the `products`.
+    """
+    if chance == "unrelated":
+        return np.ones(len(products)), factor ** rng.random(len(products))
+    kept = (1 + (factor - 1) * CHANCES[chance](products)) / (1 + factor)
+    is_kept = rng.random(len(products)) < kept
+    return np.where(is_kept, 1, -1), 1 / np.where(is_kept, kept, 1 - kept)
+
+
 UNITS = (6, 8, 12, 20, 40, 100, 300)
 FEATURES = (10, 100, 1000)
 #: Larger studies would take most of the audit's time.
@@ -161,12 +183,13 @@ class NullStudy:
     n_units: int
     n_features: int
     correlation: float = 0.0  # between any two features, before they get their shape
+    weights: tuple = ()  # one of WEIGHTS
 
     def __str__(self):
         return (
             f"{self.design}; y: {self.y}; X: {self.X}; {self.n_units} units, "
             f"{self.n_features:,} {'correlated ' * bool(self.correlation)}features"
-        )
+        ) + ("; weights within {}, {}".format(*self.weights) if self.weights else "")
 
     def is_feasible(self):
         """Tell whether the library accepts such a study, and is quick on it."""
@@ -206,6 +229,10 @@ class NullStudy:
         noise, covariate, factor, own = *z[:, :3].T, z[:, 3:]
         own = (1 - self.correlation) ** 0.5 * own
         own += self.correlation**0.5 * factor[:, np.newaxis]
+        if self.weights:
+            products = np.bincount(unit, own[:, 0] * noise) / np.sqrt(sizes)
+            signs, weights = sample_unevenly(products, *self.weights, rng)
+            noise, design["sample_weight"] = signs[unit] * noise, weights[unit]
 
         shift, spread = np.zeros(len(unit)), np.ones(len(unit))
         if self.X in SPREADS:
@@ -238,6 +265,12 @@ def sample_studies(count):
     order = generator_for("null studies").permutation(len(studies))
     by_size = [[studies[i] for i in order if studies[i].n_units == g] for g in UNITS]
     return [study for row in zip(*by_size, strict=False) for study in row][:count]
+
+
+def sample_weighted_studies(count):
+    """Return other studies, of 20 units or more, with each kind of weights in turn."""
+    studies = [s for s in sample_studies(30 * count)[::-1] if s.n_units >= 20][:count]
+    return [replace(s, weights=w) for s, w in zip(studies, cycle(WEIGHTS))]
 
 
 #: Studies in which some user met false discoveries. They are always run at length.

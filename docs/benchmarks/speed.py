@@ -292,6 +292,20 @@ def designs():
 
 
 @table(*HEADER)
+def weights():
+    rng, gate = np.random.default_rng(0), {"alternative": "adaptive", "scale": "std"}
+    for name, n, work in [
+        ("default fit, 300 x 5,000", 300, fit(300, 5_000)),
+        ("adaptive fit, 300 x 2,000", 300, fit(300, 2_000, **gate)),
+        ("default fit, 100,000 x 20", 100_000, fit(100_000, 20)),
+        ("adaptive fit, 20,000 x 20", 20_000, fit(20_000, 20, **gate)),
+    ]:
+        weighted = partial(work, sample_weight=20 ** rng.random(n))
+        adjusted = partial(work, covariates=rng.normal(size=n))
+        yield beside_ourselves(name, "one covariate", weighted, adjusted)
+
+
+@table(*HEADER)
 def options():
     yield beside_ourselves(
         "a raw table, 1,000,000 x 20", "numbers", mixed_table(10**6), fit(10**6, 20)
@@ -536,5 +550,5 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
     times = [tests, growth, features, sets, designs, options, guards, scaling, cells]
     sizes = [memory, design_memory, stores, workers]
-    others = [profiles, first_fit, shortcuts, crossover, sparse_input]
+    others = [profiles, weights, first_fit, shortcuts, crossover, sparse_input]
     run_sections([*times, *sizes, *others], "numba", "dcor", "hyppo")
