@@ -70,7 +70,7 @@ def percent(runs):
 
 def sampling():
     def row(n, factor, chance):
-        tasks = [(n, factor, chance, part) for part in range(50 if n == 200 else 15)]
+        tasks = [(n, factor, chance, part) for part in range(50 if n == 200 else 10)]
         return f"{n:,}", factor, chance, *percent(simulate(run_survey, tasks, chance))
 
     header = ["gate, weights ignored", "gate", "default test", "selector", "bootstrap"]

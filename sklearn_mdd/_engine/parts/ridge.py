@@ -15,7 +15,7 @@ from scipy import linalg, optimize, special
 
 from ..arrays import TILE, Array, Floats, Indices, chunks, dense
 from ..design import Cell
-from ..design.basis import less_group_means, weighted
+from ..design.basis import less_group_means
 from ..each_set import Batch, PartResult, Problem
 from ..features import ColumnSets, Features, Source
 from ..features.standardised import MAX_LEVELS, Standardised, map_standardised, row_keys
@@ -61,11 +61,9 @@ def ridge_weights(problem: Problem, view: View, sets: ColumnSets) -> Floats:
     (f,), cells = _feature_maps(problem, view, sets), problem.response.cells
     rows = _rows(problem)
     e = problem.response.by_row(rows.max() + 1, centred=True)[:, rows]
-    e = cells[0].design.weigh(e, -1).T
-    weights = cells[0].design.weights  # only a lone cell can have them
-    e -= f @ (f.T @ weighted(e, weights))
+    e -= cells[0].design.weigh(e @ f @ f.T, _power(problem))
     scan = problem.scans[view]
-    task = partial(_squared_products, rows, weighted(e, weights))
+    task = partial(_squared_products, rows, e.T)
     squares = np.zeros(scan.features.n_columns)
     for at, (own,) in map_standardised(task, scan.features, scan.span > 0, sets):
         squares[at] += own
@@ -145,8 +143,8 @@ def _shrunk(scores: Floats, problem: Problem) -> Floats:
         for part in chunks(scores.shape[1], 8 * TILE // cell.n):
             scores[rows, part] = cell.design.residuals(scores[rows, part].T).T
     parts = chunks(n, TILE // max(scores.shape[1], 1))
-    weigh = cells[0].design.weigh  # only a lone cell can have weights
-    gram = reduce(add, (weigh(scores[at].T, 1, at) @ scores[at] for at in parts))
+    weigh, power = cells[0].design.weigh, _power(problem)
+    gram = reduce(add, (weigh(scores[at].T, power, at) @ scores[at] for at in parts))
     squares, directions = _components(gram)
     if len(squares):
         freedom = min(FREEDOM, n / 2, 0.95 * len(squares))
@@ -154,6 +152,15 @@ def _shrunk(scores: Floats, problem: Problem) -> Floats:
     for at in parts:
         scores[at, : len(squares)] = scores[at] @ directions
     return scores[:, : len(squares)]
+
+
+def _power(problem: Problem) -> int:
+    """Return the power of the rows' weights in the ridge; only a lone cell has any.
+
+    With sample weights it would fit around a few heavy rows, and hide them from the
+    guard.
+    """
+    return int(not problem.response.cells[0].design.is_weighted)
 
 
 def _penalty(squares: Floats, freedom: float) -> float:
