@@ -8,6 +8,7 @@ from ._input.sets.gmt import read_gmt
 from ._power.analysis import MDDPowerAnalysis
 from ._selection.feature_sets import MDDFeatureSetTest
 from ._selection.scores import mdc, mdd, mdd_classif, mdd_regression
+from ._selection.screen import MDDSelectorCV
 from ._selection.selector import MDDSelector
 from ._storage.migrations import restore_old_paths as _restore_old_paths
 from ._storage.names import publish as _publish
@@ -24,6 +25,7 @@ __all__ = [
     "MDDPowerAnalysis",
     "MDDQuantileTest",
     "MDDSelector",
+    "MDDSelectorCV",
     "NoSignalError",
     "NoSignalWarning",
     "datasets",

@@ -5,12 +5,14 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 _BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_IS_MUTED = ContextVar("is_muted", default=False)
 
 
 class Summary(str):
@@ -32,6 +34,8 @@ class Summary(str):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
+    if _IS_MUTED.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_back is not None:
         package = frame.f_globals.get("__name__", "").partition(".")[0]
@@ -39,6 +43,19 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
             break
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Silence `warn` in this thread, while it works on data of our own making.
+
+    The filters of `warnings` belong to the whole process, so a fit never touches them.
+    """
+    token = _IS_MUTED.set(True)
+    try:
+        yield
+    finally:
+        _IS_MUTED.reset(token)
 
 
 def plain(value: object) -> object:

@@ -75,13 +75,19 @@ def joint_pvalue(whole: Batch) -> float:
 
     It leaves out the sums, which need the distances between every two rows.
     """
+    return float(join_for_sets(with_each_pair(whole), with_sums=False)[0][0])
+
+
+def with_each_pair(whole: Batch, interactions: bool | str = "auto") -> Batch:
+    """Return a set that was scanned for single features, ready for single pairs too."""
     problem, scan = whole.problem, whole.problem.scan
-    settings = replace(problem.settings, interactions="auto", alternative="sparse")
+    settings = replace(
+        problem.settings, interactions=interactions, alternative="sparse"
+    )
     pairs = make_pair_problem(
         scan, problem.response, problem.moment_laws, settings, scan.features.n_features
     )
-    batch = Batch(replace(problem, pairs=pairs), whole.sets, whole.n_threads)
-    return float(join_for_sets(batch, with_sums=False)[0][0])
+    return Batch(replace(problem, pairs=pairs), whole.sets, whole.n_threads)
 
 
 def share_distances(problem: Problem, n_members: int) -> Problem:

@@ -7,8 +7,8 @@ classifier the same for a classifier
 boosters   the same for the options and losses of boosters
 sample     the form of X that the test sees, and that a model gets
 routing    which parameter goes to the test, the model or the fallback
+testing    which weights the test can use
 weights    how sample weights reach a model, even one that takes none
-nesting    look inside pipelines and searches
 ========== ============================================================
 """
 

@@ -23,10 +23,7 @@ from .._input.study.strata import MIN_ROWS
 from .._input.study.weights import if_unequal, read_weights
 from .._input.table.labels import check_columns
 from .._messages import Summary, warn
-from .._storage.refit import fresh_fit
-from .._storage.state import StorageMixin
-from .._time_series.granger import MDDGrangerTest
-from .nesting import (
+from .._nesting import (
     accepts,
     has_no_column,
     is_score_wrapper,
@@ -34,6 +31,9 @@ from .nesting import (
     last_step,
     routing_enabled,
 )
+from .._storage.refit import fresh_fit
+from .._storage.state import StorageMixin
+from .._time_series.granger import MDDGrangerTest
 from .routing import (
     Params,
     build_router,

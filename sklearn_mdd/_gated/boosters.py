@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._engine.arrays import Floats
-from .nesting import layers
+from .._nesting import layers
 from .routing import Params
 
 #: The parameters by which LightGBM, XGBoost and CatBoost name their loss.

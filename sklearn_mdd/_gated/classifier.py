@@ -24,9 +24,9 @@ from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows
+from .._nesting import layers
 from .base import BaseGate, estimator_has
 from .boosters import booster_output
-from .nesting import layers
 from .routing import Params
 from .weights import FitCall
 

@@ -20,10 +20,10 @@ from sklearn.utils.validation import column_or_1d
 
 from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows, is_structured
+from .._nesting import children, is_score_wrapper, layers
 from .._outputs.survival import LifeTable
 from .base import BaseGate, estimator_has
 from .boosters import booster_output, predicts_several, refusal
-from .nesting import children, is_score_wrapper, layers
 from .routing import Params
 from .weights import FitCall
 

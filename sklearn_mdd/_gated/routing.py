@@ -21,7 +21,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .._independence.base import DESIGN_REQUESTS
 from .._messages import warn
-from .nesting import accepts, last_step, leaves, routing_enabled
+from .._nesting import accepts, last_step, leaves, routing_enabled
 
 _PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 

@@ -9,8 +9,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._input.containers import Container, Store, Wrapper, as_array, container
+from .._nesting import last_step, layers, leaves, nested
 from .._storage.state import StorageMixin
-from .nesting import last_step, layers, leaves, nested
 
 
 def for_test(given: Container, model: Any) -> Any:

@@ -12,8 +12,8 @@ from .._input.study.design import StudyArguments
 from .._input.study.strata import MIN_ROWS
 from .._input.study.weights import NEGLIGIBLE, WeightsError, if_unequal
 from .._messages import warn
+from .._nesting import has_no_column
 from .._time_series.granger import MDDGrangerTest
-from .nesting import has_no_column
 from .routing import Params
 from .weights import are_counts
 

@@ -18,8 +18,8 @@ from .._independence.base import BaseMDDTest
 from .._input.containers import Store, Wrapper, container, count_rows, load, take_rows
 from .._input.study.weights import read_weights
 from .._messages import warn
+from .._nesting import accepts, last_step, leaves, nested, routing_enabled
 from .._selection.base import BaseSelector
-from .nesting import accepts, last_step, leaves, nested, routing_enabled
 from .routing import Params, requests_of, route
 from .sample import for_model
 

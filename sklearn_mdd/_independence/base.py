@@ -135,7 +135,7 @@ default=None
             self.null_distribution_ = fit.whole.summed(GIVEN).null.replicates[0]
         if fit.problem.pairs is not None:
             nowhere = np.empty((0, 2), np.intp)
-            none = PairResult(1.0, 1.0, nowhere, np.empty(0), nowhere.ravel())
+            none = PairResult(1.0, 1.0, nowhere, np.empty(0), nowhere.ravel(), nowhere)
             pairs, labels = fit.whole.pairs[0] or none, fit.data.table.labels
             a, b = (objects(name_columns(labels, side)) for side in pairs.leading.T)
             self.top_pairs_ = {"feature_a": a, "feature_b": b, "pvalue": pairs.pvalues}

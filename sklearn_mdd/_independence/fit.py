@@ -1,6 +1,5 @@
 """The one path of every fit: read, model the null, scan, and weigh the evidence."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -24,6 +23,7 @@ from .._input.study.design import StudyArguments
 from .._input.study.weights import WeightsError
 from .._input.table.reader import Table, read_table
 from .._input.table.stores import Stored
+from .._messages import muted
 from .._null_model.model import NullModel, fit_null_model
 from .._null_model.terms import NoRoomError
 from .procedure import Procedure
@@ -69,6 +69,10 @@ class Fit:
     def one_by_one(self) -> "Fit":
         """Return the fit that tests each feature alone."""
         return replace(self, members=self.everything)
+
+    def on_rows(self, rows: Indices) -> "Fit":
+        """Return the same fit of fewer `rows` of X, which is not copied."""
+        return replace(self, data=replace(self.data, study=self.data.study.take(rows)))
 
     @property
     def everything(self) -> Indices:
@@ -147,8 +151,7 @@ class Fit:
 
     def quietly(self, step: str) -> "Fit":
         """Run up to a `step` without warnings, which would speak of data of our own."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
+        with muted():
             getattr(self, step)
         return self
 

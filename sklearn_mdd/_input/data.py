@@ -13,7 +13,7 @@ from .containers import container, count_rows, is_structured, take_rows
 from .study.design import DESIGN, Study, StudyArguments, read_study
 from .study.outputs import Target, read_outputs
 from .study.strata import MIN_ROWS
-from .study.weights import NEGLIGIBLE, if_unequal, read_weights
+from .study.weights import if_unequal, read_weights, rows_in_use
 from .table.reader import Table, read_table, survey
 from .table.stores import Stored
 
@@ -96,7 +96,7 @@ def weighed_rows(
     assert weights is not None
     _refuse_misaligned(given.sample_weight, X=X, y=y)
     given = given._replace(sample_weight=weights)
-    rows = np.flatnonzero(weights > NEGLIGIBLE * weights.max())
+    rows = rows_in_use(weights, n)
     if len(rows) == n:
         return X, y, given
     if len(rows) < MIN_ROWS:

@@ -1,6 +1,5 @@
 """Find the smallest effects that a test would detect in a table."""
 
-import warnings
 from itertools import product
 from numbers import Real
 from typing import ClassVar, Self
@@ -260,9 +259,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
         with (
             progress_bar(title, len(shapes) * count) as advance,
             Parallel(self.n_jobs, require=require) as parallel,
-            warnings.catch_warnings(),  # undoes what threads do to the filters
         ):
-            warnings.simplefilter("ignore", UserWarning)
             for batch, shape in rounds:
                 effects = curves[shape].propose(len(batch))
                 seeds, run = rng.spawn(len(batch)), delayed(experiment.finds)

@@ -98,7 +98,7 @@ def select_forward(
     alpha: float,
     least: int,
     most: int,
-    advance: Callable[[int], object],
+    advance: Callable[[int], object] = lambda _: None,
 ) -> tuple[Ranking, int]:
     """Go on from what was `found` of each feature alone, and count those chosen."""
     chosen: list[int] = []

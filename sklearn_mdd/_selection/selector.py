@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.arrays import Matrix
+from .._engine.arrays import Indices, Matrix
 from .._engine.driver import joint_pvalue
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
@@ -105,6 +105,7 @@ class MDDSelector(BaseSelector):
 
     See Also
     --------
+    MDDSelectorCV : Drop only the columns that a model can do without.
     MDDFeatureSetTest : Select whole sets of features.
     mdd_regression : Each feature's p-value, for scikit-learn's selectors.
 
@@ -182,25 +183,35 @@ class MDDSelector(BaseSelector):
         self : object
             The fitted selector.
         """
+        study = StudyArguments(strata, covariates, clusters, sample_weight)
+        fit = self._read(X, y, study)
+        alone = Ranking.of(fit, self.correction, self.alpha)
+        found, chosen = self._search(fit, alone, self.min_features)
+        self._keep(fit, alone, found, chosen)
+        return self
+
+    def _read(self, X: Matrix, y: ArrayLike, study: StudyArguments) -> Fit:
         self._check_parameters()
         procedure = self._procedure()
         check_columns(self, X, reset=True)
-        study = StudyArguments(strata, covariates, clusters, sample_weight)
-        fit = Fit.read(procedure, X, y, study).one_by_one()
-        found = Ranking.of(fit, self.correction, self.alpha)
+        return Fit.read(procedure, X, y, study).one_by_one()
 
-        most = min(self.max_features or len(found.order), len(found.order))
-        alone = np.argwhere(found.adjusted <= self.alpha)
-        count = len(alone)
+    def _search(self, fit: Fit, alone: Ranking, least: int) -> tuple[Ranking, Indices]:
+        """Return what the strategy finds, and its choice of `least` or more."""
+        most = min(self.max_features or len(alone.order), len(alone.order))
+        found, count = alone, int(np.count_nonzero(alone.adjusted <= self.alpha))
         if self.strategy == "forward":
             title = "Choosing features" if self.verbose else None
             with progress_bar(title, self.max_features) as advance:
                 found, count = select_forward(
-                    fit, found, self.alpha, self.min_features, most, advance
+                    fit, alone, self.alpha, least, most, advance
                 )
+        return found, found.order[: min(max(count, least), most)]
 
-        rank = 1 + np.argsort(found.order)
-        self._support = rank <= min(max(count, self.min_features), most)
+    def _keep(self, fit: Fit, alone: Ranking, found: Ranking, chosen: Indices) -> None:
+        """Store the results, and warn of any doubt about those significant `alone`."""
+        significant = np.argwhere(alone.adjusted <= self.alpha)
+        self._support = np.isin(fit.everything, chosen)
         self.results_ = {
             "name": objects(name_columns(fit.data.table.labels, fit.everything)),
             "pvalue": found.pvalues,
@@ -208,7 +219,7 @@ class MDDSelector(BaseSelector):
             "significant": found.adjusted <= self.alpha,
             "effect": found.effects,
             "direction": found.directions,
-            "rank": rank,
+            "rank": 1 + np.argsort(found.order),
             "selected": self._support.copy(),
             "highest": found.highest,
             "explained": found.explained,
@@ -221,13 +232,12 @@ class MDDSelector(BaseSelector):
                 fit.data, fit.null, self.alpha, found.importances, found.effects
             ),
             strategy=self.strategy,
-            is_joint=not len(alone) and joint_pvalue(fit.whole) <= self.alpha,
+            is_joint=not len(significant) and joint_pvalue(fit.whole) <= self.alpha,
             correction=self.correction,
             shapes=found.shapes,
             sentences=found.sentences,
         )
-        fit.warn_of_doubts(list(alone), float(found.adjusted.min()))
-        return self
+        fit.warn_of_doubts(list(significant), float(found.adjusted.min()))
 
     def summary(self) -> str:
         """Describe the hypothesis, the verdict and the leading features.
@@ -252,8 +262,11 @@ class MDDSelector(BaseSelector):
                     f"min_features={self.min_features}. Change one of them."
                 )
 
+    def _test(self) -> BaseMDDTest:
+        return resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
+
     def _procedure(self) -> Procedure:
-        test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
+        test = self._test()
         if test.method != "moments" or test.interactions not in (False, "auto"):
             raise ValueError(
                 "The selector judges single features by their own moment p-values, so "

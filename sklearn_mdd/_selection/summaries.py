@@ -1,4 +1,4 @@
-"""The summaries of the set test and the selector, in plain words."""
+"""The summaries of the set test and the selectors, in plain words."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,7 @@ from .._engine.arrays import Array
 from .._independence.record import N_LEADING, feature_names
 from .._independence.summary import NO_PROOF, SEE_POWER, describe_data
 from .._messages import Summary, counted, effect_text, numbers_text, pvalue_text
+from .cuts import IN_PAIR, TrialRecord
 from .search import N_LISTED, SelectionRecord
 from .set_results import SetRecord, rank_sets
 
@@ -92,7 +93,7 @@ def _describe_set(report: SetRecord, results: dict[str, Array], i: int) -> str:
 def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> Summary:
     """Return the lines of a selector's ``summary``."""
     found, kept = results["significant"], results["selected"]
-    order, is_forward = np.argsort(results["rank"]), report["strategy"] == "forward"
+    is_forward = report["strategy"] == "forward"
     level = f"at level {report['alpha']:g} (correction={report['correction']!r})"
     lines = [
         f"Null hypothesis for each feature: it does not bear on {report['subject']}.",
@@ -116,19 +117,68 @@ def summarize_selection(report: SelectionRecord, results: dict[str, Array]) -> S
         lines += [NO_PROOF, SEE_POWER]
     if n_extra := np.count_nonzero(kept & ~found):
         lines.append(f"Kept only to reach min_features: {counted(n_extra, 'feature')}.")
+    return Summary.of([*lines, *_list_features(report, results)])
 
-    heading = (
-        "In the order in which they were chosen" if is_forward else "Leading features"
-    )
-    if not found.any():
-        heading = "Leading features, perhaps by chance"
+
+def summarize_screen(
+    report: SelectionRecord,
+    trial: TrialRecord,
+    results: dict[str, Array],
+    cv_results: dict[str, Array],
+) -> Summary:
+    """Return the lines of a screen's ``summary``."""
+    found, kept = results["significant"], results["selected"]
+    cuts, scores = cv_results["n_features"].tolist(), cv_results["mean_test_score"]
+    judge = f"{trial['judge']}, by its {trial['score']}"
+    judge += f" in {counted(trial['n_folds'], 'fold')}"
+    if trial["n_rows"] < report["n_rows"]:
+        judge += f" of a sample of {trial['n_rows']:,} rows"
+    figures = [
+        f"{scores[cuts.index(k)]:.3g} with {'all' if k == len(kept) else 'the leading'}"
+        f" {k:,}"
+        for k in dict.fromkeys([trial["cut"], cuts[-1]])
+    ]
+    lines = [
+        f"Question: which features can a model of {report['subject']} do without?",
+        *describe_data(report, counted(len(kept), "feature")),
+        f"Judge: {judge}.",
+        f"Score: {', and '.join(figures)}. The cut was chosen by these scores, so its "
+        "own is optimistic.",
+        f"Verdict: {kept.sum():,} of {counted(len(kept), 'feature')} kept, which "
+        f"promises no error rate; {found.sum():,} significant at level "
+        f"{report['alpha']:g}.",
+    ]
+    if more := [f"{n:,} {why}" for why, n in trial["beyond"].items() if n]:
+        lines.append(f"Kept beyond the cut: {'; '.join(more)}.")
+    if n_cut := np.count_nonzero(found & ~kept):
+        lines.append(f"Significant but not kept: {counted(n_cut, 'feature')}.")
+    if report["strategy"] == "forward":
+        lines.append(_FORWARD)
+    if not trial["has_pairs"] and len(kept) > 2:
+        lines.append("Pairs were not tested: two that act only together may be lost.")
+    if not (found.any() or report["is_joint"] or trial["beyond"][IN_PAIR]):
+        lines.append(
+            "Nothing is significant, so a model may find nothing to learn here. A gate "
+            "around the pipeline guards against that."
+        )
+    return Summary.of([*lines, *_list_features(report, results)])
+
+
+def _list_features(report: SelectionRecord, results: dict[str, Array]) -> list[str]:
+    """Return a heading, and a line for each of the leading features that were kept."""
+    order, kept = np.argsort(results["rank"]), results["selected"]
+    heading = "Leading features"
+    if not results["significant"].any():
+        heading += ", perhaps by chance"
+    elif report["strategy"] == "forward":
+        heading = "In the order in which they were chosen"
     if set(report["given"]) - {"clusters"}:
         heading += ", adjusted for the design"
-    shown = order[: np.clip(kept.sum(), 1, N_LISTED)]
-    lines += [f"{heading}:", *(_describe_feature(report, results, j) for j in shown)]
+    shown = order[kept[order]][:N_LISTED] if kept.any() else order[:1]
+    lines = [f"{heading}:", *(_describe_feature(report, results, j) for j in shown)]
     if (n_more := kept.sum() - len(shown)) > 0:
         lines.append(f"  and {n_more:,} more, in results_")
-    return Summary.of(lines)
+    return lines
 
 
 def _describe_feature(

@@ -81,6 +81,8 @@ def plot_features(
         head, kept = "Adjusted p" if correction else "p", results["selected"]
         explained = 100 * results["explained"]
         is_known = not np.isnan(explained).any()  # older fits have only effects
+        count = kept[rows].sum()
+        is_cut = kept[rows[:count]].all()  # or else a screen kept some lower ones
         canvas = _draw_effects(
             ax,
             {**report, "effects": explained} if is_known else report,
@@ -88,10 +90,11 @@ def plot_features(
             head,
             results["pvalue_adjusted"],
             results["significant"],
+            None if is_cut else {"Kept": ["yes" * bool(k) for k in kept[rows]]},
         )
         if is_known:
             canvas.ax.set_xlabel("Variance of y explained (%)")
-        if (count := kept[rows].sum()) < len(rows):
+        if is_cut and count < len(rows):
             canvas.ax.axhline(count - 0.5, label="Kept above this line", **CUTOFF)
         if not results["significant"][rows].all():
             add_key(canvas.ax, "Pale: not significant", "0.85")

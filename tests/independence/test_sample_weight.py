@@ -272,6 +272,17 @@ def test_very_uneven_weights_get_a_warning_with_the_effective_number():
         MDDIndependenceTest().fit(X, Y, strata=ROWS % 30, sample_weight=W)
 
 
+def test_the_ridge_part_does_not_fit_around_a_few_heavy_rows():
+    """Six heavy rows go against a line that all the light ones follow."""
+    rng, pvalues = np.random.default_rng(0), []
+    weights = np.where(np.arange(200) < 6, 20, 1)
+    for _ in range(40):
+        X, y = rng.normal(size=(200, 5)), np.abs(rng.normal(size=200))
+        y *= np.sign(X[:, 0]) * np.where(weights > 1, -1, 1)
+        pvalues.append(studies.GATE.fit(X, y, sample_weight=weights).pvalue_)
+    assert min(pvalues) > 0.01 / len(pvalues)
+
+
 def test_routing_brings_weights_only_to_a_step_that_asks():
     with config_context(enable_metadata_routing=True):
         ridge = Ridge().set_fit_request(sample_weight=True)

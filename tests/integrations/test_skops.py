@@ -15,6 +15,7 @@ from sklearn_mdd import (
     MDDPowerAnalysis,
     MDDQuantileTest,
     MDDSelector,
+    MDDSelectorCV,
 )
 
 skops = pytest.importorskip("skops.io")
@@ -27,6 +28,7 @@ X, Y = (data[:80] for data in load_diabetes(return_X_y=True, as_frame=True))
     [
         MDDQuantileTest(),
         MDDSelector(),
+        MDDSelectorCV(),
         MDDFeatureSetTest({"body": ["bmi", "bp"]}, test=MDDIndependenceTest()),
         MDDGrangerTest(),
         MDDPowerAnalysis(MDDIndependenceTest(), n_simulations=24, random_state=0),

@@ -35,6 +35,7 @@ class PairResult:
     leading: Indices  # (k, 2): features; the strongest pair first, and near-copies last
     pvalues: Floats  # of each of those on its own
     copies: Indices  # the near-copies that are strongest, if no other pair stands out
+    significant: Indices  # (k, 2): the pairs that do, after Bonferroni's correction
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,13 @@ class PairProblem:
             if kept.sum() < 2 or len(members) > self.largest:
                 continue
             factors = self.factors.of_features(members[kept])
-            by_simes, leading, pvalues, copies = scan_pairs(
-                self.stack, factors, n_threads
-            )
+            of_each = scan_pairs(self.stack, factors, n_threads)
             of_sum = 1.0
             if self.pieces is not None:
                 own = ColumnSets.of(members[kept], weights=[weights[kept]])
                 pieces = self.pieces.cut(self.ranks, own)
                 of_sum = pieces.pvalue(self.ranks, own, n_threads)
-            results[i] = PairResult(of_sum, by_simes, leading, pvalues, copies)
+            results[i] = PairResult(of_sum, *of_each)
         return results
 
 

@@ -139,7 +139,7 @@ class Factors:
 
 def scan_pairs(
     stack: Stack, factors: Factors, n_threads: int
-) -> tuple[float, Indices, Floats, Indices]:
+) -> tuple[float, Indices, Floats, Indices, Indices]:
     """Return Simes' p-value of all pairs, and the last fields of a `PairResult`."""
     tiles = [_Tile(stack, factors[at]) for at in chunks(len(factors.columns), SIDE)]
     tasks = list(combinations_with_replacement(tiles, 2))
@@ -149,7 +149,7 @@ def scan_pairs(
         best = np.argsort(-squares, kind="stable")[:N_KEPT]
         squares, pairs = squares[best], pairs[best]
     if not len(squares):
-        return 1.0, pairs, squares, pairs.ravel()
+        return 1.0, pairs, squares, pairs.ravel(), pairs
 
     # A pair of features is tested once for each output and each two of their columns.
     widths, n_outputs = np.bincount(factors.owners), len(stack.residuals)
@@ -163,9 +163,11 @@ def scan_pairs(
     # The product of a feature and its copy is its square, which is no interaction.
     is_copy = _are_copies(stack, factors, pairs[order])
     others, m = own[order[~is_copy]], np.count_nonzero(widths)
-    is_alone = is_copy[0] and not np.any(others <= STANDS_OUT / (m * (m - 1) / 2))
+    level = STANDS_OUT / (m * (m - 1) / 2)
+    is_alone = is_copy[0] and not np.any(others <= level)
     leading = order[np.argsort(is_copy, kind="stable")][:N_LEADING]
-    return joined, pairs[leading], own[leading], pairs[order[0], : 2 * is_alone]
+    copies = pairs[order[0], : 2 * is_alone]
+    return joined, pairs[leading], own[leading], copies, pairs[own <= level]
 
 
 def _are_copies(stack: Stack, factors: Factors, pairs: Indices) -> Array:

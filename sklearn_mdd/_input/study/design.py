@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Array, Floats, Indices
+from ..._engine.arrays import Array, Floats, Indices, renumbered
 from ..._messages import warn
 from ..columns import Column, read_columns
 from ..containers import Container, container
@@ -79,7 +79,8 @@ class Study:
 
     @property
     def modelled(self) -> bool:
-        return bool(self.known) or not (self.clusters is self.weights is None)
+        others = self.clusters, self.strata, self.weights
+        return bool(self.known) or any(other is not None for other in others)
 
     def in_one_cell(self) -> "Study":
         """Return the study with any cells as a covariate, so that y can be modelled."""
@@ -88,6 +89,25 @@ class Study:
         cells = np.repeat(np.arange(len(self.cells)), list(map(len, self.cells)))
         strata = cells[np.argsort(np.concatenate(self.cells))]
         return replace(self, cells=[self.rows], strata=strata)
+
+    def take(self, rows: Indices) -> "Study":
+        """Return the study of those among some `rows` of X, in one cell."""
+        study, at = self.in_one_cell(), np.isin(self.rows, rows)
+
+        def codes(values: Indices | None) -> Any:
+            return None if values is None else renumbered(values[at])
+
+        numbers = {title: z[at] for title, z in study.known.numbers.items()}
+        factors = {title: codes(own) for title, own in study.known.factors.items()}
+        return replace(
+            study,
+            rows=study.rows[at],
+            cells=[study.rows[at]],
+            known=Covariates(numbers, factors),
+            clusters=codes(study.clusters),
+            strata=codes(study.strata),
+            weights=None if study.weights is None else if_unequal(study.weights[at]),
+        )
 
     def weighted(self, weights: Floats | None) -> "Study":
         """Return the study with some weights of all X's rows, unless they are equal."""

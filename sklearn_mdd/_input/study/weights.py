@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Floats
+from ..._engine.arrays import Floats, Indices
 from ..containers import container, is_frame
 
 #: A weight below this share of the largest is zero, and weights this close are equal.
@@ -49,6 +49,13 @@ def read_weights(given: Any, n: int, *, signed: bool = False) -> Floats | None:
     if not weights.any():
         raise ValueError("Every sample weight is zero, so no row is left to fit.")
     return weights
+
+
+def rows_in_use(weights: Floats | None, n: int) -> Indices:
+    """Return those of `n` rows that have any weight."""
+    if weights is None:
+        return np.arange(n)
+    return np.flatnonzero(weights > NEGLIGIBLE * weights.max())
 
 
 def if_unequal(weights: Floats | None) -> Floats | None:
