@@ -4,26 +4,29 @@ Every study in a seeded sample is run briefly. The worst, and those in which a r
 failed, are then run at length on fresh data, which tells a fault from chance. The
 script exits with an error if any figure is above its limit by more than chance.
 
-Sections: unweighted, weighted.
+Sections: unweighted, weighted, series.
 """
 
 import sys
 import warnings
 from functools import partial
 
+import null_series
 import numpy as np
 from common import generator_for, print_table, run_sections, simulate
 from null_studies import KNOWN_FAULTS, sample_studies, sample_weighted_studies
 from scipy import stats
 from sklearn.utils import _safe_indexing
 
-from sklearn_mdd import MDDFeatureSetTest, MDDSelector
+from sklearn_mdd import MDDFeatureSetTest, MDDGrangerTest, MDDSelector
 
 #: The studies in each sample, and how many of the worst are rerun for each user.
 N_STUDIES, N_WORST = 210, 2
 N_WEIGHTED, N_WORST_WEIGHTED = 48, 1
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
+#: The runs of each null for time series, and the most that may be rejected.
+SERIES_RUNS, MOST_IN_SERIES = 500, 0.08
 #: How many times its level of 0.001 the gate may open: over all studies, and in one.
 MOST_POOLED, MOST_IN_ONE = 1.2, 2.0
 #: Where the data feign an effect, no test can keep that. This limit only catches a
@@ -61,13 +64,29 @@ USERS = {
 
 
 def run(study, user, n_runs, seed="brief"):
+    rng = generator_for(study, user, seed)
+    return repeat(lambda: USERS[user][0](study, *study.draw(rng)), n_runs, EXCUSES)
+
+
+def run_series(name, n_runs, seed=0):
+    rng, draw = generator_for(name, seed), null_series.NULLS[name]
+    fit = MDDGrangerTest().fit
+    return repeat(lambda: fit(*draw(rng)).pvalue_, n_runs, null_series.EXCUSES)
+
+
+def repeat(draw_pvalue, n_runs, excuses):
     """Return each run's smallest p-value, and whether a warning excuses it."""
-    rng, found = generator_for(study, user, seed), []
+    found = []
     for _ in range(n_runs):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            pvalue = USERS[user][0](study, *study.draw(rng))
-        is_excused = any(words in str(w.message) for w in caught for words in EXCUSES)
+            try:
+                pvalue = draw_pvalue()
+            except ValueError as error:  # a refusal is no discovery
+                if "Trim the largest weights" not in str(error):
+                    raise
+                pvalue = 1.0
+        is_excused = any(words in str(w.message) for w in caught for words in excuses)
         found.append((pvalue, is_excused))
     return np.transpose(found)
 
@@ -135,6 +154,18 @@ def audit(studies, n_worst, known_faults=()):
     return faults
 
 
+def audit_series():
+    """Do the same for the time series test."""
+    names = list(null_series.NULLS)
+    runs = simulate(run_series, [(name, SERIES_RUNS) for name in names], "series")
+    rows = [
+        (name, *figures("", own)[:3]) for name, own in zip(names, runs, strict=True)
+    ]
+    print_table(["time series", "runs", "found at 0.05", "without a warning"], rows)
+    is_above = [exceeds(unexcused(own), 0.05, MOST_IN_SERIES) for own in runs]
+    return list(np.compress(is_above, names))
+
+
 if __name__ == "__main__":
     faults = []
 
@@ -144,6 +175,9 @@ if __name__ == "__main__":
     def weighted():
         faults.extend(audit(sample_weighted_studies(N_WEIGHTED), N_WORST_WEIGHTED))
 
-    run_sections([unweighted, weighted])
+    def series():
+        faults.extend(audit_series())
+
+    run_sections([unweighted, weighted, series])
     if faults:
         sys.exit("Above the limit:\n" + "\n".join(faults))

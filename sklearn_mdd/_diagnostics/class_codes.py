@@ -39,13 +39,14 @@ def warn_of_class_codes(
         return
     pvalues = retest(replace(data, outputs=[classes]), suspects)
     if len(found := suspects[pvalues <= level]):
+        names = listing(dict.fromkeys(name_columns(table.labels, found)))
         warn(
             f"y holds whole numbers from {output.values.min():g} to "
             f"{output.values.max():g}, which are read as amounts. Read as classes, it "
-            f"depends on column {listing(name_columns(table.labels, found))} of X, "
-            "which this result missed. If they are classes, use "
-            "MDDIndependenceTest(response='categorical'), also as the test of a "
-            "selector, or pass y as text. If not, set response='numeric'."
+            f"depends on column {names} of X, which this result missed. If they are "
+            "classes, use MDDIndependenceTest(response='categorical'), also as the "
+            "test of another estimator, or pass y as text. If not, set "
+            "response='numeric'."
         )
 
 

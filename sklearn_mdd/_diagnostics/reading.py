@@ -84,7 +84,9 @@ def _warn_of_unread_survival(outputs: list[Output]) -> None:
         return
 
 
-def warn_of_missing_codes(data: Data, bounds: Floats) -> None:
+def warn_of_missing_codes(
+    data: Data, bounds: Floats, takes_gaps_in_y: bool = False
+) -> None:
     """Warn of a value such as -999 that lies far from all the others in its column.
 
     The (k, p) `bounds` are extremes of X's columns, which a scan has found already.
@@ -113,10 +115,11 @@ def warn_of_missing_codes(data: Data, bounds: Floats) -> None:
                     suspects[f"column {names[i]!r} of X"] = columns[:, i]
     if faults := list(filter(None, map(_far_code, suspects, suspects.values()))):
         more = "; and there are more" * (len(faults) > 3)
+        in_y = "; or if it is in y, drop those rows" * (not takes_gaps_in_y)
         warn(
             "A repeated value lies far from all the others, like a code for missing: "
             f"{'; '.join(faults[:3])}{more}. It is read as an amount, which can hide "
-            "an effect. Replace it with NaN; or if it is in y, drop those rows."
+            f"an effect. Replace it with NaN{in_y}."
         )
 
 

@@ -43,7 +43,7 @@ from .routing import (
     without,
 )
 from .sample import for_model, for_test, y_for_model
-from .testing import run_test
+from .testing import run_test, warn_of_unseen_lags
 from .weights import FitCall, declines_weights
 
 
@@ -173,6 +173,8 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
                     raise
                 warn("The estimator kept no column of X, so the fallback is fitted.")
                 self.passed_ = False
+        else:
+            warn_of_unseen_lags(self.test_, table, y, design)
         if self.fallback is None or has_no_column(X):
             dummy = DummyClassifier() if is_classifier(self) else DummyRegressor()
             call = call.replaced_by(dummy, {}, n)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn import clone
 from sklearn.utils.validation import has_fit_parameter
 
 from .._engine.arrays import Floats, Matrix
@@ -11,7 +12,7 @@ from .._input.containers import count_rows, take_rows
 from .._input.study.design import StudyArguments
 from .._input.study.strata import MIN_ROWS
 from .._input.study.weights import NEGLIGIBLE, WeightsError, if_unequal
-from .._messages import warn
+from .._messages import muted, warn
 from .._nesting import has_no_column
 from .._time_series.granger import MDDGrangerTest
 from .routing import Params
@@ -63,6 +64,20 @@ def run_test(
             f"if they follow X and y. {error}"
         )
     return test.fit(X, y, **design), False
+
+
+def warn_of_unseen_lags(test: Any, X: Matrix, y: Any, design: Params) -> None:
+    """Warn if a test of time series found nothing, but would in the same step."""
+    if not isinstance(test, MDDGrangerTest) or 0 in np.atleast_1d(test.lags):
+        return
+    with muted():
+        same_step = clone(test).set_params(lags=[0]).fit(X, y, **design)
+    if same_step.significant_:
+        warn(
+            "The gate stays shut, but its test looked only at earlier rows of X, and "
+            "the model gets each row as it is. Those do help to forecast y. If the "
+            "features are lagged already, pass test=MDDGrangerTest(lags=[0])."
+        )
 
 
 def _sizes(test: BaseMDDTest, weights: Floats) -> Floats | None:

@@ -78,7 +78,7 @@ def _deal(count: int, data: Data, units: Indices, rng: np.random.Generator) -> A
     """Deal the units out class by class, into as many folds as can have a case."""
     order, labels = _shuffle(data, units, rng)
     if labels[0] != labels[-1]:
-        count = min(count, max(np.count_nonzero(labels != labels[0]), 2))
+        count = min(count, max(int(np.sum(labels != labels[0])), 2))
     folds = (np.argsort(order) % count)[units]
     return [(folds != i, folds == i) for i in range(min(count, len(order)))]
 

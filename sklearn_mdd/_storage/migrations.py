@@ -137,6 +137,8 @@ def _from_format_4(state: dict[str, Any]) -> None:
     if "strategy" in report:  # of a selector
         for key in ("explained", "y_low", "y_high", "shift"):
             state["results_"][key] = np.full(len(report["importances"]), np.nan)
+    if "has_persistent" in report:  # of a time series test
+        report["changed"] = []
     if "trials" in report:  # of a power analysis
         report["shift"] = None
 

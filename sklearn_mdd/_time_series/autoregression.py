@@ -1,4 +1,4 @@
-"""Regress series on their own past (docs/time-series.md, "The method").
+"""Regress series on their own past (docs/method.md, "Time series").
 
 Series are the rows of (p, n) arrays here, and NaN marks a gap.
 """
@@ -10,10 +10,11 @@ from .._engine.arrays import TILE, Array, Floats, chunks, ratio
 
 #: A series is persistent if its own past explains this share of its variance.
 PERSISTENT = 0.4
+#: In a short series, a little memory is enough to mislead the test. So that share
+#: rises from this one between these lengths.
+SOME_MEMORY, SHORT = 0.05, (60, 120)
 #: A share of the variance below this is round-off.
 ROUND_OFF = 1e-11
-#: A season may be as long as a year of weeks, if the series has this many of them.
-LONGEST_PERIOD, LEAST_CYCLES = 52, 5
 
 
 def longest_order(n: int) -> int:
@@ -27,12 +28,17 @@ def longest_order(n: int) -> int:
 def choose_order(series: Floats, known: Floats) -> int:
     """Return the number of their own lags with which AIC fits (k, n) `series` best.
 
-    The (q, n) `known` terms are in every model. Rows where one is NaN are left out.
+    The (q, n) `known` terms are in every model. Rows where one is NaN are left out, and
+    so are those that a gap touches. No order is tried that would lose half the rows.
     """
     k, q, is_complete = len(series), len(known), np.all(~np.isnan(known), axis=0)
+    steps = np.arange(series.shape[1])
+    n_past = steps - 1 - np.maximum.accumulate(np.where(np.isnan(series[0]), steps, -1))
+    is_complete &= n_past >= 0
     most = longest_order(max(int(is_complete.sum()) - q, 0) // k)
-    rows = most + np.flatnonzero(is_complete[most:])
-    if not most or not len(rows):
+    most = min(most, int(np.median(n_past[is_complete]))) if most else 0
+    rows = np.flatnonzero(is_complete & (n_past >= most))
+    if not most or len(rows) <= q:
         return 0
     series = standardised(series)
     past = [series[:, rows - lag] for lag in range(1, most + 1)]
@@ -74,7 +80,8 @@ def _prewhiten(series: Floats, most: int) -> tuple[Floats, Array]:
     order = np.where(orders <= count / 5, aic, np.inf).argmin(axis=1)
     left = squares[np.arange(p), 2 + order] / squares[:, 1]
     # The share of the variance left, with each sum over its degrees of freedom.
-    is_persistent = left * count[:, 0] < (1 - PERSISTENT) * (count[:, 0] - 2 - order)
+    least = np.interp(n, SHORT, (SOME_MEMORY, PERSISTENT))
+    is_persistent = left * count[:, 0] < (1 - least) * (count[:, 0] - 2 - order)
     if not is_persistent.any():
         return terms[:, -1], is_persistent
 
@@ -106,6 +113,9 @@ def _nested_squares(gram: Floats, k: int) -> Floats:
 
 def standardised(series: Floats) -> Floats:
     """Give each of the (p, n) `series` mean 0 and variance 1, unless it is constant."""
+    if (missing := np.isnan(series)).any():
+        filled = standardised(_carried_forward(series, missing))
+        return np.where(missing, np.nan, filled)
     centred = ratio(series - series[:, :1], np.ptp(series, axis=1, keepdims=True))
     centred -= centred.mean(axis=1, keepdims=True)
     return ratio(centred, centred.std(axis=1, keepdims=True))
@@ -125,18 +135,3 @@ def shifted(series: Floats, lag: int) -> Floats:
     """Return the `series` as they were `lag` steps before; NaN at the start."""
     padded = np.pad(series, [(0, 0), (lag, 0)], constant_values=np.nan)
     return padded[:, : series.shape[1]]
-
-
-def choose_period(series: Floats) -> int:
-    """Return the length of the season that BIC finds in (k, n) `series`; 1 for none.
-
-    It is judged on their changes, in which a trend or a slow drift is small.
-    """
-    changes = standardised(np.diff(series))
-    (k, n), best = changes.shape, (0.0, 1)
-    for period in range(2, min(LONGEST_PERIOD, n // LEAST_CYCLES) + 1):
-        cycles = changes[:, : n - n % period].reshape(k, -1, period)
-        left = ratio(cycles.var(axis=1).mean(), cycles.var())
-        bic = n * np.log(left or ROUND_OFF) + (period - 1) * np.log(n)
-        best = min(best, (bic, period))
-    return best[1] if changes.any() else 1

@@ -1,82 +1,118 @@
-"""Check that the rows are equal steps in time, where dates say what they are."""
+"""Find the rows' clock, and check that they are equal steps in time."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._engine.arrays import Floats, Indices
-from .._input.columns import read_columns
+from .._input.containers import container, is_frame
+from .._input.containers.frames import frame_column
 from .._input.data import Data
 from .._input.table.labels import name_columns
 from .._messages import counted, warn
+from .times import Calendar, Clock, as_dates, read_index, read_years
 
 #: Steps within this share of the usual one are equal, as calendar months are.
 TOLERANCE = 0.25
 #: A working week may skip days for holidays: so often, and so many at a time.
 HOLIDAY_SHARE, LONGEST_HOLIDAY = 0.08, 6
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 
 
-def check_clock(data: Data) -> Indices:
-    """Refuse a date index that is out of order, and warn of one with uneven steps.
+def check_clock(data: Data, X: Any) -> tuple[Calendar | None, Indices]:
+    """Refuse an index of dates that is out of order, and warn of any other fault.
 
-    Without one, the dates in a column of X stand in. They might be a feature and not
-    the time, so they only get warnings. Returns the columns that are the time.
+    Without an index, the dates in a column of X stand in. Returns the calendar, if
+    there is one, and the columns that are the time.
     """
-    table, has_index = data.table, False
-    for path, days in _date_indexes(data.indexes):
-        has_index = True
-        if fault := _disorder(days):
-            raise ValueError(f"The dates in {path} {fault}")
-        if fault := _unevenness(days):
-            warn(f"The dates in {path} {fault}")
+    clocks = [clock for clock in _of_indexes(data.indexes, X) if clock]
+    for clock in clocks:
+        if clock.is_certain and (fault := _disorder(clock)):
+            raise ValueError(f"The dates in {clock.title} {fault}")
+    columns = dict(_of_columns(data, X))
+    in_order = {j: clock for j, clock in columns.items() if not _disorder(clock)}
+    if not clocks:
+        clocks = sorted(columns.values(), key=lambda clock: bool(_fault(clock)))[:1]
+    for clock in clocks:
+        if fault := _fault(clock):
+            doubt = " If they are not the time of the rows, ignore this."
+            warn(f"The dates in {clock.title} {fault}{doubt * (not clock.is_certain)}")
             break
-    dated = np.flatnonzero(np.array(table.kinds) == "date")
-    times = [table.columns(dated[[i]]) for i in range(len(dated))]
-    times = [np.where(t[:, 1:].any(axis=1), np.nan, t[:, 0]) for t in times]
-    faults = [_disorder(days) or _unevenness(days) for days in times]
-    if faults and all(faults) and not has_index:
-        (name,) = name_columns(table.labels, dated[:1])
-        warn(
-            f"The dates in column {name!r} of X {faults[0]} If they are not the time "
-            "of the rows, convert them to numbers."
-        )
-    return dated[[not _disorder(days) for days in times]]
+    _warn_of_other_dates(clocks)
+    usable = [clock for clock in clocks if not _disorder(clock)] + [*in_order.values()]
+    calendar = next((clock.calendar for clock in usable if clock.calendar), None)
+    dated = [j for j in in_order if data.table.kinds[j] == "date"]
+    return calendar, np.array(dated, np.intp)
 
 
-def _date_indexes(indexes: dict[str, Any]) -> Iterator[tuple[str, Floats]]:
-    """Yield the times in each index or level of one, in days."""
+def _of_indexes(indexes: dict[str, Any], X: Any) -> Iterator[Clock | None]:
+    """Yield the clock of each distinct index; and of xarray's coordinate "time"."""
+    seen: list[Any] = []
     for path, index in indexes.items():
-        for level in map(index.get_level_values, range(index.nlevels)):
-            if isinstance(level[0], str) and _ISO_DATE.fullmatch(level[0]):
-                with suppress(ValueError):
-                    level = np.array(level.tolist(), "datetime64[us]")
-            (column,) = read_columns(level, path)
-            column = column.undeclared()
-            if column.values.dtype.kind == "M":  # days since 1970 blur short steps
-                yield path, (column.values - column.values[0]) / np.timedelta64(1, "D")
-            elif column.kind in ("date", "duration"):
-                yield path, column.numbers()
+        if not any(map(index.identical, seen)):
+            seen.append(index)
+            yield read_index(index, path)
+    time = getattr(X, "coords", {}).get("time") if hasattr(X, "dims") else None
+    if time is not None and time.dims == X.dims[:1] != ("time",):
+        clock = read_index(time.to_index(), "X.time")
+        yield clock and replace(clock, is_certain=False)
 
 
-def _disorder(days: Floats) -> str | None:
-    """Say why the `days` cannot be the time of the rows, and give the cure."""
+def _of_columns(data: Data, X: Any) -> Iterator[tuple[int, Clock]]:
+    """Yield X's columns of dates, or else one that is called the year."""
+    table = data.table
+    dated = np.flatnonzero(np.array(table.kinds) == "date")
+    for j, name in zip(dated, name_columns(table.labels, dated), strict=True):
+        days, *marks = table.columns(np.array([j])).T
+        dates, local = as_dates(np.where(np.any(marks, 0), np.nan, days)), None
+        if is_frame(frame := container(X).values):
+            series = frame_column(frame, int(j))
+            if getattr(series.dtype, "time_zone", None):
+                local = series.dt.replace_time_zone(None).to_numpy()
+        clock = Clock.of_dates(f"column {name!r} of X", dates, local)
+        yield j, replace(clock, is_certain=False)
+    for j, name in enumerate([] if len(dated) else table.labels or []):
+        if name in ("year", "Year", "YEAR"):
+            values = table.columns(np.array([j]))[:, 0]
+            # The months of a year repeat it, so only its order says anything.
+            years = read_years(values, f"column {name!r} of X")
+            if years and np.any(np.diff(values) < 0):
+                yield j, years
+
+
+def _fault(clock: Clock) -> str | None:
+    if fault := _disorder(clock):
+        return fault
+    # Across a change to summer time, only the local times or the true ones are even.
+    if clock.calendar and not _unevenness(clock.calendar.days):
+        return None
+    return _unevenness(clock.days)
+
+
+def _disorder(clock: Clock) -> str | None:
+    """Say why a clock cannot be the time of the rows, and give the cure."""
+    days = clock.days
     if np.isnan(days).any():
         return "have gaps, so some rows have no time. Fill in the missing dates."
-    if repeats := len(days) - len(np.unique(days)):
+    backward = np.diff(days) < 0
+    is_reversed = backward.any() and not np.any(np.diff(days) > 0)
+    if (repeats := len(days) - len(np.unique(days))) and not is_reversed:
         return (
             f"repeat, in {counted(repeats, 'row')}, but each row must be one step "
-            "later than the last. If they are a panel, test each unit on its own, or "
-            "pivot the units into columns. Otherwise, aggregate each date's rows."
+            "later than the last. If they are a panel, its lags would run from one "
+            "unit into the next. Lag the changes of X within each unit, and give them "
+            "to MDDIndependenceTest with the units as clusters, and with the date and "
+            "three lags of y as covariates; see 'Panels' in the manual. Otherwise, "
+            "aggregate each date's rows."
         )
-    if (backward := np.diff(days) < 0).any():
+    if backward.any():
         return (
             f"are not sorted, first at position {backward.argmax() + 1}, but time is "
-            "taken from the order of the rows. Sort X, y and any covariates by date, "
-            "oldest first, and split them with TimeSeriesSplit, without shuffling."
+            "taken from the order of the rows, so a series that follows y would seem "
+            "to lead it. Sort X, y and any covariates by date, oldest first, and split "
+            "them with TimeSeriesSplit, without shuffling."
         )
     return None
 
@@ -86,13 +122,32 @@ def _unevenness(days: Floats) -> str | None:
     steps = np.diff(days)
     usual = np.median(steps)
     is_odd = np.abs(steps - usual) > TOLERANCE * usual
-    if not is_odd.any() or _is_working_week(steps / usual, round(7 / usual)):
+    if not is_odd.any() or (
+        usual and _is_working_week(steps / usual, round(7 / usual))
+    ):
         return None
     return (
         f"are unevenly spaced, in {counted(is_odd.sum(), 'step')}, the longest before "
         f"position {steps.argmax() + 1}. A lag counts rows, so it spans unequal times. "
-        "Resample to a regular frequency, as with asfreq or resample, and fill in y."
+        "Resample to a regular frequency, as with asfreq, and leave the new rows empty."
     )
+
+
+def _warn_of_other_dates(clocks: list[Clock]) -> None:
+    """Warn of clocks that are far apart. Any that overlap much had their warning."""
+    for first, other in pairwise(own for own in clocks if np.isfinite(own.start)):
+        ours, theirs = first.start + first.days, other.start + other.days
+        # The start of a month and its end are one date.
+        is_far = np.median(np.abs(ours - theirs)) > 1.5 * np.median(
+            np.abs(np.diff(ours))
+        )
+        if is_far and np.isin(ours, theirs).mean() < 0.5:
+            warn(
+                f"{first.title} and {other.title} have few or no dates in common, and "
+                "rows are paired by position. Align them by date; or, if the positions "
+                "are right, give both the same index."
+            )
+            return
 
 
 def _is_working_week(steps: Floats, week: int) -> bool:

@@ -10,58 +10,27 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.doubts import warn_of_tied_quantile
-from .._diagnostics.untested import describe_table, warn_of_untested
-from .._engine.arrays import Array, Indices, Matrix
-from .._engine.evidence import ranking
+from .._diagnostics.untested import describe_table
+from .._engine.arrays import Indices, Matrix
 from .._engine.interactions import MAX_FEATURES
 from .._engine.pvalues.combination import CORRECTIONS, adjust, log_simes
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
-from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._independence.record import (
-    N_LEADING,
-    Record,
-    feature_names,
     objects,
     record_fit,
 )
 from .._independence.shapes import Shapes
-from .._independence.summary import NO_PROOF, describe_result
-from .._input.columns import read_columns
-from .._input.containers import is_structured
-from .._input.data import Data
 from .._input.parameters import check_alpha, check_choice, check_count
-from .._input.study.design import StudyArguments
 from .._input.table.labels import check_columns, name_columns
-from .._messages import Summary, counted, effect_text, listing, pvalue_text, warn
+from .._messages import warn
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
-from .clock import check_clock
-from .lagging import Lagged, lag_data
-
-_SLOW_PULL = (
-    "A slow pull of y towards the level of a persistent series would be missed."
-)
-_SHAPES = {
-    "rise": "{} rises with it",
-    "fall": "{} falls with it",
-    "U shape": "{} has a U shape in it",
-    "hump": "{} has a hump, or inverted U shape, in it",
-    "bend": "it acts with a bend, such as a U shape",
-}
-
-
-class GrangerRecord(Record):
-    """The facts of one test of time series. Its features are the series."""
-
-    correction: str | None
-    lags: list[int]
-    has_persistent: bool
-    shapes: dict[int, str]  # of the leading series, at their best lag
-    levels: dict[int, str]  # the level of a series that has the most evidence, if any
-    pair: str | None  # the leading pair, if pairs decided
+from .doubts import warn_of_doubts
+from .lagging import Lagged, lag_series
+from .series import Series
+from .summary import GrangerRecord, describe_pair, describe_past, rank_series, summarize
 
 
 class MDDGrangerTest(StorageMixin, BaseEstimator):
@@ -71,7 +40,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
     sees nonlinear effects, takes hundreds of series at once, and is seldom misled by
     trends, seasons or changing volatility. It shows help in forecasting, not cause.
 
-    It adjusts y for a trend, any season that it finds, and y's own lags. A persistent
+    It adjusts y for a trend, any seasons that it finds, and y's own lags. A persistent
     series of X is replaced by its innovations, which are what its own past did not
     foretell. So a slow pull of y towards the level of such a series is mostly missed.
 
@@ -165,10 +134,12 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         Parameters
         ----------
         X : {array-like, sparse matrix, data frame} of shape (n_steps, n_features)
-            A column for each series: numbers or categories, with or without gaps. A
-            date index, or else a column of dates, is checked for order and spacing.
+            A column for each series: numbers or categories, with or without gaps. An
+            index of dates or years, or else a column of dates, is checked for order and
+            spacing, and its calendar gives the seasons.
         y : array-like of shape (n_steps,)
-            The series to forecast: numbers or classes, without gaps.
+            The series to forecast: numbers or classes. A step is left out if y is
+            missing at it, or at one of its lags.
         covariates : {array-like, data frame} of n_steps rows, default=None
             What is known already, such as the month or a holiday. It is adjusted for
             at the step that is forecast, and at each step back to the longest lag.
@@ -181,8 +152,8 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         check_choice("correction", self.correction, CORRECTIONS)
         check_alpha(self.alpha)
         check_columns(self, X, reset=True)
-        data, lagged = self._read(X, y, covariates)
-        fit, series = lagged.fit, lagged.series
+        given, lagged = self._read(X, y, covariates)
+        data, fit, series = given.data, lagged.fit, lagged.series
         self.statistic_ = float(fit.result.statistics[0])
         self.pvalue_ = float(fit.result.pvalues[0])
         self.significant_ = bool(self.pvalue_ <= self.alpha)
@@ -214,24 +185,23 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         names = shapes.names(best[rank_series(self.results_)])
         importances = -np.log10(np.maximum(pvalues, 1e-300))
         facts = record_fit(data, fit.null, self.alpha, importances, effects)
-        facts["n_rows"], facts["design"] = lagged.n_steps, _describe_past(data, lagged)
-        n = data.table.shape[0]
-        used = np.arange(n - lagged.n_steps - lagged.lags.max(), n - lagged.lags.min())
+        facts["n_rows"], facts["design"] = (
+            len(lagged.rows),
+            describe_past(given, lagged),
+        )
+        used = np.unique(lagged.rows - given.lags[:, np.newaxis])
         facts["reading"] = describe_table(data.table, used) or ""
         self._report = GrangerRecord(
             **facts,
             correction=self.correction,
             lags=np.unique(lagged.lags).tolist(),
             has_persistent=bool(len(lagged.persistent)),
+            changed=lagged.changed.tolist(),
             shapes={int(series[c]): shape for c, shape in names.items()},
             levels=levels,
-            pair=_describe_pair(facts, lagged),
+            pair=describe_pair(facts, lagged),
         )
-        if self.significant_:
-            warn_of_tied_quantile(fit.null)
-        else:
-            warn_of_untested(data.table)
-            _warn_of_uncredited(data, lagged)
+        warn_of_doubts(given, lagged, pvalues, adjusted <= self.alpha, self.alpha)
         return self
 
     def score(
@@ -272,11 +242,11 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             A few lines of plain text, to be printed.
         """
         check_is_fitted(self)
-        return _summarize(self._report, self.results_, self.statistic_, self.pvalue_)
+        return summarize(self._report, self.results_, self.statistic_, self.pvalue_)
 
     def _read(
         self, X: Matrix, y: ArrayLike, covariates: ArrayLike | None
-    ) -> tuple[Data, Lagged]:
+    ) -> tuple[Series, Lagged]:
         """Read the series, and make an ordinary fit of their lags."""
         lags = _check_lags(self.lags)
         test = resolve_test(self.test, MDDIndependenceTest(alternative="adaptive"))
@@ -287,16 +257,15 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
             )
         procedure = Procedure.of(test).with_settings(needs_pvalues=True)
         procedure = replace(procedure, scale="rank" if test.scale == "rank" else "std")
-        _refuse_gaps(y)
-        data = Fit.read(procedure, X, y, StudyArguments(covariates=covariates)).data
-        lagged = lag_data(procedure, data, lags, check_clock(data))
+        series = Series.read(procedure, X, y, covariates, lags)
+        lagged = lag_series(series)
         count = len(lagged.lags)
         if procedure.settings.interactions is True and count > MAX_FEATURES:
             raise ValueError(
                 f"interactions=True takes up to {MAX_FEATURES:,} columns, but the lags "
                 f"of X make {count:,}. Use fewer, or interactions='auto'."
             )
-        return data, lagged
+        return series, lagged
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "results_")
@@ -320,122 +289,3 @@ def _check_lags(lags: Any) -> Indices:
     if not 0 < len(listed) == len(set(listed)):
         raise ValueError(f"lags must list one or more distinct lags; got {lags!r}.")
     return np.sort(listed)
-
-
-def _refuse_gaps(y: Any) -> None:
-    """Refuse gaps in y before the reader does, whose advice is to drop those rows."""
-    if y is None or is_structured(y):
-        return
-    for column in read_columns(y, "y"):
-        if (missing := column.missing()).any():
-            raise ValueError(
-                f"y is missing (NaN) in {counted(missing.sum(), 'row')}, first at "
-                f"position {missing.argmax()}. Dropping rows from the middle would "
-                "shift the lags. Fill short gaps there with the last value, as ffill "
-                "does, or test an unbroken stretch. At the start or the end, drop "
-                "those rows from both X and y."
-            )
-
-
-def rank_series(results: dict[str, Array]) -> Indices:
-    """Return the series in the order of their rank; those with no evidence are last."""
-    effects = np.where(results["pvalue"] < 1, results["effect"], -np.inf)
-    return ranking(effects, results["significant"])
-
-
-def _warn_of_uncredited(data: Data, lagged: Lagged) -> None:
-    """Warn if features, as a gate's model gets them, hold what is adjusted for."""
-    if lagged.lags.min() > 0:
-        return
-    table, y = data.table, data.outputs[0].values
-    X = table.columns(np.arange(table.shape[1]))[:, : table.shape[1]]
-    is_known = np.isin(np.arange(X.shape[1]), lagged.untested)
-    for lag in range(1, lagged.own_lags[-1] + 1):  # the first rows may be filled in
-        is_known |= np.isclose(X[lag:][-50:].T, y[:-lag][-50:], 1e-6, 0).all(axis=1)
-    is_known &= (np.ptp(X[-50:], axis=0) > 0) & (np.array(table.kinds) != "date")
-    if is_known.any():
-        names = listing(name_columns(table.labels, np.flatnonzero(is_known)))
-        warn(
-            f"No signal was found, but column {names} of X holds the past of y or the "
-            "calendar, which gets no credit here and may still forecast y well. In a "
-            "gate, pass a fallback that uses those columns."
-        )
-
-
-def _describe_lags(lags: Sequence[int]) -> str:
-    if len(lags) > 2 and lags[-1] - lags[0] == len(lags) - 1:
-        return f"lags {lags[0]} to {lags[-1]}"
-    return f"lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
-
-
-def _describe_past(data: Data, lagged: Lagged) -> str:
-    """Say what y was adjusted for, and which series were changed."""
-    season = f"a season of {lagged.period} steps; " * (lagged.period > 1)
-    own = _describe_lags(lagged.own_lags.tolist())
-    text = f"Adjusted for: a trend; {season}y at {own}"
-    if data.study.known:
-        lags = _describe_lags(range(max(lagged.lags.max(), 1) + 1))
-        text += f"; {counted(len(data.study.known), 'covariate')} at {lags}"
-    text += "."
-    for what, series in [
-        ("Persistent, so only what is new in each step was tested", lagged.persistent),
-        ("Not tested, since their own past all but determines them", lagged.untested),
-    ]:
-        if len(series):
-            text += f"\n{what}: {listing(name_columns(data.table.labels, series))}."
-    return text
-
-
-def _describe_pair(facts: Record, lagged: Lagged) -> str | None:
-    if (columns := lagged.fit.result.pairs[0]).min() < 0:
-        return None
-    names = feature_names(facts, lagged.series[columns])
-    return " and ".join(map("{} at lag {}".format, names, lagged.lags[columns]))
-
-
-def _summarize(
-    report: GrangerRecord, results: dict[str, Array], statistic: float, pvalue: float
-) -> Summary:
-    found, alpha = results["significant"], report["alpha"]
-    subject = report["subject"].removesuffix(", given the covariates")
-    steps, lags = counted(report["n_rows"], "step"), _describe_lags(report["lags"])
-    lines = [
-        f"Null hypothesis: no series helps to forecast {subject}, beyond y's own past.",
-        f"Data: {steps} forecast from {len(found):,} series at {lags}.",
-        *filter(None, [*report["design"].split("\n"), report["reading"]]),
-        f"{describe_result(statistic, pvalue, is_sum=False)}.",
-    ]
-    if pvalue > alpha:
-        lines += [f"Verdict: no help found at level {alpha:g}.", NO_PROOF]
-        lines += [_SLOW_PULL] * report["has_persistent"]
-    else:
-        lines.append(f"Verdict: X helps to forecast y at level {alpha:g}.")
-        if report["pair"]:
-            lines.append(f"Pairs decided. Leading pair: {report['pair']}.")
-        elif not found.any():
-            lines.append("The series help together; none stands out alone.")
-    is_clear = found.any() and pvalue <= alpha
-    lines.append(f"Leading series{'' if is_clear else ', perhaps by chance'}:")
-    shown = rank_series(results)[: np.clip(found.sum(), 1, 2 * N_LEADING)]
-    lines += [_describe_series(report, results, j) for j in shown.tolist()]
-    if (n_more := found.sum() - len(shown)) > 0:
-        lines.append(f"  and {n_more:,} more, in results_")
-    lines.append("Help in forecasting is not cause: something else may drive both.")
-    return Summary.of(lines)
-
-
-def _describe_series(report: GrangerRecord, results: dict[str, Array], j: int) -> str:
-    (name,), lag = feature_names(report, np.array([j])), results["lag"][j]
-    if j in report["levels"]:
-        name += f" being {report['levels'][j]}"
-    when = (
-        f"leads y by {counted(lag, 'step')}" if lag else "goes with y in the same row"
-    )
-    if not results["significant"][j]:
-        when = f"at lag {lag}"
-    elif shape := report["shapes"].get(j):
-        what = (report["upward"] or "y").replace("class", "the chance of class", 1)
-        when += f", and {_SHAPES[shape].format(what)}"
-    adjusted = "adjusted " if report["correction"] else ""
-    figures = f"{adjusted}{pvalue_text(results['pvalue_adjusted'][j])}"
-    return f"  {name} {when} ({figures}, effect {effect_text(results['effect'][j])})"

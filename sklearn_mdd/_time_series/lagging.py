@@ -1,8 +1,9 @@
 """Turn series into an ordinary test: of the past of X, given the past of y.
 
-The steps and their reasons are in docs/time-series.md, "The method".
+The steps and their reasons are in docs/method.md, "Time series".
 """
 
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,6 @@ from .._diagnostics.reading import warn_of_missing_codes
 from .._engine.arrays import Array, Floats, Indices
 from .._engine.design.basis import orthogonal_basis
 from .._independence.fit import Fit
-from .._independence.procedure import Procedure
 from .._input.data import Data
 from .._input.study.covariates import Covariates
 from .._input.study.design import Study, StudyArguments, read_study
@@ -23,13 +23,9 @@ from .._messages import counted, plain, warn
 from .._null_model.basis import Budget, covariate_basis, curve
 from .._null_model.terms import MAX_BASIS_COLUMNS, MAX_BASIS_VALUES, NoRoomError
 from .._outputs.base import Output
-from .autoregression import (
-    choose_order,
-    choose_period,
-    prewhiten,
-    shifted,
-    standardised,
-)
+from .autoregression import choose_order, prewhiten, shifted, standardised
+from .seasons import find_seasons, without_seasons
+from .series import Series
 
 #: A category is tested by the indicators of its commonest levels, up to this many.
 MOST_LEVELS = 32
@@ -43,6 +39,8 @@ CURVE_STEPS = 60
 FEW_STEPS = 15
 #: The weight of the past in the running mean of the sizes of y's errors.
 VOLATILITY_MEMORY = 0.85
+#: A fit holds its lagged table about this many times over.
+N_COPIES = 4
 #: A lagged table is large from this many values, if each term has this many rows.
 LARGE_TABLE, ROWS_PER_TERM = 500_000, 25
 
@@ -60,24 +58,39 @@ class Lagged:
     lags: Indices  # of each column
     levels: list[str]  # of each column: the level that it indicates, if any, in words
     own_lags: Indices
-    period: int  # of the season that y has; 1 for none
+    seasons: list[str]  # that y has, in words
     persistent: Indices  # the series that were replaced by their innovations
+    changed: Indices  # those, and those that lost much with a season
     untested: Indices  # those of which nothing is left
-    n_steps: int  # that are forecast
+    rows: Indices  # the steps that are forecast
+    y: Floats  # at every step: standardised, less any season that is not periodic
 
 
-def lag_data(procedure: Procedure, data: Data, lags: Indices, clock: Indices) -> Lagged:
-    """Prepare to test X at `lags`, except for the columns that are the `clock`."""
+def lag_series(given: Series) -> Lagged:
+    """Prepare to test X at its lags, except for the columns that are the time."""
+    data, lags = given.data, given.lags
     _check_series(data, lags)
-    terms, own_lags, period = _own_past(data, lags)
-    rows = np.flatnonzero(~np.isnan(terms).any(axis=0))
+    values = data.table.columns(np.arange(data.table.shape[1]))
+    bounds = np.array([values.min(axis=0), values.max(axis=0)])
+    warn_of_missing_codes(data, bounds, takes_gaps_in_y=True)
+    signals, series, levels = _signals(data.table, values)
+    signals[np.isin(series, given.dated)] = 0
+
+    y = standardised(np.where(given.is_gap, np.nan, data.outputs[0].series()))
+    time = np.arange(y.shape[1], dtype=np.float64)
+    trend = curve(time, 3 if len(time) >= CURVE_STEPS else 1)
+    known = np.vstack([trend, *_covariate_terms(data, max(lags[-1], 1))])
+    seasons, is_irregular = find_seasons(y, known, signals, given.calendar)
+    is_seasonal = np.zeros(len(signals), dtype=bool)
+    if is_irregular:
+        signals, is_seasonal = without_seasons(signals, seasons)
+        y = np.where(given.is_gap, np.nan, without_seasons(y, seasons)[0])
+    known = np.vstack([known, *(season.terms for season in seasons)])
+    terms, own_lags = _own_past(y, known, lags)
+    rows = _complete_rows(np.vstack([terms, y]))
     output = data.outputs[0].take(rows)
     basis = _forecast_basis(data, terms[:, rows], rows)
 
-    values = data.table.columns(np.arange(data.table.shape[1]))
-    warn_of_missing_codes(data, np.array([values.min(axis=0), values.max(axis=0)]))
-    signals, series, levels = _signals(data.table, values)
-    signals[np.isin(series, clock)] = 0
     signals, is_persistent = prewhiten(signals)
     is_left = np.count_nonzero(signals, axis=1) > 1
     columns = signals[:, rows - lags[:, np.newaxis]].reshape(-1, len(rows))
@@ -87,16 +100,19 @@ def lag_data(procedure: Procedure, data: Data, lags: Indices, clock: Indices) ->
         lagged = _as_data(data, columns, output, basis[:, :0])
     else:
         lagged = _as_data(data, columns, output, basis[:, 1:])
+    is_value = is_left & (np.array(levels) != "missing")
     return Lagged(
-        _fit_past(Fit(procedure, lagged), len(rows) - len(basis.T)),
+        _fit_past(Fit(given.procedure, lagged), len(rows) - len(basis.T)),
         series.repeat(len(lags)),
         np.tile(lags, len(series)),
         [level for level in levels for _ in lags],
         own_lags,
-        period,
-        np.unique(series[is_persistent & is_left & (np.array(levels) != "missing")]),
+        list(dict.fromkeys(season.name for season in seasons)),
+        np.unique(series[is_persistent & is_value]),
+        np.unique(series[(is_persistent | is_seasonal) & is_value]),
         np.setdiff1d(series, series[is_left]),
-        len(rows),
+        rows,
+        y,
     )
 
 
@@ -118,38 +134,49 @@ def _check_series(data: Data, lags: Indices) -> None:
             f"A lag of {max(lags[-1], 1)} needs at least {least} rows, but n_samples = "
             f"{n}. Use shorter lags, or a longer series."
         )
-    size = 8 * n * p * len(lags) / 2**20
-    is_dense = isinstance(data.table.values, np.ndarray)
-    if not is_dense and size > get_config()["working_memory"]:
+    size, most = 8 * n * p * len(lags) / 2**20, get_config()["working_memory"]
+    if isinstance(data.table.values, np.ndarray):  # which the user holds dense already
+        most = max(most, _physical_memory() / N_COPIES)
+    if size > most:
         raise ValueError(
             f"The lags of X are held as a dense array, whose {size:,.0f} MiB would "
-            "exceed working_memory. Test fewer series at a time, or raise it with "
+            "exceed working_memory. List only the lags that matter, as in lags=[1, 24, "
+            "168]; test fewer series at a time; or raise it with "
             "sklearn.set_config(working_memory=...)."
         )
 
 
-def _own_past(data: Data, lags: Indices) -> tuple[Floats, Indices, int]:
-    """Return the (k, n) terms that forecast y without X, y's lags, and its period.
+def _physical_memory() -> float:
+    """Return it in MiB; infinity where the system does not tell."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
+    except (AttributeError, ValueError):
+        return np.inf
 
-    A term is NaN where it reaches before the first step, or to a missing covariate.
+
+def _own_past(y: Floats, known: Floats, lags: Indices) -> tuple[Floats, Indices]:
+    """Return the (k, n) terms that forecast y without X, and y's lags among them.
+
+    A term is NaN where it reaches before the first step, or to a gap.
     """
-    y = standardised(data.outputs[0].series())
-    time, period = np.arange(y.shape[1], dtype=np.float64), choose_period(y)
-    season = time % period == np.arange(1, period)[:, np.newaxis]
-    trend = curve(time, 3 if len(time) >= CURVE_STEPS else 1)
-    known = np.vstack([trend, season, *_covariate_terms(data, max(lags[-1], 1))])
-    is_complete = np.all(~np.isnan(known), axis=0)
-    if (count := int(is_complete.sum())) < MIN_ROWS:
-        raise ValueError(
-            f"Only {counted(count, 'step')} can be tested, since each needs the "
-            "covariates of the steps before it too. Fill in their gaps, or drop one."
-        )
-    basis = orthogonal_basis(known[:, is_complete].T, None)  # a season's lags repeat it
-    known = np.full((basis.shape[1] - 1, len(time)), np.nan)
-    known[:, is_complete] = basis[:, 1:].T
+    rows = _complete_rows(known)
+    basis = orthogonal_basis(known[:, rows].T, None)  # a season's lags repeat it
+    known = np.full((basis.shape[1] - 1, y.shape[1]), np.nan)
+    known[:, rows] = basis[:, 1:].T
     order = max(choose_order(y, known), 1)
     own_lags = np.union1d(np.arange(1, order + 1), lags[lags > 0])
-    return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags, period
+    return np.vstack([known, *(shifted(y, lag) for lag in own_lags)]), own_lags
+
+
+def _complete_rows(terms: Floats) -> Indices:
+    rows = np.flatnonzero(~np.isnan(terms).any(axis=0))
+    if len(rows) < MIN_ROWS:
+        raise ValueError(
+            f"Only {counted(len(rows), 'step')} can be tested, since each needs y and "
+            "the covariates at the steps before it too. Use shorter lags or longer "
+            "steps, or drop a covariate that has gaps."
+        )
+    return rows
 
 
 def _covariate_terms(data: Data, longest: int) -> list[Floats]:

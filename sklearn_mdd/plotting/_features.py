@@ -12,7 +12,8 @@ from .._independence.record import feature_names, rank_features
 from .._input.parameters import check_count
 from .._messages import counted, pvalue_text
 from .._selection.selector import MDDSelector
-from .._time_series.granger import MDDGrangerTest, rank_series
+from .._time_series.granger import MDDGrangerTest
+from .._time_series.summary import rank_series
 from ._bars import add_key, contributions, divide, draw_bars
 from ._canvas import (
     BLUE,
@@ -133,9 +134,12 @@ def _plot_series(test: MDDGrangerTest, count: int, ax: Axes | None) -> Axes:
     more = {"Lag": list(map(str, results["lag"][rows]))}
     if any(levels := [report["levels"].get(j, "") * bool(found[j]) for j in rows]):
         more["Level"] = [level and label(level, 20, 1) for level in levels]
-    canvas = _draw_effects(
-        ax, report, rows, head, results["pvalue_adjusted"], found, more
-    )
+    shapes = {
+        j: shape + ", in changes" * (j in report["changed"])
+        for j, shape in report["shapes"].items()
+    }
+    facts, pvalues = {**report, "shapes": shapes}, results["pvalue_adjusted"]
+    canvas = _draw_effects(ax, facts, rows, head, pvalues, found, more)
     divide(canvas.ax, found[rows], f"level {report['alpha']:g}")
     title = f"Leading series ({pvalue_text(test.pvalue_)})"
     title += f"\n{found.sum():,} of {len(found):,} series significant alone"

@@ -1,14 +1,15 @@
 """MDDGrangerTest: its formulas, its results, and its place in scikit-learn."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from cases import RUNS, assert_level
+from leads import led, series
 from scipy import linalg, sparse
-from scipy.signal import lfilter
-from sklearn import clone, config_context
+from sklearn import config_context
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_validate
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -25,7 +26,6 @@ from sklearn_mdd._outputs.numbers import Numbers
 from sklearn_mdd._time_series import lagging
 from sklearn_mdd._time_series.autoregression import (
     choose_order,
-    choose_period,
     prewhiten,
 )
 
@@ -33,17 +33,6 @@ from sklearn_mdd._time_series.autoregression import (
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-def series(rng, n, p, memory=0.5):
-    return lfilter([1], [1, -memory], rng.normal(size=(n + 50, p)), axis=0)[50:]
-
-
-def led(rng, n=200, shape=np.positive, size=1.0):
-    """Return four series, of which the second moves y two steps later."""
-    X = series(rng, n + 2, 4, 0.3)
-    y = lfilter([1], [1, -0.5], size * shape(X[:-2, 1]) + rng.normal(size=n))
-    return X[2:], y
 
 
 def residuals(terms, values):
@@ -142,12 +131,6 @@ def test_the_shortcut_agrees_with_covariates(rng, monkeypatch, shape):
     assert fast["effect"][1] == pytest.approx(slow["effect"][1], rel=0.3)
 
 
-@pytest.mark.parametrize("period", [1, 4, 7, 12, 52])
-def test_the_season_is_found(rng, period):
-    y = 3 * rng.normal(size=period)[np.arange(400) % period] + series(rng, 400, 1, 1).T
-    assert choose_period(y) == period
-
-
 @pytest.mark.parametrize(
     ("shape", "words", "direction"),
     [
@@ -164,7 +147,7 @@ def test_the_series_its_lag_and_its_shape_are_named(rng, shape, words, direction
     assert table.loc["b", ["lag", "direction"]].tolist() == [2, direction]
     text = test.summary()
     assert f"b leads y by 2 steps, and {words}" in text
-    assert "Adjusted for: a trend; y at lags 1 to" in text
+    assert re.search("Adjusted for: a trend; .*y at lags 1 to", text)
     assert "not cause" in text
     ax = plotting.plot_features(test)
     assert ax.get_yticklabels()[0].get_text() == "b"
@@ -277,11 +260,14 @@ SURVIVAL = np.array([(True, 1.0 + i) for i in range(60)], [("e", "?"), ("t", "f8
         ({"test": MDDQuantileTest(method="bootstrap")}, {}, "method='moments'"),
         ({"test": MDDIndependenceTest(method="permutation")}, {}, "method='moments'"),
         ({"test": MDDQuantileTest(interactions=True)}, {"X": np.eye(60, 4000)}, "lags"),
-        ({}, {"y": np.r_[np.nan, np.arange(59)]}, "shift the lags.*Fill"),
+        ({}, {"y": np.r_[np.inf, np.arange(59)]}, "with NaN.*shift the lags"),
+        ({}, {"covariates": np.r_[np.inf, np.arange(59)]}, "with NaN"),
+        ({}, {"y": np.full(60, np.nan)}, "missing in every row"),
+        ({}, {"y": [0.5, 1, 2, np.nan] * 15}, "Only 0 steps.*shorter lags"),
         ({}, {"y": np.eye(60, 2)}, "a test for each"),
         ({}, {"y": SURVIVAL}, "no series to forecast"),
         ({}, {"y": list("abcdefghijklmno") * 4}, "Merge the rare"),
-        ({}, {"covariates": [0, 1, 2, np.nan] * 15}, "Fill in their gaps"),
+        ({}, {"covariates": [0, 1, 2, np.nan] * 15}, "drop a covariate"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:Rows with a missing covariate")
@@ -310,89 +296,6 @@ def test_nothing_left_to_forecast_gives_a_pvalue_of_one(rng, y, message):
         test = MDDGrangerTest().fit(series(rng, len(y), 2), y)
     assert (test.pvalue_, *test.results_["pvalue"]) == (1, 1, 1)
     assert "no help found" in test.summary()
-
-
-DAYS = pd.date_range("2021-01-04", periods=120)
-WORKING = pd.bdate_range("2021-01-04", periods=140)
-EVEN = {
-    **{
-        freq: pd.date_range("2021-01-04", periods=120, freq=freq)
-        for freq in ["ns", "h", "bh", "D", "B", "W", "MS", "BMS", "QS", "YS"]
-    },
-    "summer time": pd.date_range("2021-02-01", periods=120, tz="Europe/Berlin"),
-    "holidays": WORKING.delete([10, 44, 45, 90])[:120],
-    "periods": pd.period_range("2001-01", periods=120, freq="M"),
-    "durations": DAYS - DAYS[0],
-    "text": DAYS.strftime("%Y-%m-%d"),
-    "no dates": pd.Index(np.arange(120)[::-1].astype(str)),
-    "one unit": pd.MultiIndex.from_product([["a"], DAYS]),
-}
-DISORDERED = {
-    "newest first": (DAYS[::-1], "not sorted.*oldest first"),
-    "as text": (DAYS[::-1].strftime("%Y-%m-%d"), "not sorted"),
-    "as objects": (pd.Index(DAYS[::-1].date), "not sorted"),
-    "periods": (DAYS.to_period()[::-1], "not sorted"),
-    "a panel": (DAYS[:60].append(DAYS[:60]), "repeat, in 60 rows.*panel"),
-    "in levels": (pd.MultiIndex.from_product([["a", "b"], DAYS[:60]]), "panel"),
-    "a gap": (DAYS.insert(5, pd.NaT)[:120], "no time"),
-}
-UNEVEN = {
-    "a day": pd.date_range("2021", periods=121).delete(50),
-    "an hour": pd.date_range("2021", periods=121, freq="h").delete(50),
-    "a month": pd.date_range("2001", periods=121, freq="MS").delete(50),
-    "three weeks": WORKING.delete(slice(50, 65))[:120],
-    "events": DAYS[0] + pd.to_timedelta(np.arange(120) ** 2, "h"),
-}
-
-
-@pytest.mark.parametrize("index", EVEN.values(), ids=EVEN)
-def test_even_dates_pass_in_silence(rng, index):
-    X, y = led(rng, 120)
-    test = MDDGrangerTest(lags=[2])
-    assert clone(test).fit(pd.DataFrame(X, index), y).pvalue_ == test.fit(X, y).pvalue_
-
-
-@pytest.mark.parametrize(("index", "message"), DISORDERED.values(), ids=DISORDERED)
-def test_dates_out_of_order_are_refused(rng, index, message):
-    X, y = led(rng, 120)
-    with pytest.raises(ValueError, match=f"X.index .*{message}"):
-        MDDGrangerTest().fit(pd.DataFrame(X, index), y)
-    with pytest.raises(ValueError, match=f"y.index .*{message}"):
-        MDDGrangerTest().fit(X, pd.Series(y, index))
-
-
-@pytest.mark.parametrize("index", UNEVEN.values(), ids=UNEVEN)
-def test_uneven_dates_get_a_warning(rng, index):
-    X, y = led(rng, 120)
-    with pytest.warns(UserWarning, match="unevenly spaced.*Resample"):
-        MDDGrangerTest().fit(pd.DataFrame(X, index), y)
-
-
-@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
-def test_a_column_of_dates_stands_in_for_an_index(rng, library):
-    module = pytest.importorskip(library)
-    frame = getattr(module, "DataFrame", None) or module.table
-    X, y = led(rng, 120)
-
-    def fit(dates):
-        return MDDGrangerTest().fit(frame({"day": dates.values, "x": X[:, 1]}), y)
-
-    assert fit(WORKING[:120]).results_["pvalue"][0] == 1
-    for dates, message in [
-        (DAYS[::-1], "not sorted"),
-        (DAYS[:60].repeat(2), "panel"),
-        (UNEVEN["a day"], "unevenly"),
-    ]:
-        with pytest.warns(UserWarning, match=f"column 'day' of X .*{message}"):
-            fit(dates)
-
-
-def test_the_time_of_an_xarray_is_checked(rng):
-    xarray = pytest.importorskip("xarray")
-    X, y = led(rng, 120)
-    X = xarray.DataArray(X, {"time": DAYS[::-1]}, ("time", "series"))
-    with pytest.raises(ValueError, match="not sorted"):
-        MDDGrangerTest().fit(X, y)
 
 
 # None is excepted: the checks that reorder or subset rows need predict or transform.
@@ -454,6 +357,69 @@ def test_a_gate_that_shuts_on_the_past_of_y_says_so(rng):
     gate = GatedRegressor(Ridge(), test=MDDGrangerTest(lags=[0], alpha=0.01))
     with pytest.warns(UserWarning, match="column 'yesterday' of X holds.*fallback"):
         gate.fit(X, y)
+
+
+def test_a_gate_that_shuts_on_lagged_features_names_the_cure(rng):
+    X = series(rng, 200, 3, 0)
+    gate = GatedRegressor(Ridge(), test=MDDGrangerTest(alpha=0.01))
+    assert not gate.fit(X, rng.normal(size=200)).passed_
+    with pytest.warns(UserWarning, match=r"lags=\[0\]"):
+        gate.fit(X, X[:, 0] + rng.normal(size=200))
+
+
+def test_gaps_in_y_leave_out_the_steps_that_they_touch(rng):
+    X, y = led(rng, 150, size=0.3)
+    is_gap = np.isin(np.arange(150), [0, 40, 41, 90])
+    test = MDDIndependenceTest(scale="std", adjust="linear")
+    fitted = MDDGrangerTest(test, lags=[2]).fit(X, np.where(is_gap, np.nan, y))
+
+    order = fitted.own_lags_[-1]
+    steps = np.array(
+        [t for t in range(order, 150) if not is_gap[t - order : t + 1].any()]
+    )
+    lags = np.column_stack([y[steps - k] for k in range(1, order + 1)])
+    known = np.c_[steps[:, None] ** [1.0, 2, 3], lags, lags[:, :1] ** [2, 3]]
+    test.fit(X[steps - 2], y[steps], covariates=known)
+    assert fitted.statistic_ == pytest.approx(test.statistic_, rel=1e-4)
+    assert f"{len(steps)} steps forecast" in fitted.summary()
+    assert "Left out: 4 gaps in y" in fitted.summary()
+
+
+def test_gaps_in_classes_and_quantiles_keep_the_index(rng):
+    X, y = led(rng, 300)
+    X = pd.DataFrame(X, pd.date_range("2020", periods=300))
+    y, is_gap = pd.Series(y, X.index), rng.random(300) < 0.05
+    words = (y > 0).map({True: "up", False: "down"})
+    for test, own in (None, words), (MDDQuantileTest(), y):
+        assert MDDGrangerTest(test).fit(X, own.mask(is_gap)).results_["significant"][1]
+
+
+def test_the_shape_of_a_persistent_series_is_said_to_be_that_of_its_changes(rng):
+    heat = 3 + series(rng, 400, 1, 0.95)
+    test = MDDGrangerTest(lags=[0]).fit(heat, heat[:, 0] ** 2 + rng.normal(size=400))
+    assert "y rises with changes in it" in test.summary()
+    texts = {text.get_text() for text in plotting.plot_features(test).texts}
+    assert "rise, in changes" in texts
+
+
+def test_class_codes_get_the_warning_of_the_other_tests(rng):
+    X = series(rng, 300, 2, 0)
+    y = np.where(np.roll(X[:, 1], 2) > 0.4, 1, rng.choice([0, 2], 300))
+    with pytest.warns(UserWarning, match="Read as classes, it depends on column 1 of"):
+        MDDGrangerTest().fit(X, y)
+
+
+def test_a_code_for_missing_in_y_is_not_cured_by_dropping_rows(rng):
+    X, y = led(rng)
+    y[[20, 90]] = -999
+    with pytest.warns(UserWarning, match=r"Replace it with NaN\.$"):
+        MDDGrangerTest(alpha=1e-6).fit(X, y)
+
+
+def test_lags_that_no_memory_could_hold_are_refused_at_once(rng):
+    X = np.broadcast_to(np.int8(0), (100_000, 1_000))
+    with pytest.raises(ValueError, match="List only the lags"):
+        MDDGrangerTest(lags=90_000).fit(X, rng.normal(size=100_000))
 
 
 def null_pvalues(rng, runs, make, **params):

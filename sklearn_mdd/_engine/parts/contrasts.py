@@ -181,7 +181,8 @@ def _contrasts(design: Design, e: Floats) -> tuple[Matrix, Floats, Floats | None
     A cluster whose e is zero is left out. Each one's sign is that of its total, so that
     a mean stays a mean.
     """
-    e, counts = np.where(np.abs(e) > 1e-10 * np.abs(e).max(), e, 0), 1.0 * design.sizes
+    e = np.where(np.abs(e) > 1e-10 * np.abs(e).max(), e, 0)
+    counts: Floats = design.sizes.astype(np.float64)
     if (weights := design.sample_weights()) is not None:
         e, counts = e * weights, design.unit_sums(weights)
     totals, sizes = design.unit_sums(e), design.unit_sums(np.abs(e))

@@ -118,12 +118,11 @@ def _fit_scale(noise: Floats, g: Floats) -> tuple[Floats, Floats]:
     """Return each row's scale, and the chi-square for its changing along g.
 
     The root of the distance from the median, which the long tail hardly sways, is
-    regressed on g. Both arrays are (n_sums, n), and g has length 1.
+    regressed on g. Both arrays are (n_sums, n), and g has mean 0 and length 1.
     """
     distances = np.abs(noise - np.median(noise, axis=1, keepdims=True))
     roots = np.sqrt(distances + ROOT_OFFSET * distances.mean(axis=1, keepdims=True))
-    mean = roots.mean(axis=1, keepdims=True)
-    slope = _dot(roots - mean, g)
+    mean, slope = roots.mean(axis=1, keepdims=True), _dot(roots, g)
     scale = np.maximum(mean + slope * g, LEAST_ROOT_SHARE * mean) ** 2
     return scale, ratio(slope**2, roots.var(axis=1, keepdims=True))
 
@@ -203,7 +202,10 @@ class WeightGuard:
         own = weight_inflation(t, weight_gain(self.design))
         if self.other is None:
             return own
-        return np.maximum(own, self.other.inflation(fits * self.factors, z))
+        if np.ndim(self.factors):
+            fits = fits * self.factors
+            fits -= fits.mean(axis=-1, keepdims=True)
+        return np.maximum(own, self.other.inflation(fits, z))
 
 
 def weight_gain(design: Design) -> float:
