@@ -9,7 +9,6 @@ from typing import Any
 from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
 
 
@@ -25,7 +24,7 @@ def children(model: Any) -> list[tuple[str, Any]]:
     """
     if isinstance(model, Pipeline):
         return [(f"{name}__", step) for name, step in model.steps]
-    if isinstance(model, GridSearchCV | RandomizedSearchCV):
+    if any(kind.__name__ == "BaseSearchCV" for kind in type(model).__mro__):
         return [("", model.estimator)]
     if isinstance(model, TransformedTargetRegressor) and model.regressor is not None:
         return [("", model.regressor)]

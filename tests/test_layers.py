@@ -42,7 +42,7 @@ def imports(layer):
     ("layer", "allowed"),
     [
         ("_engine", {"_engine"}),
-        ("_storage", {"_storage"}),
+        ("_storage", {"_storage", "_engine"}),
         ("_outputs", {"_engine", "_outputs", "_messages"}),
         ("_input", BELOW - {"_null_model"}),
         ("_null_model", BELOW),

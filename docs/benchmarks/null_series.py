@@ -104,7 +104,7 @@ NULLS = {
 }
 
 
-def panel(rng, n_units, n_steps, follows=0.0, effect=0.0):
+def panel(rng, n_units, n_steps, follows=0.0, effect=0.0, memory=0.5):
     """Return a stacked panel with unit and year effects, whose x may follow its y."""
     unit, year = rng.normal(size=n_units), rng.normal(size=n_steps + 20)
     x, y = np.zeros((2, n_steps + 20, n_units))
@@ -112,17 +112,26 @@ def panel(rng, n_units, n_steps, follows=0.0, effect=0.0):
         y[t] = (
             y[t - 1] / 2 + effect * x[t - 1] + unit + year[t] + rng.normal(size=n_units)
         )
-        x[t] = x[t - 1] / 2 + follows * y[t] + unit + year[t] + rng.normal(size=n_units)
+        x[t] = (
+            memory * x[t - 1]
+            + follows * y[t]
+            + unit
+            + year[t]
+            + rng.normal(size=n_units)
+        )
     levels = range(n_units), range(2000, 2000 + n_steps)
     index = pd.MultiIndex.from_product(levels, names=["country", "year"])
     return pd.DataFrame({"x": x[20:].T.ravel(), "y": y[20:].T.ravel()}, index)
 
 
-def panel_pvalue(table):
-    """Follow the manual's recipe."""
+def panel_pvalue(table, twice=False):
+    """Follow the manual's recipe, with the changes of x taken once or twice."""
     units = table.groupby("country")
     changes = units[["x"]].shift(1) - units[["x"]].shift(2)
+    if twice:
+        changes = changes.groupby("country").diff()
     known = pd.DataFrame({f"y at lag {k}": units["y"].shift(k) for k in (1, 2, 3)})
+    known["mean"] = units["y"].transform(lambda y: y.shift().expanding().mean())
     known["year"] = pd.Categorical(table.index.get_level_values("year"))
     rows = known.notna().all(axis=1)
     test = MDDIndependenceTest(alternative="adaptive", adjust="linear")

@@ -11,7 +11,7 @@ from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
-from common import generator_for, print_table, run_sections
+from common import generator_for, print_table, run_sections, simulate
 from null_series import panel, panel_pvalue
 from real_series import from_r, from_statsmodels, unrelated
 from scipy.signal import lfilter
@@ -200,22 +200,26 @@ def power():
     print_table(["Effect", "series found", "and its lag", "F-test"], rows())
 
 
-def panels():
-    def row(n_units, n_steps):
-        rng = generator_for("panels", n_units, n_steps)
-        cases = [(RUNS, 0, 0), (RUNS, 1, 0), (RUNS // 5, 0, 0.2)]
-        return f"{n_units} units of {n_steps} steps", *(
-            percent(
-                [
-                    panel_pvalue(panel(rng, n_units, n_steps, *sizes)) <= 0.05
-                    for _ in range(runs)
-                ]
-            )
-            for runs, *sizes in cases
-        )
+def run_panels(size, runs, sizes, twice):
+    rng = generator_for("panels", size, sizes)
+    tables = (panel(rng, *size, *sizes) for _ in range(runs))
+    return percent([panel_pvalue(table, twice) <= 0.05 for table in tables])
 
-    header = ["Panel", "x is unrelated", "x follows y", "x leads y"]
-    print_table(header, (row(*size) for size in [(15, 10), (60, 10), (15, 30)]))
+
+def panels():
+    cases = {
+        "x is unrelated": (RUNS, (0, 0), False),
+        "x follows y": (RUNS, (1, 0), False),
+        "and is persistent": (RUNS, (0.3, 0, 0.9), False),
+        "the same, changes taken twice": (RUNS, (0.3, 0, 0.9), True),
+        "x leads y": (RUNS // 5, (0, 0.2), False),
+    }
+
+    def row(*size):
+        tasks = [(size, *case) for case in cases.values()]
+        return "{} units of {} steps".format(*size), *simulate(run_panels, tasks, "")
+
+    print_table(["Panel", *cases], (row(*size) for size in [(15, 10), (60, 10)]))
 
 
 def speed():

@@ -8,6 +8,7 @@ import numpy as np
 from .._engine.arrays import Array, Floats
 from .._input.data import Data
 from .._input.table.labels import name_columns
+from .._input.table.reader import Table
 from .._messages import listing, warn
 from .._outputs.base import Output, has_two_values
 from .settings import warn_of_lopsided_outputs
@@ -25,6 +26,7 @@ _PATTERNS = {
         r"[<>]?\s?[-+]?[$€£¥]?\s?[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s?[%$€£¥]?"
     ),
 }
+_SAVED_INDEX = re.compile(r"__index_level_\d+__|Unnamed: 0")
 _CURES = {
     "dates": "pandas.to_datetime, or read the file with parse_dates",
     "numbers": "pandas.to_numeric(errors='coerce') after removing any units, or read "
@@ -52,8 +54,22 @@ def warn_of_misreading(data: Data) -> None:
     warn_of_disguises(data.table.texts, "X")
     warn_of_disguises(data.study.texts, "covariates")
     warn_of_misaligned_rows(data.indexes)
+    _warn_of_saved_index(data.table)
     _warn_of_unread_survival(data.outputs)
     warn_of_lopsided_outputs(data)
+
+
+def _warn_of_saved_index(table: Table) -> None:
+    """Warn of pandas' index, which Arrow puts last and a CSV file first."""
+    for j in (0, -1) if table.labels else ():
+        (label,) = name_columns(table.labels, np.array([j]))
+        if _SAVED_INDEX.fullmatch(str(label)) and table.kinds[j] != "unread":
+            warn(
+                f"Column {label!r} of X is the index of a pandas frame, and is tested "
+                "as a feature. If the rows are sorted, it will be significant. Drop "
+                "it, or save the frame without its index."
+            )
+            return
 
 
 def _warn_of_unread_survival(outputs: list[Output]) -> None:

@@ -1,5 +1,6 @@
 """Array types, and the few tools that NumPy and the standard library lack."""
 
+import os
 from collections.abc import Callable
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -62,3 +63,11 @@ class lazy(Generic[Value]):
 def dense(matrix: Matrix) -> Array:
     """Return a matrix as an array, whether it is one or is sparse."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def physical_memory() -> float:
+    """Return the machine's, in MiB; infinity where the system does not tell."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
+    except (AttributeError, ValueError):
+        return np.inf

@@ -4,7 +4,7 @@
 base       run the test, then fit the model or the fallback
 regressor  what a regressor or a survival model predicts, open or shut
 classifier the same for a classifier
-boosters   the same for the options and losses of boosters
+boosters   what a shut gate knows of other libraries' losses and options
 sample     the form of X that the test sees, and that a model gets
 routing    which parameter goes to the test, the model or the fallback
 testing    which weights the test can use

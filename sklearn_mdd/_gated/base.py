@@ -1,7 +1,7 @@
 """Run the test, then fit the model or the fallback."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -34,6 +34,7 @@ from .._nesting import (
 from .._storage.refit import fresh_fit
 from .._storage.state import StorageMixin
 from .._time_series.granger import MDDGrangerTest
+from .boosters import booster_output, unknown_names, y_for_test
 from .routing import (
     Params,
     build_router,
@@ -77,6 +78,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
 
     __metadata_request__fit: ClassVar = DESIGN_REQUESTS | {"sample_weight": True}
     _has_unequal_weights = False  # that the test did without
+    _unused: Sequence[str] = ()  # the fit parameters that the fallback did without
 
     def __init__(
         self,
@@ -142,10 +144,10 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         self._check_arguments(y)
         given = container(X)
         check_columns(self, given, reset=True)
-        test = _resolve(self.test)
+        test, tested = _resolve(self.test), y_for_test(y, self.estimator)
         for name, value in test.get_params().items():
             if name in ("response", "test__response") and value == "auto":
-                test.set_params(**{name: self._response(y)})
+                test.set_params(**{name: self._response(tested)})
         table, n = for_test(given, self.estimator), given.n_rows
         named = StudyArguments(strata, covariates, clusters, sample_weight)._asdict()
         params |= {name: value for name, value in named.items() if value is not None}
@@ -153,7 +155,7 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         # A test that requests weights for itself gets those.
         weights = read_weights(design.pop("sample_weight", None), n, signed=True)
         weights = call.weights(n) if weights is None else weights
-        self.test_, is_weighted = run_test(test, table, y, design, weights)
+        self.test_, is_weighted = run_test(test, table, tested, design, weights)
         if weights is None:
             weights = read_weights(sample_weight, n, signed=True)
         if weights is not None and not is_weighted:
@@ -174,7 +176,9 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
                 warn("The estimator kept no column of X, so the fallback is fitted.")
                 self.passed_ = False
         else:
-            warn_of_unseen_lags(self.test_, table, y, design)
+            warn_of_unseen_lags(self.test_, table, tested, design)
+        unused = without(call.params, [*to_fallback, *DESIGN_REQUESTS])
+        self._unused = unknown_names(self.estimator, unused)
         if self.fallback is None or has_no_column(X):
             dummy = DummyClassifier() if is_classifier(self) else DummyRegressor()
             call = call.replaced_by(dummy, {}, n)
@@ -294,6 +298,12 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         rest = without(options, [k for k in known if accepts(model, method, k)])
         check_names(self.estimator, method, rest)
         return X, without(options, rest), rest
+
+    def _imitate(self, options: Params, scores: Callable[[], Floats]) -> Floats | None:
+        """Answer the `options` that the fallback lacks; see `booster_output`."""
+        n_features = getattr(self, "n_features_in_", 1)
+        facts = self._unused, self.fallback is None
+        return booster_output(self.estimator, options, *facts, scores, n_features)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "estimator_")

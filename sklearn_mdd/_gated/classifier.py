@@ -26,7 +26,6 @@ from .._engine.arrays import Array, Floats, Matrix
 from .._input.containers import count_rows
 from .._nesting import layers
 from .base import BaseGate, estimator_has
-from .boosters import booster_output
 from .routing import Params
 from .weights import FitCall
 
@@ -193,10 +192,7 @@ class GatedClassifier(ClassifierMixin, BaseGate):
         if self.passed_:
             return getattr(model, method)(X, **taken)
 
-        n_features = getattr(self, "n_features_in_", 1)
-        special = booster_output(
-            self.estimator, rest, lambda: self._scores(X), n_features
-        )
+        special = self._imitate(rest, lambda: self._scores(X))
         if special is not None:
             return special
         if method == "predict":

@@ -23,7 +23,7 @@ from .._input.containers import count_rows, is_structured
 from .._nesting import children, is_score_wrapper, layers
 from .._outputs.survival import LifeTable
 from .base import BaseGate, estimator_has
-from .boosters import booster_output, predicts_several, refusal
+from .boosters import predicts_several, refusal
 from .routing import Params
 from .weights import FitCall
 
@@ -133,15 +133,13 @@ class GatedRegressor(RegressorMixin, BaseGate):
         if isinstance(answer, tuple):
             return answer
         if np.ndim(answer) == 1 and predicts_several(self.estimator):
-            wanted = "the several values a row that the estimator predicts"
-            raise refusal(wanted, "a small booster with the same loss")
+            raise refusal("the several values a row that the estimator predicts")
         mean = np.reshape(answer, (-1, 1)) if self._is_column else answer
         if options.get("return_std"):
             return mean, np.full(mean.shape, self._spread)
         if options.get("return_cov"):
             return mean, np.multiply.outer(np.eye(len(mean)), np.square(self._spread))
-        n_features = getattr(self, "n_features_in_", 1)
-        special = booster_output(self.estimator, rest, lambda: mean, n_features)
+        special = self._imitate(rest, lambda: mean)
         return mean if special is None else special
 
     def score(

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._diagnostics.settings import warn_of_too_few_resamples
 from .._engine.arrays import Matrix
 from .._engine.interactions import PairResult
+from .._engine.threads import stopping_threads
 from .._engine.views import GIVEN
 from .._input.parameters import RandomState
 from .._input.study.design import DESIGN, StudyArguments
@@ -143,6 +144,7 @@ default=None
         fit.warn_of_doubts([fit.everything] * self.significant_, self.pvalue_)
         return self
 
+    @stopping_threads
     def score(
         self,
         X: Matrix,

@@ -5,10 +5,10 @@ from numbers import Real
 from typing import ClassVar, Self
 
 import numpy as np
+from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .._diagnostics.doubts import warn_of_faulty_data

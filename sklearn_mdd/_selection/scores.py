@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._engine.arrays import Floats, Matrix
 from .._engine.measures import squared_mdc
 from .._engine.settings import Settings
+from .._engine.threads import stopping_threads
 from .._independence.fit import Fit
 from .._independence.procedure import Procedure
 from .._input.parameters import check_adjust, check_choice, count_threads
@@ -15,6 +16,7 @@ from .._input.study.design import StudyArguments
 from .._input.study.outputs import Target, check_quantiles
 
 
+@stopping_threads
 def mdd(X: Matrix, y: ArrayLike) -> Floats:
     """Compute the squared martingale difference divergence of y given each feature.
 
@@ -49,6 +51,7 @@ def mdd(X: Matrix, y: ArrayLike) -> Floats:
     return fit.problem.scan.divergences(fit.null.response)
 
 
+@stopping_threads
 def mdc(X: Matrix, y: ArrayLike) -> Floats:
     """Compute the squared martingale difference correlation of y with each feature.
 
@@ -79,6 +82,7 @@ def mdc(X: Matrix, y: ArrayLike) -> Floats:
     return squared_mdc(fit.features, fit.null.response)
 
 
+@stopping_threads
 def mdd_regression(
     X: Matrix,
     y: ArrayLike,
@@ -160,6 +164,7 @@ def mdd_regression(
     )
 
 
+@stopping_threads
 def mdd_classif(
     X: Matrix,
     y: ArrayLike,

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
 
+from .._engine.threads import stopping_threads
+
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 
 
@@ -26,7 +28,7 @@ def fresh_fit(fit: _Fit) -> _Fit:
         self._set_by_fit = sorted(vars(self).keys() - before)
         return result
 
-    return cast(_Fit, wrapper)
+    return cast(_Fit, stopping_threads(wrapper))
 
 
 def _forget(estimator: Any, names: Iterable[str]) -> None:

@@ -103,9 +103,9 @@ def _disorder(clock: Clock) -> str | None:
             f"repeat, in {counted(repeats, 'row')}, but each row must be one step "
             "later than the last. If they are a panel, its lags would run from one "
             "unit into the next. Lag the changes of X within each unit, and give them "
-            "to MDDIndependenceTest with the units as clusters, and with the date and "
-            "three lags of y as covariates; see 'Panels' in the manual. Otherwise, "
-            "aggregate each date's rows."
+            "to MDDIndependenceTest with the units as clusters, and with the date, "
+            "three lags of y and the mean of its past as covariates; see 'Panels' in "
+            "the manual. Otherwise, aggregate each date's rows."
         )
     if backward.any():
         return (

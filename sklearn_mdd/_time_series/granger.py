@@ -14,6 +14,7 @@ from .._diagnostics.untested import describe_table
 from .._engine.arrays import Indices, Matrix
 from .._engine.interactions import MAX_FEATURES
 from .._engine.pvalues.combination import CORRECTIONS, adjust, log_simes
+from .._engine.threads import stopping_threads
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.procedure import Procedure
@@ -204,6 +205,7 @@ class MDDGrangerTest(StorageMixin, BaseEstimator):
         warn_of_doubts(given, lagged, pvalues, adjusted <= self.alpha, self.alpha)
         return self
 
+    @stopping_threads
     def score(
         self, X: Matrix, y: ArrayLike, *, covariates: ArrayLike | None = None
     ) -> float:

@@ -3,7 +3,6 @@
 The steps and their reasons are in docs/method.md, "Time series".
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.signal import lfilter
 from sklearn import get_config
 
 from .._diagnostics.reading import warn_of_missing_codes
-from .._engine.arrays import Array, Floats, Indices
+from .._engine.arrays import Array, Floats, Indices, physical_memory
 from .._engine.design.basis import orthogonal_basis
 from .._independence.fit import Fit
 from .._input.data import Data
@@ -136,7 +135,7 @@ def _check_series(data: Data, lags: Indices) -> None:
         )
     size, most = 8 * n * p * len(lags) / 2**20, get_config()["working_memory"]
     if isinstance(data.table.values, np.ndarray):  # which the user holds dense already
-        most = max(most, _physical_memory() / N_COPIES)
+        most = max(most, physical_memory() / N_COPIES)
     if size > most:
         raise ValueError(
             f"The lags of X are held as a dense array, whose {size:,.0f} MiB would "
@@ -144,14 +143,6 @@ def _check_series(data: Data, lags: Indices) -> None:
             "168]; test fewer series at a time; or raise it with "
             "sklearn.set_config(working_memory=...)."
         )
-
-
-def _physical_memory() -> float:
-    """Return it in MiB; infinity where the system does not tell."""
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
-    except (AttributeError, ValueError):
-        return np.inf
 
 
 def _own_past(y: Floats, known: Floats, lags: Indices) -> tuple[Floats, Indices]:

@@ -2,16 +2,26 @@
 
 import signal
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
 import pytest
+import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from sklearn import config_context
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sklearn_mdd import MDDFeatureSetTest
+from sklearn_mdd import (
+    MDDFeatureSetTest,
+    MDDGrangerTest,
+    MDDPowerAnalysis,
+    MDDSelector,
+    MDDSelectorCV,
+    mdd_regression,
+)
 from sklearn_mdd._engine.threads import thread_map
 from sklearn_mdd._input.parameters import count_threads
 from sklearn_mdd._selection.batches import map_batches
@@ -195,3 +205,38 @@ def test_blas_is_restored_after_fits_that_overlap():
         on(a, limits.__exit__, None, None, None)
     assert set(during) <= {1}
     assert after == before
+
+
+@pytest.mark.parametrize("call", [MDDSelector().fit, mdd_regression])
+def test_blas_is_restored_after_ctrl_c_while_the_traceback_is_kept(call, monkeypatch):
+    def interrupt(*args, **kwargs):
+        assert set(blas_threads()) <= {1}
+        raise KeyboardInterrupt
+
+    X = np.random.default_rng(0).normal(size=(50, 400))
+    monkeypatch.setattr("sklearn_mdd._independence.fit._make_features", interrupt)
+    with threadpool_limits(2, "blas"), config_context(working_memory=0.1):
+        before = blas_threads()
+        with pytest.raises(KeyboardInterrupt) as kept:
+            call(zarr.array(X, chunks=(50, 10)), X[:, 0])
+        assert kept.tb is not None
+        assert blas_threads() == before
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        MDDSelector(strategy="forward"),
+        MDDSelectorCV(n_jobs=2),
+        MDDGrangerTest(),
+        MDDPowerAnalysis(n_simulations=24, random_state=0),
+    ],
+)
+def test_a_fit_never_swaps_the_warning_filters(estimator, monkeypatch):
+    """They belong to the process, so two threads could leave each other's behind."""
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    y = X[:, :3].sum(axis=1)
+    estimator.fit(X, y)  # any import may use them
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        estimator.fit(X, y)

@@ -56,7 +56,7 @@ PAIRS = dict.fromkeys(["strata", "clusters"], np.arange(200) // 2)
         (GATE, np.r_[-0.01, W[1:]], {}, "Some are negative"),
         (GATE, W, PAIRS, "need the same weight"),
         (MDDIndependenceTest(method="permutation", random_state=0), W, {}, "shuffles"),
-        (MDDGrangerTest(), W, {}, "MDDGrangerTest takes none"),
+        (MDDGrangerTest(lags=[0]), W, {}, "MDDGrangerTest takes none"),
     ],
     ids=["negative", "within subjects", "permutation", "time series"],
 )
@@ -87,3 +87,17 @@ def test_a_selector_inside_leaves_out_rows_of_weight_zero(routing, is_searched):
         selector.summary()
         == MDDSelector(max_features=1).fit(X[is_used], y[is_used]).summary()
     )
+
+
+def test_a_halving_search_gets_the_weights_as_a_grid_search_does():
+    from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+    from sklearn.model_selection import GridSearchCV, HalvingGridSearchCV
+
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(100, 2)), rng.uniform(1, 3, 100)
+    y, gates = X[:, 0] + rng.normal(size=100), []
+    for search in GridSearchCV, HalvingGridSearchCV:
+        model = search(make_pipeline(Ridge()), {"ridge__alpha": [1]})
+        gates.append(GatedRegressor(model).fit(X, y, sample_weight=weights))
+    assert gates[0].test_.pvalue_ == gates[1].test_.pvalue_
+    np.testing.assert_allclose(gates[1].predict(X), gates[0].predict(X))

@@ -8,6 +8,7 @@ would drop.
 base      `Container`, and `Store` for an array that is read a part at a time
 libraries the table, with the classes for what is in memory or wraps another
 stores    the classes for what stays on disk or in Dask
+encoding  what attributes say of the values, such as which one is missing
 frames    the columns and dtypes of frames and series in memory
 ========= ======================================================================
 """

@@ -1,9 +1,6 @@
 """What every container can be asked, and how missing values become NaN."""
 
-import struct
-from base64 import b64decode
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -13,9 +10,7 @@ from scipy import sparse
 
 from ..._engine.arrays import Array, Indices, Matrix
 from ..._engine.features.reading import as_slice
-
-#: The attributes in which the CF conventions name the value that means "missing".
-FILL_ATTRIBUTES = ("_FillValue", "missing_value")
+from .encoding import Encoding
 
 
 class Container:
@@ -88,10 +83,12 @@ class Store(Container):
     #: The labels of the columns, which only a wrapper around it can know.
     columns: Any = None
 
-    def __init__(self, data: Any, name: str, attributes: Any = None) -> None:
+    def __init__(
+        self, data: Any, name: str, attributes: Any = None, undone: Any = None
+    ) -> None:
         super().__init__(data, name)
         self.dtype, self.whole_shape = np.dtype(data.dtype), tuple(data.shape)
-        self.fills = fill_values(attributes or {}, self.dtype, name)
+        self.encoding = Encoding.of(name, self.dtype, attributes or {}, undone)
         self.kept: tuple[Indices, Indices] | None = None  # rows and columns; None: all
 
     @property
@@ -115,7 +112,7 @@ class Store(Container):
     @property
     def transposed(self) -> str:  # type: ignore[override]
         code = "dask.array.from_array(X, lock=True)"
-        for fill in self.fills:
+        for fill in self.encoding.fills:
             code = f"dask.array.ma.masked_equal({code}, {fill!r})"
         return f"{code}.T"
 
@@ -141,12 +138,12 @@ class Store(Container):
         slabs = []
         for at in np.split(down, np.flatnonzero(np.diff(down // height)) + 1):
             part = self.fetch(slice(at[0], at[-1] + 1), as_slice(across))
-            slabs.append(_pick(as_matrix(part, self.fills), at - at[0]))
+            slabs.append(_pick(as_matrix(part, self.encoding), at - at[0]))
         return _pick(_pick(_stack(slabs), row_order).T, column_order).T
 
     def load(self) -> Matrix:
         if self.kept is None:
-            return as_matrix(self.fetch(...), self.fills)
+            return as_matrix(self.fetch(...), self.encoding)
         return self.read(np.arange(self.shape[1]))
 
     def take(self, rows: Indices) -> Any:
@@ -164,7 +161,7 @@ class Store(Container):
         """Return the array, or some columns, for a step that knows only NumPy."""
         if columns is not None:
             return self.read(columns)
-        is_whole = self.suits_numpy and not (self.fills or self.kept)
+        is_whole = self.suits_numpy and not (self.encoding or self.kept)
         return self.data if is_whole else self.load()
 
     def _positions(self) -> tuple[Indices, Indices]:
@@ -184,42 +181,14 @@ def _stack(slabs: list[Matrix]) -> Matrix:
     return sparse.vstack(slabs, "csr") if is_sparse else np.vstack(slabs)
 
 
-def fill_values(attributes: Mapping[str, Any], dtype: Any, name: str) -> list[Any]:
-    """Return the values, other than NaN, that an array's attributes call missing."""
-    fills = []
-    for key in FILL_ATTRIBUTES:
-        for fill in np.ravel(attributes.get(key, [])).tolist():
-            if dtype.kind in "biuf" and isinstance(fill, str | bytes):
-                fill = _read_number(fill, f"The {key} attribute of {name}")
-            if dtype.kind == "f" and fill is not None:
-                with np.errstate(over="ignore"):
-                    fill = dtype.type(fill).item()  # rounded as the stored ones are
-            if not is_missing(fill) and fill not in fills:
-                fills.append(fill)
-    return fills
-
-
-def _read_number(text: str | bytes, title: str) -> float:
-    with suppress(ValueError):
-        return float(text)
-    with suppress(ValueError, struct.error):  # as xarray writes a float in zarr
-        return float(struct.unpack("<d", b64decode(text, validate=True))[0])
-    raise ValueError(
-        f"{title} is {text!r}, which is no number. Set it to the number that stands "
-        "for a missing value, or delete it."
-    )
-
-
-def as_matrix(part: Any, fills: Sequence[Any] = ()) -> Matrix:
+def as_matrix(part: Any, encoding: Encoding | None = None) -> Matrix:
     """Return what a store gave as an array or a SciPy one, with NaN in its gaps."""
     if sparse.issparse(part):
         return part.tocsr() if part.format == "coo" else part
     if hasattr(part, "todense"):  # of pydata's sparse, whose unstored value may vary
         is_like_scipy = part.ndim == 2 and part.fill_value == 0
         return part.asformat("coo").tocsr() if is_like_scipy else part.todense()
-    if fills:
-        part = np.ma.masked_array(part, np.isin(np.ma.getdata(part), fills))
-    return as_array(part)
+    return as_array(encoding.masked(part) if encoding else part)
 
 
 def as_array(data: Any) -> Array:

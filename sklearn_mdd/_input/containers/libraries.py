@@ -1,7 +1,9 @@
 """Tell containers apart. Their libraries are known by name, and never imported."""
 
+import math
 import mmap
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from numbers import Number
 from typing import Any, NoReturn
@@ -11,13 +13,16 @@ from narwhals import dependencies
 from scipy import sparse
 from sklearn import get_config
 
-from ..._engine.arrays import Indices
-from .base import FILL_ATTRIBUTES, Container, Store, as_matrix, fill_values, holds_masks
+from ..._engine.arrays import Indices, physical_memory
+from .base import Container, Store, as_matrix, holds_masks
+from .encoding import FILL_ATTRIBUTES, Encoding
 from .frames import as_series, frame_labels, is_frame, is_series, wrap_frame
 from .stores import HDF5, BackedSparse, DaskArray, LazyXarray, MemoryMap, NetCDF, Zarr
 
 #: A memory map is copied if it takes at most this share of ``working_memory``.
 _COPIED_SHARE = 1 / 16
+#: Items that are nested deeper than this never end in numbers.
+_MOST_AXES = 6
 
 
 class NumPy(Container):
@@ -192,12 +197,13 @@ class Xarray(Wrapper):
         data = self.data
         if data.ndim == 2 and data.dtype.kind in "biuf":
             if data.chunks is not None:
-                return DaskArray(data.data, self.name, data.attrs)
+                return DaskArray(data.data, self.name, data.attrs, data.encoding)
             if not getattr(data.variable, "_in_memory", True):
-                return LazyXarray(data, self.name, data.attrs)
+                return LazyXarray(data, self.name, data.attrs, data.encoding)
         values = load(data.data, self.name)  # pandas' own array, for categories
         if isinstance(values, np.ndarray):
-            values = as_matrix(values, fill_values(data.attrs, data.dtype, self.name))
+            encoding = Encoding.of(self.name, data.dtype, data.attrs, data.encoding)
+            values = as_matrix(values, encoding)
         if data.ndim != 1 or data.dtype.kind == "V":
             return values
         if values.dtype.kind == "T":  # NumPy's text of any length
@@ -242,7 +248,22 @@ class Annotated(Wrapper):
         if (matrix := self.data.X) is None:
             name = self.name
             raise ValueError(f"{name}.X is None. Set it, or pass one of {name}.layers.")
+        self._check_names(container(matrix, self.name).shape)
         return matrix
+
+    def _check_names(self, shape: tuple[int, ...]) -> None:
+        """Refuse a matrix that the names do not fit, as in part of a raw on disk."""
+        names, owner = self.data.var_names, getattr(self.data, "_adata", None)
+        is_part = getattr(owner, "isbacked", False) and not names.equals(
+            getattr(getattr(owner, "raw", None), "var_names", names)
+        )
+        if is_part or shape != (len(self.data.obs_names), len(names)):
+            raise ValueError(
+                f"The {len(names):,} var_names of {self.name} are not those of its "
+                f"matrix, of shape {shape}. A subset of the raw of a backed AnnData "
+                "keeps every gene in its X. Load it first, as in "
+                "adata.to_memory().raw[:, genes]."
+            )
 
     @property
     def columns(self) -> Any:
@@ -309,6 +330,9 @@ CONTAINERS: dict[str, Callable[[Any, str], Container]] = {
     "anndata.CSRDataset": BackedSparse,
     "anndata.CSCDataset": BackedSparse,
     "anndata.Dataset2D": LazyAnnotations,
+    "anndata.AnnCollection": _refused(
+        "an AnnCollection", "Pass anndata.concat({}.adatas)"
+    ),
     "builtins.dict": _refused("a dict", "Pass pandas.DataFrame({})"),
     "polars.LazyFrame": _refused("a polars LazyFrame", "Pass {}.collect()"),
     "pyarrow.Dataset": _refused("an Arrow dataset", "Pass {}.to_table()"),
@@ -361,12 +385,27 @@ def _unknown(data: Any, name: str) -> Container:
             )
     found = (NumPy if isinstance(data, np.ndarray) else Container)(data, name)
     is_scalar = isinstance(data, str | bytes | Number | np.generic | np.ndarray | None)
-    if not is_scalar and not found.shape:
+    if not is_scalar and not (_is_bounded(data) and found.shape):
         raise ValueError(
-            f"{name} is a {kind}, not an array or a table. Pass its values as a list, "
-            "a NumPy array or a data frame."
+            f"{name} is a {kind}, not an array or a table that NumPy can load. Pass "
+            "its values as a list, a NumPy array or a data frame; or if they are too "
+            "many, as a Dask array."
         )
     return found
+
+
+def _is_bounded(data: Any) -> bool:
+    """Tell whether NumPy would come to an end with an object, and in this memory."""
+    size = 1.0
+    for _ in range(_MOST_AXES):
+        if _has(data, "__array__") or isinstance(data, memoryview):
+            size *= math.prod(getattr(data, "shape", ()))
+        elif _has(data, "__len__") and not isinstance(data, str | bytes):
+            with suppress(LookupError, TypeError):  # NumPy goes item by item
+                size, data = size * len(data), data[0]
+                continue
+        return size / 2**20 <= physical_memory()
+    return False
 
 
 def _has(data: Any, attribute: str) -> bool:

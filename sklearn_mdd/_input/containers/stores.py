@@ -15,7 +15,8 @@ from sklearn import get_config
 
 from ..._engine.arrays import Array, Indices, Matrix, chunks
 from ..._engine.features.reading import as_slice
-from .base import FILL_ATTRIBUTES, Store, as_matrix
+from .base import Store, as_matrix
+from .encoding import FILL_ATTRIBUTES, RANGE_ATTRIBUTES, Encoding
 
 #: The netCDF library crashes if two threads call it at once.
 _netcdf_lock = Lock()
@@ -45,9 +46,18 @@ class Zarr(Store):
 
     def __init__(self, data: Any, name: str) -> None:
         attributes = dict(data.attrs)
-        if "_ARRAY_DIMENSIONS" in attributes:  # where xarray puts it in zarr's format 2
+        version = getattr(getattr(data, "metadata", None), "zarr_format", 2)
+        if version == 2 and "_ARRAY_DIMENSIONS" in attributes:  # as xarray reads it
             attributes.setdefault("_FillValue", data.fill_value)
         super().__init__(data, name, attributes)
+
+    @property
+    def chunk_shape(self) -> tuple[int, int]:
+        try:
+            return self.data.chunks
+        except NotImplementedError:  # they are uneven
+            height, width = map(max, self.data.read_chunk_sizes)
+            return height, width
 
     def fetch(self, *key: Any) -> Any:
         return self.data.oindex[key]
@@ -76,7 +86,7 @@ class NetCDF(Store):
         _refuse_closed(data.group().isopen(), name, "a netCDF")
         super().__init__(data, name)
         self._chunks = data.chunking()
-        self._has_fill = not set(FILL_ATTRIBUTES).isdisjoint(data.ncattrs())
+        self._masks = bool({*FILL_ATTRIBUTES, *RANGE_ATTRIBUTES} & set(data.ncattrs()))
 
     @property
     def chunk_shape(self) -> tuple[int, int]:
@@ -84,12 +94,14 @@ class NetCDF(Store):
 
     def fetch(self, *key: Any) -> Any:
         with _netcdf_lock:
-            setting = self.data.mask
-            self.data.set_auto_mask(setting or self._has_fill)
+            mask, scale = self.data.mask, self.data.scale
             try:
+                self.data.set_auto_mask(mask or self._masks)
+                self.data.set_auto_scale(True)
                 return self.data[key]
             finally:
-                self.data.set_auto_mask(setting)
+                self.data.set_auto_mask(mask)
+                self.data.set_auto_scale(scale)
 
 
 class LazyXarray(Store):
@@ -170,10 +182,11 @@ class DaskArray(Store):
         if not isinstance(example, np.ndarray):
             kind = _with_sparse_chunks(sys.modules["dask.array"].Array)
             return kind(array.dask, array.name, array.chunks, meta=example)
-        if self.fills or np.ma.isMaskedArray(example):
-            unmask = partial(as_matrix, fills=self.fills)
-            return array.astype(np.float64).map_blocks(unmask, meta=np.empty((0, 0)))
-        return array
+        if self.encoding.fills or np.ma.isMaskedArray(example):
+            array = array.astype(np.float64)
+        # What Dask says of its chunks is only a guess, so any of them may be masked.
+        meta = np.empty((0,) * array.ndim, array.dtype)
+        return array.map_blocks(_unmasked, self.encoding.masked, meta=meta)
 
     def on_workers(
         self, tasks: Callable[[Indices], Any], parts: list[Indices], depth: int
@@ -185,7 +198,9 @@ class DaskArray(Store):
         count = sum(client.nthreads().values()) if client is not None else cpu_count()
         rows = None if self.kept is None else self.kept[0]  # the columns are all kept
         for wave in chunks(len(parts), depth * count):
-            calls = (partial(_call, tasks(at), self.fills, rows) for at in parts[wave])
+            calls = (
+                partial(_call, tasks(at), self.encoding, rows) for at in parts[wave]
+            )
             yield from dask.compute(
                 *(
                     dask.delayed(call, "scan", pure=False, traverse=False)(
@@ -196,10 +211,21 @@ class DaskArray(Store):
             )
 
 
+def _unmasked(chunk: Any, mask: Callable[[Any], Any]) -> Any:
+    if not np.ma.is_masked(chunk := mask(chunk)):
+        return np.ma.getdata(chunk) if np.ma.isMaskedArray(chunk) else chunk
+    if chunk.dtype.kind != "f":
+        raise ValueError(
+            "A Dask array of integers has masked chunks that it did not declare, and "
+            "integers cannot hold NaN. Convert it with astype(float)."
+        )
+    return chunk.filled(np.nan)
+
+
 def _call(
-    task: Callable[[Matrix], Any], fills: list[Any], rows: Indices | None, strip: Any
+    task: Callable[[Matrix], Any], encoding: Encoding, rows: Indices | None, strip: Any
 ) -> Any:
-    matrix = as_matrix(strip, fills)
+    matrix = as_matrix(strip, encoding)
     return task(matrix if rows is None else matrix[rows])
 
 

@@ -231,14 +231,17 @@ def _as_matrix(X: Any) -> Any:
             "X is a sequence of records, and the test needs a table. "
             "Pass pandas.DataFrame(X)."
         )
-    data = check_array(
-        X,
-        accept_sparse="csr",
-        dtype=None,
-        ensure_all_finite=False,
-        ensure_min_samples=0,
-        input_name="X",
-    )
+    data = X
+    # scikit-learn's check swaps the process's warning filters, which threads can upset.
+    if type(X) is not np.ndarray or X.ndim != 2 or not X.size or X.dtype.kind == "c":
+        data = check_array(
+            X,
+            accept_sparse="csr",
+            dtype=None,
+            ensure_all_finite=False,
+            ensure_min_samples=0,
+            input_name="X",
+        )
     if sparse.issparse(data):
         data = sparse.csr_array(data)
         if not data.has_canonical_format:
