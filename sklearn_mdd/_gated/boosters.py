@@ -142,7 +142,9 @@ def y_for_test(y: Any, model: Any) -> Any:
     if not _is_among(_loss(model), "(survival:)?cox"):
         return y
     times = np.asarray(load(y, "y"), np.float64).ravel()
-    return np.rec.fromarrays([times > 0, np.abs(times)], names="event,time")
+    return np.rec.fromarrays(
+        [times > 0, np.abs(times)], [("event", bool), ("time", float)]
+    )
 
 
 def _loss(model: Any) -> Any:

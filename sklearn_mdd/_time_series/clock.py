@@ -64,11 +64,11 @@ def _of_columns(data: Data, X: Any) -> Iterator[tuple[int, Clock]]:
     """Yield X's columns of dates, or else one that is called the year."""
     table = data.table
     dated = np.flatnonzero(np.array(table.kinds) == "date")
-    for j, name in zip(dated, name_columns(table.labels, dated), strict=True):
+    for j, name in zip(dated.tolist(), name_columns(table.labels, dated), strict=True):
         days, *marks = table.columns(np.array([j])).T
         dates, local = as_dates(np.where(np.any(marks, 0), np.nan, days)), None
         if is_frame(frame := container(X).values):
-            series = frame_column(frame, int(j))
+            series = frame_column(frame, j)
             if getattr(series.dtype, "time_zone", None):
                 local = series.dt.replace_time_zone(None).to_numpy()
         clock = Clock.of_dates(f"column {name!r} of X", dates, local)

@@ -76,12 +76,12 @@ def _odd_steps(
     at, least = int(of_y.argmax()), JUMP_SIZE * np.log(len(of_y))
     near = slice(max(at - BURST_STEPS, 0), at + BURST_STEPS)
     if min(of_y[at], max(own[near].max() for own in of_x)) > least:
-        known, after = data.study.known, 1.0 * (data.study.rows >= at)
+        known, after = data.study.known, np.where(data.study.rows >= at, 1.0, 0.0)
         known = replace(known, numbers=known.numbers | {"the jump": after})
-        cured = replace(data, study=replace(data.study, known=known))
+        adjusted = replace(data, study=replace(data.study, known=known))
         cure = "Pass a covariate that is 0 before that step, and 1 from it on"
         yield (
-            replace(series, data=cured),
+            replace(series, data=adjusted),
             f"X and y jump together at position {at}",
             cure,
         )

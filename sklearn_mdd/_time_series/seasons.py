@@ -59,7 +59,7 @@ class Season(NamedTuple):
     @classmethod
     def of_frequency(cls, frequency: float, n: int) -> "Season":
         name = f"a wave of {1 / frequency:,.{int(frequency > 0.01)}f} steps"
-        wave = cls.of_cycles(name, frequency * np.arange(n))
+        wave = cls.of_cycles(name, frequency * np.arange(n, dtype=np.float64))
         return wave._replace(frequency=frequency)
 
 
@@ -219,7 +219,7 @@ class _News:
         """What a mean counts for: more, the more independent signals there are."""
         correlations = self.values[:50] @ self.values[:50].T
         count = ratio(np.trace(correlations) ** 2, np.square(correlations).sum())
-        return min(1 + np.sqrt(count) / 2, MOST_POOLING)
+        return min(1 + float(count) ** 0.5 / 2, MOST_POOLING)
 
 
 @dataclass(frozen=True)

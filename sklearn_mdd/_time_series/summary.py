@@ -50,15 +50,15 @@ def _describe_lags(lags: Sequence[int]) -> str:
     return f"lag{'s' * (len(lags) > 1)} {', '.join(map(str, lags))}"
 
 
-def describe_past(series: Series, lagged: Lagged) -> str:
+def describe_past(given: Series, lagged: Lagged) -> str:
     """Say what y was adjusted for, and which series were changed."""
-    data, own = series.data, _describe_lags(lagged.own_lags.tolist())
+    data, own = given.data, _describe_lags(lagged.own_lags.tolist())
     text = "; ".join(["Adjusted for: a trend", *lagged.seasons, f"y at {own}"])
     if data.study.known:
         lags = _describe_lags(range(max(lagged.lags.max(), 1) + 1))
         text += f"; {counted(len(data.study.known), 'covariate')} at {lags}"
     text += "."
-    if count := np.count_nonzero(series.is_gap):
+    if count := np.count_nonzero(given.is_gap):
         text += (
             f"\nLeft out: {counted(count, 'gap')} in y, and the steps that they touch."
         )
