@@ -18,6 +18,7 @@ from .._engine.arrays import Floats, Matrix
 from .._independence.base import DESIGN_REQUESTS, BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._input.containers import container
+from .._input.data import refuse_misaligned
 from .._input.study.design import StudyArguments
 from .._input.study.strata import MIN_ROWS
 from .._input.study.weights import if_unequal, read_weights
@@ -152,6 +153,11 @@ class BaseGate(StorageMixin, MetaEstimatorMixin, BaseEstimator):
         named = StudyArguments(strata, covariates, clusters, sample_weight)._asdict()
         params |= {name: value for name, value in named.items() if value is not None}
         call, design, to_fallback = self._route(test, params, n)
+        if sample_weight is not None:
+            try:
+                refuse_misaligned(sample_weight, X=given, y=y)
+            except ValueError as error:  # a model would go by the positions
+                warn(str(error))
         # A test that requests weights for itself gets those.
         weights = read_weights(design.pop("sample_weight", None), n, signed=True)
         weights = call.weights(n) if weights is None else weights

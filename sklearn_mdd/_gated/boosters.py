@@ -49,15 +49,18 @@ _HARMLESS = r"""
     (col|sub)sample\w* \w*(seed|_eval_set|_constraints|_features|iterations?|_range)
     (pos|neg)_bagging_fraction learning_rate eta gamma depth (reg_)?(alpha|lambda)
     lambda_l[12] l2_leaf_reg (quantile|expectile)_alpha fair_c huber_slope rsm callbacks
-    tweedie_variance_power boost(er|ing|ing_type) tree_method grow_policy multi_strategy
+    tweedie_variance_power tree_method grow_policy multi_strategy
     (rate_|skip_)drop drop_rate extra_trees linear_tree path_smooth border_count metric
     random_(state|strength) bootstrap_type sampling_method data_sample_strategy
     verbos(e|ity) silent logging_level plot device(_type)? task_type n?thread(_count)?
     deterministic force_(col|row)_wise importance_type missing enable_categorical
     validate_parameters allow_writing_files train_dir use_best_model base_score
     (sample|class)_weights? auto_class_weights scale_pos_weight is_unbalance groups
-    return_(std|cov)
+    boost\w*=(gbdt|gbrt|dart|goss|gbtree|gblinear|Plain|Ordered) boost_from_average
+    (top|other)_rate (zero_as|use)_missing metrics first_metric_only monotone_\w+
+    (sample|normalize)_type return_(std|cov)
 """
+_KINDS_OF_BOOSTING = "boost", "booster", "boosting", "boosting_type"
 #: What is added to each row's prediction, and the options that ask for raw scores.
 _OFFSETS = {"init_score", "base_margin", "baseline", "offset", "exposure"}
 _RAW = {"raw_score", "output_margin", "pred_contrib"}
@@ -76,8 +79,15 @@ def unknown_names(model: Any, params: Params) -> list[str]:
     """Return those of a foreign model's `params` that may change what it predicts."""
     if _is_from_sklearn(model):
         return []
-    given = (name for name, value in params.items() if not _is_unset(value))
-    names = (name.rpartition("__")[2] for name in given)
+    names = []
+    for name, value in params.items():
+        name = name.rpartition("__")[2]
+        if name in _KINDS_OF_BOOSTING and value is not None:
+            names.append(f"{name}={value}")
+        elif (
+            np.any(value) if name in _OFFSETS else not (value is None or value is False)
+        ):
+            names.append(name)
     return [name for name in names if not _is_among(name, _HARMLESS)]
 
 
@@ -101,7 +111,7 @@ def booster_output(
     if options.get("pred_leaf"):
         raise refusal("the leaves that pred_leaf asks for")
     unknown = {*unused, *unknown_names(model, options)} - _RAW - {"prediction_type"}
-    if offsets := sorted(unknown & _OFFSETS):
+    if is_default and (offsets := sorted(unknown & _OFFSETS)):
         raise refusal(f"predictions that allow for {offsets[0]}", f"{_CURE} and offset")
 
     is_raw = kind == "RawFormulaVal" or any(map(options.get, _RAW))
@@ -122,6 +132,8 @@ def booster_output(
     if not is_raw:
         return None
     base = scores()
+    if base.ndim == 1 and _is_among(loss, "multiclass softmax multi:soft.*"):
+        raise refusal("a raw score for each of two classes")
     if not options.get("pred_contrib"):
         return base
     # For each class, no contribution from any feature, and then the base value.
@@ -142,6 +154,8 @@ def y_for_test(y: Any, model: Any) -> Any:
     if not _is_among(_loss(model), "(survival:)?cox"):
         return y
     times = np.asarray(load(y, "y"), np.float64).ravel()
+    if not np.any(times < 0):  # nothing is censored
+        return y
     return np.rec.fromarrays(
         [times > 0, np.abs(times)], [("event", bool), ("time", float)]
     )
@@ -167,10 +181,6 @@ def _is_among(name: Any, patterns: str) -> bool:
     return isinstance(name, str) and bool(
         re.fullmatch("|".join(patterns.split()), name)
     )
-
-
-def _is_unset(value: Any) -> bool:
-    return value is None or value is False
 
 
 def _is_from_sklearn(model: Any) -> bool:

@@ -151,7 +151,10 @@ def _expects_repeated_rows(model: Any, weights: Floats) -> bool:
         return False
     # Zeros and ones may be the user's own weights, which pass as they are.
     prefix, step = last_step(model)
-    if weights.max() == 1 and not prefix and accepts(step, "fit", "sample_weight"):
+    is_own = weights.max() == 1 and not prefix
+    # A test or a screen in the model would take repeated rows for signal.
+    has_tests = not routing_enabled() and any(_tests(own) for _, own in leaves(model))
+    if (is_own or has_tests) and accepts(step, "fit", "sample_weight"):
         return False
     if routing_enabled():
         return not requests_of(model).consumes("fit", ["sample_weight"])

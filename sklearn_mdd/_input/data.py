@@ -94,7 +94,7 @@ def weighed_rows(
         return X, y, given._replace(sample_weight=None)
     weights = read_weights(given.sample_weight, n)
     assert weights is not None
-    _refuse_misaligned(given.sample_weight, X=X, y=y)
+    refuse_misaligned(given.sample_weight, X=X, y=y)
     given = given._replace(sample_weight=weights)
     rows = rows_in_use(weights, n)
     if len(rows) == n:
@@ -107,7 +107,7 @@ def weighed_rows(
     return take_rows(X, rows), take_rows(y, rows), given.take(rows, n)
 
 
-def _refuse_misaligned(weights: Any, **others: Any) -> None:
+def refuse_misaligned(weights: Any, **others: Any) -> None:
     """Refuse weights whose pandas index has the labels of another, in another order."""
     if np.isscalar(weights) or (own := container(weights).index) is None:
         return

@@ -39,7 +39,7 @@ class TrialRecord(TypedDict):
     n_rows: int  # that the folds were made from
     cut: int
     beyond: dict[str, int]  # how many more columns were kept, for each reason
-    has_pairs: bool  # whether pairs were tested
+    pairs: list[list[int]] | None  # the significant ones, if pairs were tested
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def significant_beside(fit: Fit, chosen: Indices) -> Indices:
     return rest[adjust(pvalues[rest], "fdr_bh") <= ADDS_LEVEL] if len(rest) else rest
 
 
-def in_pairs(fit: Fit, interactions: bool | str) -> Indices | None:
-    """Return the members of the significant pairs; None if pairs are too many."""
+def significant_pairs(fit: Fit, interactions: bool | str) -> Indices | None:
+    """Return them as (k, 2) features; None if there are too many to test."""
     (pairs,) = with_each_pair(fit.whole, interactions).pairs
-    return None if pairs is None else np.unique(pairs.significant)
+    return None if pairs is None else pairs.significant

@@ -12,6 +12,7 @@ from .._engine.arrays import Indices, renumbered
 from .._independence.fit import Fit
 from .._input.containers import load
 from .._input.data import Data
+from .._input.study.design import Study
 from .._input.study.strata import MIN_ROWS
 from .._messages import counted, warn
 
@@ -54,38 +55,54 @@ def sampled(fit: Fit, most: int, rng: np.random.Generator) -> Fit:
 
 
 def make_folds(
-    cv: Any, data: Data, X: Any, y: Any, origins: Indices, rng: np.random.Generator
+    cv: Any,
+    data: Data,
+    X: Any,
+    y: Any,
+    origins: Indices,
+    rng: np.random.Generator,
+    needs_every_class: bool,
 ) -> list[Fold]:
     """Return the folds of `cv`. The data's rows have these `origins` in X and y."""
     study = data.study
     units = np.arange(len(study.rows)) if study.clusters is None else study.clusters
     if cv is None or isinstance(cv, Integral):
-        masks = _deal(5 if cv is None else int(cv), data, units, rng)
+        masks = _deal(5 if cv is None else int(cv), data, units, rng, needs_every_class)
     else:
-        masks = _split(check_cv(cv), X, y, origins[study.rows], study.clusters)
+        masks = _split(check_cv(cv), X, y, origins[study.rows], study)
     masks = [(train, test) for train, test in masks if test.any()]
     least = min((len(np.unique(units[train])) for train, _ in masks), default=0)
     if least < MIN_ROWS:
         what = counted(least, "row" if study.clusters is None else "cluster")
         raise ValueError(
             f"A fold leaves {what} to rank the columns by, and that takes {MIN_ROWS}. "
-            "Use more folds, or MDDSelector, which needs none."
+            f"Use {'more folds, or ' * bool(units.max() >= MIN_ROWS)}MDDSelector, which "
+            "needs no folds."
         )
     return [Fold(study.rows[train], study.rows[test]) for train, test in masks]
 
 
-def _deal(count: int, data: Data, units: Indices, rng: np.random.Generator) -> Any:
-    """Deal the units out class by class, into as many folds as can have a case."""
+def _deal(
+    most: int, data: Data, units: Indices, rng: np.random.Generator, every: bool
+) -> Any:
+    """Deal the units out class by class, into as many folds as can have a case.
+
+    That is a unit outside the commonest class, or if need be one of `every` class.
+    """
     order, labels = _shuffle(data, units, rng)
-    if labels[0] != labels[-1]:
-        count = min(count, max(int(np.sum(labels != labels[0])), 2))
+    count, (first, *others) = most, np.unique(labels, return_counts=True)[1].tolist()
+    if others:
+        count = min(most, max(min(first, *others) if every else sum(others), 2))
+    while count < most and len(order) * (1 - 1 / count) < MIN_ROWS:
+        count += 1
     folds = (np.argsort(order) % count)[units]
     return [(folds != i, folds == i) for i in range(min(count, len(order)))]
 
 
-def _split(cv: Any, X: Any, y: Any, rows: Indices, clusters: Indices | None) -> Any:
+def _split(cv: Any, X: Any, y: Any, rows: Indices, study: Study) -> Any:
     """Return which of some `rows` the user's splitter trains on, and tests on."""
     y, groups = load(y), None
+    clusters = study.clusters if "clusters" in study.used else None
     if get_routing_for_object(cv).consumes("split", ["groups"]):
         if clusters is None:
             raise ValueError(
@@ -93,7 +110,8 @@ def _split(cv: Any, X: Any, y: Any, rows: Indices, clusters: Indices | None) -> 
             )
         groups = np.zeros(len(y), np.intp)  # a row that is left out may join any
         groups[rows] = clusters
-    masks = [tuple(np.isin(rows, at) for at in fold) for fold in cv.split(X, y, groups)]
+    every, folds = np.arange(len(y)), cv.split(X, y, groups)
+    masks = [tuple(np.isin(rows, every[at]) for at in fold) for fold in folds]
     if clusters is not None and any(
         np.isin(clusters[test], clusters[train]).any() for train, test in masks
     ):

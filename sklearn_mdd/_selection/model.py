@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -27,7 +26,7 @@ class Model:
     y: Any
     origins: Indices  # the user's row for each row of the folds
     weights: Floats | None
-    takers: tuple[str | None, str | None]  # their names in fit and in the scorer
+    weights_name: str | None  # in the call of fit, if that takes them
     config: dict[str, Any]  # scikit-learn's, which other threads do not see
 
     @classmethod
@@ -41,23 +40,15 @@ class Model:
         weights: Floats | None,
     ) -> Self:
         scorer, (prefix, step) = check_scoring(estimator, scoring), last_step(estimator)
-        name = "sample_weight"
-        in_fit = prefix * (not routing_enabled()) + name
-        takers = (
-            in_fit if accepts(step, "fit", name) else None,
-            name if _takes_weights(scorer) else None,
-        )
+        name: str | None = prefix * (not routing_enabled()) + "sample_weight"
         if weights is not None and not np.ptp(weights[origins]):
             weights = None
-        if weights is not None and None in takers:
-            who = "scoring" if takers[0] else type(step).__name__
-            warn(
-                f"{who} takes no sample_weight, so the cuts are judged partly without "
-                "the weights. Pass one that does, or estimator=None and scoring=None."
-            )
+        if weights is not None and not accepts(step, "fit", "sample_weight"):
+            name = None
+            _warn_of_unused_weights(type(step).__name__)
         score = scoring if isinstance(scoring, str) else "score"
         data = columns, load(y), origins, weights
-        return cls(estimator, scorer, score, *data, takers, get_config())
+        return cls(estimator, scorer, score, *data, name, get_config())
 
     @property
     def name(self) -> str:
@@ -66,17 +57,18 @@ class Model:
     def judge(self, order: Indices, cuts: Sequence[int], fold: Fold) -> Floats:
         """Return each cut's score on the held-out rows, as (cuts, 1)."""
         train, test = (self.origins[rows] for rows in fold)
-        to_fit, to_score = (
-            {} if self.weights is None or name is None else {name: self.weights[rows]}
-            for name, rows in zip(self.takers, (train, test), strict=True)
-        )
+        to_fit = {}
+        if self.weights is not None and self.weights_name:
+            to_fit[self.weights_name] = self.weights[train]
         scores = np.empty((len(cuts), 1))
         with config_context(**self.config):
             for i, cut in enumerate(cuts):
-                X, model = self.columns(np.sort(order[:cut])), clone(self.estimator)
+                X, model = (
+                    load(self.columns(np.sort(order[:cut]))),
+                    clone(self.estimator),
+                )
                 model.fit(take_rows(X, train), take_rows(self.y, train), **to_fit)
-                held_out = take_rows(X, test), take_rows(self.y, test)
-                scores[i] = self.scorer(model, *held_out, **to_score)
+                scores[i] = self._score(model, X, test)
         if not np.isfinite(scores).all():
             raise ValueError(
                 f"The {self.score_name} of {self.name} is NaN or infinite in a fold of "
@@ -85,7 +77,20 @@ class Model:
             )
         return scores
 
+    def _score(self, model: Any, X: Any, rows: Indices) -> float:
+        held_out = model, take_rows(X, rows), take_rows(self.y, rows)
+        if self.weights is not None:
+            try:
+                return self.scorer(*held_out, sample_weight=self.weights[rows])
+            except (TypeError, ValueError) as error:  # a scorer's signature cannot tell
+                if "sample_weight" not in str(error):
+                    raise
+                _warn_of_unused_weights(f"The {self.score_name} of {self.name}")
+        return self.scorer(*held_out)
 
-def _takes_weights(scorer: Callable[..., float]) -> bool:
-    parameters = signature(scorer).parameters.values()
-    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
+
+def _warn_of_unused_weights(who: str) -> None:
+    warn(
+        f"{who} takes no sample_weight, so the cuts are judged partly without the "
+        "weights. Pass an estimator and a scoring that do, or neither."
+    )

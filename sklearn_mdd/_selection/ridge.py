@@ -24,6 +24,8 @@ from .folds import Fold
 PENALTIES = np.logspace(-5, 3, 17)
 #: Many outputs or classes are reduced to so many principal axes.
 MOST_TARGETS = 10
+#: Training rows fit a direction of the design if they have this much of their share.
+LEAST_SUPPORT = 0.25
 #: It is fitted to as many rows as hold so many values, but between these numbers.
 MOST_VALUES, ROWS = 2**23, (2_000, 20_000)
 
@@ -63,10 +65,11 @@ class Ridge:
         """Return each held-out unit's part of each cut's R², as (cuts, units)."""
         design = self.design
         train, test = (np.flatnonzero(np.isin(design.rows, rows)) for rows in fold)
-        weights = design.weigh(np.ones(design.n))[test]
-        errors = [np.sum(e[test] ** 2, axis=1) for e in self._fit(order, cuts, train)]
-        expected = weights * np.sum(self.targets**2) / design.n  # without any model
-        parts = ratio(expected - np.array(errors), expected.sum())
+        fits = self._fit(order, [0, *cuts], train)
+        without, *errors = (np.sum(e[test] ** 2, axis=1) for e in fits)
+        # A few held-out rows can by chance leave next to nothing to explain.
+        usual = design.weigh(np.ones(design.n))[test].sum() * np.sum(self.targets**2)
+        parts = ratio(without - errors, max(without.sum(), usual / design.n / 2))
         units = np.unique(design.units[test], return_inverse=True)[1]
         return (summing_matrix(units) @ parts.T).T
 
@@ -83,16 +86,21 @@ class Ridge:
     ) -> Iterator[Floats]:
         """Yield every row's errors for each cut; a training row is left out of its own.
 
-        The design's basis Q is fitted on the training rows too, without a penalty.
+        The design's basis Q is fitted again to the training rows, lest its fit to all
+        rows tell of the others; but not in directions that they would extrapolate.
         """
-        groups, Q = self.design.groups, self._prepare(self.design.basis, centre=False)
-        solver = np.linalg.pinv(Q[train], 1e-8)
-        leverages = np.einsum("ij,ji->i", Q[train], solver)
+        groups, n = self.design.groups, self.design.n
+        Q = self._prepare(self.design.basis, centre=False) / np.sqrt(n)
+        sizes, directions = np.linalg.eigh(Q[train].T @ Q[train])
+        is_known = sizes > LEAST_SUPPORT * len(train) / n
+        U = Q @ (directions[:, is_known] / np.sqrt(sizes[is_known]))
+        leverages = np.square(U[train]).sum(axis=1)
         if groups is not None:
             leverages += 1 / np.bincount(groups)[groups[train]]
 
         def less_fit(values: Floats) -> Floats:
-            return values - Q @ (solver @ values[train])
+            values = values - Q @ (Q.T @ values)
+            return values - U @ (U[train].T @ values[train])
 
         def adjust(values: Floats) -> Floats:
             return less_fit(self._prepare(values))
@@ -128,6 +136,8 @@ class Ridge:
 
     def _map(self, function: Callable[..., Any], features: Indices) -> Iterator[Any]:
         """Yield a `function` of the standardised features, a strip at a time."""
+        if not len(features):
+            return
         sets = ColumnSets.of(features)
         for _, (own,) in map_standardised(function, self.X, self.varies, sets):
             yield own

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
@@ -191,17 +192,18 @@ class MDDSelectorCV(MDDSelector):
         origins = rows_in_use(weights, n)
         judge: Ridge | Model = ridge
         if self.estimator is not None:
-            columns = partial(pass_columns, X, estimator=self, keep_frame=True)
+            table = X.tocsr() if sparse.issparse(X) else X
+            columns = partial(pass_columns, table, estimator=self, keep_frame=True)
             judge = Model.of(self.estimator, self.scoring, columns, y, origins, weights)
         judged = sample if judge is ridge else whole
-        folds = make_folds(self.cv, judged.data, X, y, origins, rng)
+        folds = make_folds(self.cv, judged.data, X, y, origins, rng, self._classifies())
         cut = self._cross_validate(judged, judge, folds, len(significant))
 
         with muted():
             missed = cuts.on_errors(sample, ridge, significant)
-            paired = cuts.in_pairs(missed, self._interactions())
-            beyond = {cuts.SIGNIFICANT: significant}
-            beyond[cuts.IN_PAIR] = significant[:0] if paired is None else paired
+            pairs = cuts.significant_pairs(missed, self._interactions())
+            paired = significant[:0] if pairs is None else np.unique(pairs)
+            beyond = {cuts.SIGNIFICANT: significant, cuts.IN_PAIR: paired}
             if len(significant) and self.strategy == "marginal":
                 beyond[cuts.ADDS] = cuts.significant_beside(missed, significant)
         found, leading = self._search(fit, alone, least=cut)
@@ -215,7 +217,7 @@ class MDDSelectorCV(MDDSelector):
             n_rows=len(judged.data.study.rows),
             cut=cut,
             beyond=_count_reasons(np.setdiff1d(kept, leading[:cut]), beyond),
-            has_pairs=paired is not None,
+            pairs=None if pairs is None else pairs.tolist(),
         )
         return self
 
@@ -272,11 +274,22 @@ class MDDSelectorCV(MDDSelector):
                 "The first parameter is the model that judges the cuts, but it is a "
                 f"{type(self.estimator).__name__}. Pass that as test=."
             )
+        if not (
+            self.scoring is None
+            or isinstance(self.scoring, str)
+            or callable(self.scoring)
+        ):
+            raise ValueError(
+                f"scoring must be one name or one callable; got {self.scoring!r}."
+            )
         if self.estimator is None and self.scoring is not None:
             raise ValueError(
                 "scoring needs an estimator, since the built-in judge has only its R². "
                 "Pass the model that you mean to fit, or scoring=None."
             )
+
+    def _classifies(self) -> bool:
+        return self.estimator is not None and is_classifier(self.estimator)
 
     def _interactions(self) -> bool | str:
         return getattr(self.test, "interactions", False) or "auto"
@@ -285,8 +298,7 @@ class MDDSelectorCV(MDDSelector):
         test = super()._test()
         if self._interactions() != "auto":
             test.set_params(interactions=False)  # pairs are tested apart
-        has_classes = self.estimator is not None and is_classifier(self.estimator)
-        if has_classes and getattr(test, "response", None) == "auto":
+        if self._classifies() and getattr(test, "response", None) == "auto":
             test.set_params(response="categorical")
         return test
 

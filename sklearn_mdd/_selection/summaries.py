@@ -8,8 +8,15 @@ import numpy as np
 from .._engine.arrays import Array
 from .._independence.record import N_LEADING, feature_names
 from .._independence.summary import NO_PROOF, SEE_POWER, describe_data
-from .._messages import Summary, counted, effect_text, numbers_text, pvalue_text
-from .cuts import IN_PAIR, TrialRecord
+from .._messages import (
+    Summary,
+    counted,
+    effect_text,
+    listing,
+    numbers_text,
+    pvalue_text,
+)
+from .cuts import TrialRecord
 from .search import N_LISTED, SelectionRecord
 from .set_results import SetRecord, rank_sets
 
@@ -154,9 +161,13 @@ def summarize_screen(
         lines.append(f"Significant but not kept: {counted(n_cut, 'feature')}.")
     if report["strategy"] == "forward":
         lines.append(_FORWARD)
-    if not trial["has_pairs"] and len(kept) > 2:
+    pairs = trial["pairs"] or []
+    if hidden := [pair for pair in pairs if not found[pair].all()]:
+        names = (" and ".join(feature_names(report, pair)) for pair in hidden)
+        lines.append(f"Found only as a pair: {listing(names, 3)}.")
+    if trial["pairs"] is None and len(kept) > 2:
         lines.append("Pairs were not tested: two that act only together may be lost.")
-    if not (found.any() or report["is_joint"] or trial["beyond"][IN_PAIR]):
+    if not (found.any() or report["is_joint"] or pairs):
         lines.append(
             "Nothing is significant, so a model may find nothing to learn here. A gate "
             "around the pipeline guards against that."

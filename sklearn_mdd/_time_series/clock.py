@@ -122,6 +122,12 @@ def _unevenness(days: Floats) -> str | None:
     steps = np.diff(days)
     usual = np.median(steps)
     is_odd = np.abs(steps - usual) > TOLERANCE * usual
+    # Quarters and months may be written as 1990.1 or 199001, and jump once a year.
+    if any(
+        2 * k < len(steps) and np.allclose(steps[k:], steps[:-k], 0.12, 0)
+        for k in (4, 12)
+    ):
+        return None
     if not is_odd.any() or (
         usual and _is_working_week(steps / usual, round(7 / usual))
     ):

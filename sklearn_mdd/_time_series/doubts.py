@@ -101,8 +101,9 @@ def _filled(y: Floats) -> Array:
     """Mark the values that repeat the last, or lie halfway between their neighbours."""
     filled = np.diff(y, prepend=np.nan) == 0
     filled[1:-1] |= np.abs(np.diff(y, 2)) < 1e-12
+    # At a floor or a ceiling, or among counts or ratings, that happens by itself.
+    filled &= (np.nanmin(y) < y) & (y < np.nanmax(y))
     rest = y[~filled & ~np.isnan(y)]
-    # Among counts or ratings, that happens by chance.
     return filled & (len(np.unique(rest)) > len(rest) / 2)
 
 

@@ -32,6 +32,8 @@ FAMILIAR_PERIODS = 12, 24, 52
 POINTS, FEWEST_CYCLES = 8, 2.5
 #: The most seasons, and the most terms in one, which are a week of hours.
 MOST_SEASONS, MOST_TERMS = 8, 168
+#: Seasons are judged given so many lags. With fewer, smoothness passes for waves.
+N_LAGS = 3
 #: A season that is plain in X need only show in y at this level.
 FAINT = 0.1
 #: Several signals make a season plain at a mean gain that is at most so much lower.
@@ -87,7 +89,8 @@ def find_seasons(
     candidates += _waves(calendar) if calendar else []
 
     def search(fixed: list[Season], others: list[Season]) -> list[Season]:
-        terms = np.vstack([known, shifted(y, 1), *(own.terms for own in fixed)])
+        past = (shifted(y, 1 + lag) for lag in range(N_LAGS))
+        terms = np.vstack([known, *past, *(own.terms for own in fixed)])
         rows = np.flatnonzero(~np.isnan(terms.sum(axis=0) + y.sum(axis=0)))
         if len(rows) < len(terms) + FEWEST_FREE:
             return []
@@ -175,14 +178,15 @@ def _waves(calendar: Calendar) -> Iterator[Season]:
     days, months, in_month = calendar
     years = (months + (in_month + days % 1) / 30.5) / 12
     for name, cycles in ("daily", days), ("weekly", days / 7), ("yearly", years):
-        for harmonic in (1, 2, 3):
-            if np.ptp(cycles) >= 1.5 and harmonic * np.median(np.diff(cycles)) < 0.4:
+        # With fewer than ten steps in a cycle, a term for each does as well.
+        if np.ptp(cycles) >= 1.5 and np.median(np.diff(cycles)) < 0.1:
+            for harmonic in (1, 2, 3):
                 yield Season.of_cycles(f"a {name} wave", harmonic * cycles)
 
 
 @dataclass(frozen=True)
 class _News:
-    """What X's signals leave of a line and their last value, on some rows."""
+    """What X's signals leave of a line and their last values, on some rows."""
 
     signals: Floats
     rows: Indices
@@ -193,8 +197,16 @@ class _News:
         x = np.nan_to_num(standardised(self.signals))
         line = np.linspace(-1, 1, x.shape[1])
         x -= np.outer(x @ line / (line @ line), line)
-        now, last = x[:, self.rows], x[:, self.rows - 1]
-        now -= last * ratio((now * last).sum(1), (last * last).sum(1))[:, np.newaxis]
+        now = x[:, self.rows]
+        done: list[Floats] = []
+        for lag in range(1, N_LAGS + 1):  # Gram and Schmidt's regression
+            past = x[:, self.rows - lag]
+            for earlier in done:
+                past -= earlier * np.einsum("ij,ij->i", past, earlier)[:, np.newaxis]
+            done.append(
+                past := ratio(past, np.linalg.norm(past, axis=1, keepdims=True))
+            )
+            now -= past * np.einsum("ij,ij->i", now, past)[:, np.newaxis]
         now -= now.mean(axis=1, keepdims=True)
         return ratio(now, np.linalg.norm(now, axis=1, keepdims=True))
 

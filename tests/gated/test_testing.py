@@ -1,6 +1,7 @@
 """A gate tests with the weights that its model gets."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn import config_context
 from sklearn.dummy import DummyRegressor
@@ -101,3 +102,10 @@ def test_a_halving_search_gets_the_weights_as_a_grid_search_does():
         gates.append(GatedRegressor(model).fit(X, y, sample_weight=weights))
     assert gates[0].test_.pvalue_ == gates[1].test_.pvalue_
     np.testing.assert_allclose(gates[1].predict(X), gates[0].predict(X))
+
+
+def test_weights_in_another_order_get_a_warning():
+    with pytest.warns(UserWarning, match="index of X in another order"):
+        GatedRegressor(Ridge()).fit(
+            pd.DataFrame(X), Y, sample_weight=pd.Series(W)[::-1]
+        )

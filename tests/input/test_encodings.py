@@ -89,7 +89,9 @@ def test_what_is_not_decoded_is_refused(attributes, words, tmp_path):
     in_zarr.attrs.update({k: np.asarray(v).tolist() for k, v in attributes.items()})
     with h5py.File(path) as file:
         for given in file["x"], in_zarr, plain, plain.chunk():
-            with pytest.raises(ValueError, match=words):
+            is_unsure = "valid" in words and isinstance(given, xarray.DataArray)
+            expect = pytest.warns if is_unsure else pytest.raises
+            with expect(UserWarning if is_unsure else ValueError, match=words):
                 statistic(given)
     with netCDF4.Dataset(path) as file:
         expected = file["x"][:].astype(float).filled(np.nan)
@@ -105,7 +107,7 @@ def test_attributes_that_change_nothing_are_no_obstacle():
     limits = {"valid_range": [-100, 100]}
     packed = xarray.Dataset({"x": (("a", "b"), X * 10, limits | {"add_offset": 500.0})})
     neutral = xarray.DataArray(X * 10, attrs=limits | {"scale_factor": 1.0})
-    for given in xarray.decode_cf(packed)["x"], neutral:
+    for given in xarray.decode_cf(packed)["x"], neutral, neutral + 1e3:
         assert statistic(given) == pytest.approx(statistic(X))
 
 

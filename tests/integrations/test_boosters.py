@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import clone
+from sklearn.dummy import DummyRegressor
 
 from sklearn_mdd import GatedClassifier, GatedRegressor, MDDIndependenceTest
 
@@ -66,6 +67,7 @@ KNOWN = [
 ]
 OTHERS = [
     ("lightgbm", AMOUNTS, {"reg_sqrt": True}),
+    ("lightgbm", AMOUNTS, {"boosting_type": "rf", "colsample_bytree": 0.5}),
     ("lightgbm", TWO, {"sigmoid": 3}),
     ("lightgbm", AMOUNTS, {"objective": squared}),
     ("lightgbm", SHARES, {"objective": "cross_entropy_lambda"}),
@@ -128,6 +130,9 @@ def test_an_offset_is_refused_or_given_to_the_fallback(library, loss, name):
     model, _ = booster(library, y, objective=loss)
     with pytest.raises(ValueError, match=f"allow for {name}.*fallback"):
         shut(model, y, **offset).predict(X)
+    with pytest.warns(UserWarning, match=f"under '{name}'"):
+        shut(model, y, DummyRegressor(), **offset).predict(X)
+    assert_allclose(shut(model, y, **{name: 0 * days}).predict(X), y.mean())
     cured = shut(model, y, clone(model), **offset)
     assert_allclose(cured.predict(X), model.fit(X, y, **offset).predict(X))
 

@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.ensemble import BaggingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
+    GridSearchCV,
     GroupKFold,
     KFold,
     LeaveOneOut,
@@ -70,9 +73,9 @@ def naive_score(X, y, Q, w, train, test):
     z = np.sqrt(w[train])[:, None] * less_fit(X, train)[train]
     penalties = np.logspace(-5, 3, 17) * np.sum(z**2) / np.linalg.matrix_rank(z, 1e-8)
     left_out = [sum(errors(a, train[train != i])[i] for i in train) for a in penalties]
-    variance = np.mean(w * less_fit(y[:, None], np.arange(len(y)))[:, 0] ** 2)
+    without = (w * less_fit(y[:, None], train)[:, 0] ** 2)[test]
     held_out = errors(penalties[np.argmin(left_out)], train)[test]
-    return 1 - held_out.sum() / w[test].sum() / variance
+    return 1 - held_out.sum() / without.sum()
 
 
 @pytest.mark.parametrize("has_design", [False, True])
@@ -135,6 +138,7 @@ def test_it_keeps_what_a_cut_would_lose():
     assert not screen.results_["significant"][2:5].any()
     assert screen.n_features_ <= 20
     assert "2 for acting in a pair" in screen.summary()
+    assert "Found only as a pair: 'x2 and x3'" in screen.summary()
     assert "for adding to the significant ones" in screen.summary()
     texts = [t.get_text() for t in plotting.plot_features(screen, n_features=500).texts]
     assert texts.count("yes") == screen.n_features_
@@ -184,6 +188,36 @@ def test_no_design_lets_noise_score(design):
     if design == "clusters":
         noise, y = noise[ROWS // 3] + noise / 10, y[ROWS // 3]
     assert scores(MDDSelectorCV().fit(noise, y, **DESIGNS[design])).max() < 0.1
+
+
+def test_a_design_is_not_extrapolated_or_held_against_the_columns():
+    plain = scores(MDDSelectorCV(cv=TimeSeriesSplit()).fit(X, Y))
+    trend = MDDSelectorCV(cv=TimeSeriesSplit()).fit(X, Y, covariates=1.0 * ROWS)
+    assert scores(trend).max() == pytest.approx(plain.max(), abs=0.2)
+    screen = MDDSelectorCV().fit(X, Y, strata=ROWS // 4, covariates=X[::-1, 5])
+    assert scores(screen).max() == pytest.approx(plain.max(), abs=0.2)
+
+
+def test_a_model_takes_dask_and_any_sparse_format_and_may_refuse_weights():
+    screen = MDDSelectorCV(Ridge(), cv=2, max_features=2)
+    expected = scores(screen.fit(X, Y))
+    for given in da.from_array(X), sparse.coo_matrix(X):
+        assert_allclose(scores(screen.fit(given, Y)), expected, rtol=1e-3)
+    screen.set_params(estimator=GridSearchCV(Ridge(), {"alpha": [1]}))
+    with pytest.warns(UserWarning, match="score of Ridge takes no sample_weight"):
+        screen.fit(X, Y, sample_weight=W)
+
+
+def test_few_cases_get_as_many_folds_as_can_work():
+    assert "in 3 folds" in MDDSelectorCV().fit(X[:7], ROWS[:7] < 2).summary()
+    screen = MDDSelectorCV(LogisticRegression(), scoring="neg_log_loss")
+    assert "in 3 folds" in screen.fit(X, np.where(ROWS < 3, 2, Y > 0)).summary()
+
+
+def test_bagging_does_not_repeat_rows_for_a_screen_in_a_gate():
+    gate = GatedRegressor(make_pipeline(MDDSelectorCV(cv=2), Ridge()))
+    (fitted,) = BaggingRegressor(gate, 1, random_state=0).fit(X, Y).estimators_
+    assert fitted.estimator_[0]._report["n_rows"] < 0.8 * N
 
 
 def test_a_covariates_copy_earns_nothing():
@@ -301,6 +335,7 @@ def test_warnings_are_of_the_whole_data_and_come_once(capsys):
         ({"cv": 1}, N, "cv must"),
         ({"cv": 2}, 7, "leaves 3 rows .* more folds"),
         ({"cv": GroupKFold()}, N, "as clusters"),
+        ({"estimator": Ridge(), "scoring": ["r2"]}, N, "one name"),
         ({"scoring": "r2"}, N, "needs an estimator"),
         ({"estimator": MDDQuantileTest()}, N, "as test="),
         ({"estimator": Ridge(), "scoring": lambda *_: np.nan}, N, "NaN or infinite"),

@@ -35,6 +35,11 @@ DATES = {
     "text": DAYS.strftime("%Y-%m-%d"),
     "text in UTC": DAYS.strftime("%Y-%m-%dT00:00Z"),
     "one unit": pd.MultiIndex.from_product([["a"], DAYS]),
+    "named zones": OPEN.tz_localize("America/New_York").strftime("%Y-%m-%d %H:%M %Z"),
+    "1970M01": MONTHS.strftime("%YM%m"),
+    "year and date": levels([DAYS.year, DAYS]),
+    "early text": pd.Index(np.arange("1600-01", "1610-01", dtype="M8[M]").astype(str)),
+    "weeks as text": pd.period_range("2020", periods=120, freq="W").astype(str),
     "date and hour": pd.MultiIndex.from_product([DAYS[:5], range(24)]),
     "date and time": levels([OPEN.date, OPEN.time]),
 }
@@ -46,13 +51,28 @@ LIKE_DATES = {
     "year and month": levels([MONTHS.year, MONTHS.month]),
     "month and year": levels([MONTHS.month, MONTHS.year], names=["month", "year"]),
     "year, month and day": levels([DAYS.year, DAYS.month, DAYS.day]),
+    "floats": levels([1970.0 + np.arange(120) // 4, 1.0 + np.arange(120) % 4]),
+    "year and name": levels([MONTHS.year, MONTHS.strftime("%b")]),
+    "quarters as tenths": pd.Index(
+        1970.1 + np.arange(120) // 4 + np.arange(120) % 4 / 10
+    ),
+    "short years": pd.date_range("1971", periods=120, freq="MS").strftime("%m/%d/%y"),
+    "weeks": pd.date_range("2020", periods=120, freq="W").strftime("%G-W%V"),
+    "early periods": pd.period_range("1500", periods=120, freq="Y"),
     "a count by name": pd.RangeIndex(120, name="week"),
     "intervals": pd.interval_range(DAYS[0], periods=120),
     **{
         form: DAYS.strftime(form)
-        for form in ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%d %b %Y", "%Y%m%d"]
+        for form in [
+            "%m/%d/%Y",
+            "%d/%m/%Y",
+            "%d.%m.%y",
+            "%d %b %Y",
+            "%y/%m/%d",
+            "%Y%m%d",
+        ]
     },
-    **{form: MONTHS.strftime(form) for form in ["%d/%m/%Y ", "%YM%m", "%b %Y"]},
+    **{form: MONTHS.strftime(form) for form in ["%d/%m/%Y ", "%b %Y", "%b-%y"]},
     "months as numbers": MONTHS.strftime("%Y%m").astype(int),
     "quarters": pd.period_range("1970", periods=120, freq="Q").astype(str),
 }
@@ -60,6 +80,8 @@ OTHERS = {
     "numbers": pd.RangeIndex(120)[::-1],
     "ids": pd.Index(np.arange(120)[::-1].astype(str)),
     "names": pd.Index([f"run {2100 - i} b" for i in range(120)]),
+    "months by their year": MONTHS.year,
+    "hours that come round": pd.Index(np.arange(120) % 24, name="hour"),
     "long ids": pd.Index(7_654_321 - np.arange(120)),
 }
 UNEVEN = {
@@ -112,12 +134,17 @@ def test_a_missing_date_is_refused():
 
 def test_panels():
     product = pd.MultiIndex.from_product
-    for index in DAYS[:60].append(DAYS[:60]), product([["a", "b"], DAYS[:60]]):
+    for index in (
+        DAYS[:60].append(DAYS[:60]),
+        product([["a", "b"], DAYS[:60]]),
+        product([DAYS[:60], [0, 1]]),
+    ):
         with pytest.raises(ValueError, match=r"repeat, in 60 rows.*panel"):
             fit(index)
     for index in [
         product([list("abcd"), YEARS[:30]]),
         product([range(4), YEARS[:30]]),
+        product([YEARS[:30], range(4)]),
         product([YEARS[:30], range(4)], names=["year", "firm"]),
         product([range(4), range(30)], names=["id", "t"]),
     ]:

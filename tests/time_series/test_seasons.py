@@ -99,3 +99,15 @@ def test_the_level_under_a_season(name):
 def test_the_level_of_the_recipe_for_panels(rng):
     panels = (null_series.panel(rng, 20, 10, follows=1) for _ in range(RUNS))
     assert_level(list(map(null_series.panel_pvalue, panels)))
+
+
+def test_a_smooth_series_is_given_no_waves(rng):
+    smooth = (series(rng, 200, 3, 0.7).cumsum(axis=0) for _ in range(20))
+    fits = [MDDGrangerTest(alpha=1e-9).fit(own[:, 1:], own[:, 0]) for own in smooth]
+    assert sum(fit.summary().count("a wave of") for fit in fits) < len(fits) / 2
+
+
+def test_a_mostly_zero_y_is_not_taken_to_be_filled_in(rng):
+    x = rng.normal(size=(300, 1))
+    y = np.maximum(np.roll(x[:, 0], 1) + rng.normal(size=300) - 1, 0)
+    assert MDDGrangerTest().fit(x, y).significant_

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import warn
+
 #: The attributes that name the value that means "missing", and the range of the others.
 FILL_ATTRIBUTES = "_FillValue", "missing_value"
 RANGE_ATTRIBUTES = "valid_range", "valid_min", "valid_max"
@@ -26,6 +28,7 @@ class Encoding:
     name: str
     fills: tuple[Any, ...] = ()  # other than NaN
     valid: tuple[float, float] | None = None
+    may_be_stale: bool = False  # xarray keeps attributes when the values change
 
     @classmethod
     def of(
@@ -49,7 +52,7 @@ class Encoding:
                 if fill is not None and fill == fill and fill not in fills:
                     fills.append(fill)
         valid = _valid_range(attributes, undone or {}) if dtype.kind in "iuf" else None
-        return cls(name, tuple(fills), valid)
+        return cls(name, tuple(fills), valid, undone is not None)
 
     def __bool__(self) -> bool:
         return bool(self.fills or self.valid)
@@ -58,13 +61,19 @@ class Encoding:
         """Mask the fill values in some of the array, and refuse any invalid value."""
         if self.fills:
             part = np.ma.masked_array(part, np.isin(np.ma.getdata(part), self.fills))
-        if self.valid and np.ma.any((part < self.valid[0]) | (part > self.valid[1])):
-            raise ValueError(
-                f"{self.name} has values outside the valid range that its attributes "
-                f"give, {self.valid[0]:g} to {self.valid[1]:g}. Open the file with "
-                "netCDF4.Dataset, which masks them; or replace them with NaN, as "
-                "xarray's where does. If they are right, delete those attributes."
-            )
+        if not self.valid:
+            return part
+        is_out = np.ma.filled((part < self.valid[0]) | (part > self.valid[1]), False)
+        message = (
+            f"{self.name} has values outside the valid range that its attributes give, "
+            f"{self.valid[0]:g} to {self.valid[1]:g}. Open the file with "
+            "netCDF4.Dataset, which masks them; or replace them with NaN, as xarray's "
+            "where does. If they are right, delete those attributes."
+        )
+        if is_out.any() and not self.may_be_stale:
+            raise ValueError(message)
+        if 0 < is_out.mean() < 0.5:  # if most are, the values are in other units
+            warn(message)
         return part
 
 
