@@ -104,10 +104,6 @@ class MDDSelectorCV(MDDSelector):
     high-dimensional variable screening. Journal of the American Statistical
     Association, 109, 1302-1318.
 
-    Ambroise, C. and McLachlan, G. J. (2002). Selection bias in gene extraction on the
-    basis of microarray gene-expression data. Proceedings of the National Academy of
-    Sciences, 99, 6562-6566.
-
     Examples
     --------
     >>> import numpy as np
