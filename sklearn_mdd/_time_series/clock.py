@@ -69,7 +69,8 @@ def _of_columns(data: Data, X: Any) -> Iterator[tuple[int, Clock]]:
         dates, local = as_dates(np.where(np.any(marks, 0), np.nan, days)), None
         if is_frame(frame := container(X).values):
             series = frame_column(frame, j)
-            if getattr(series.dtype, "time_zone", None):
+            of_pandas = getattr(getattr(series.to_native(), "dtype", None), "tz", None)
+            if of_pandas or getattr(series.dtype, "time_zone", None):
                 local = series.dt.replace_time_zone(None).to_numpy()
         clock = Clock.of_dates(f"column {name!r} of X", dates, local)
         yield j, replace(clock, is_certain=False)

@@ -6,6 +6,7 @@ import pytest
 from sklearn import config_context
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.class_weight import compute_sample_weight
@@ -75,13 +76,12 @@ def test_a_selector_inside_leaves_out_rows_of_weight_zero(routing, is_searched):
     rng, is_used = np.random.default_rng(0), np.arange(200) % 2 == 0
     y = np.where(is_used, X[:, 1], 5 * X[:, 2]) + rng.normal(size=200) / 4
     with config_context(enable_metadata_routing=routing):
-        ridge = Ridge()
+        ridge, r2 = Ridge(), make_scorer(r2_score)
         if routing:
-            ridge.set_fit_request(sample_weight=True).set_score_request(
-                sample_weight=True
-            )
+            ridge.set_fit_request(sample_weight=True)
+            r2.set_score_request(sample_weight=True)
         model = make_pipeline(MDDSelector(max_features=1), ridge)
-        model = GridSearchCV(model, {}, cv=2) if is_searched else model
+        model = GridSearchCV(model, {}, cv=2, scoring=r2) if is_searched else model
         gate = GatedRegressor(model).fit(X, y, sample_weight=W * is_used)
     selector = getattr(gate.estimator_, "best_estimator_", gate.estimator_)[0]
     assert (

@@ -38,6 +38,7 @@ DATES = {
     "named zones": OPEN.tz_localize("America/New_York").strftime("%Y-%m-%d %H:%M %Z"),
     "1970M01": MONTHS.strftime("%YM%m"),
     "year and date": levels([DAYS.year, DAYS]),
+    "early periods": pd.period_range("1500", periods=120, freq="M"),
     "early text": pd.Index(np.arange("1600-01", "1610-01", dtype="M8[M]").astype(str)),
     "weeks as text": pd.period_range("2020", periods=120, freq="W").astype(str),
     "date and hour": pd.MultiIndex.from_product([DAYS[:5], range(24)]),
@@ -58,7 +59,6 @@ LIKE_DATES = {
     ),
     "short years": pd.date_range("1971", periods=120, freq="MS").strftime("%m/%d/%y"),
     "weeks": pd.date_range("2020", periods=120, freq="W").strftime("%G-W%V"),
-    "early periods": pd.period_range("1500", periods=120, freq="Y"),
     "a count by name": pd.RangeIndex(120, name="week"),
     "intervals": pd.interval_range(DAYS[0], periods=120),
     **{
