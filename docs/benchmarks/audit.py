@@ -134,8 +134,18 @@ def audit(studies, n_worst, known_faults=()):
     pooled, worst = [], []
     for user, (_, n_runs, _) in USERS.items():
         brief = simulate(run, [(study, user, n_runs) for study in studies], user)
-        pooled.append((user, *figures(user, np.hstack(brief))))
-        faults += [f"{user}, pooled"] * is_faulty(user, np.hstack(brief), MOST_POOLED)
+        for hides in sorted({study.hides_units() for study in studies}):
+            own = np.hstack(
+                [
+                    r
+                    for r, s in zip(brief, studies, strict=True)
+                    if s.hides_units() == hides
+                ]
+            )
+            title = user + ", heavy units rare" * hides
+            pooled.append((title, *figures(user, own)))
+            most = MOST_IF_FEIGNED if hides else MOST_POOLED
+            faults += [f"{title}, pooled"] * is_faulty(user, own, most)
         order = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
         worst += [(studies[i], user) for i in order[:n_worst]]
     print_table([f"all {len(studies)} studies", *header], pooled)

@@ -5,7 +5,7 @@ feature, add an entry to one of the three tables here.
 """
 
 from dataclasses import dataclass, replace
-from itertools import cycle, product
+from itertools import cycle, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -200,8 +200,14 @@ class NullStudy:
         is_slow = n > MOST_ROWS or n * self.n_features > MOST_VALUES
         return not (is_cramped or is_void or is_slow)
 
+    def hides_units(self):
+        """Tell whether the units that go against an association are rarely drawn."""
+        return self.weights[:1] == (20,) and self.weights[1] in CHANCES
+
     def feigns_an_effect(self):
-        """Tell whether the widest rows may miss y's long tail, and so seem shifted."""
+        """Tell whether a sample may lack those, or its widest rows y's long tail."""
+        if self.hides_units():
+            return True
         return self.y == "skewed" and (self.X in SPREADS or self.X == "sets y's spread")
 
     def test(self, **params):
@@ -268,9 +274,18 @@ def sample_studies(count):
 
 
 def sample_weighted_studies(count):
-    """Return other studies, of 20 units or more, with each kind of weights in turn."""
-    studies = [s for s in sample_studies(30 * count)[::-1] if s.n_units >= 20][:count]
-    return [replace(s, weights=w) for s, w in zip(studies, cycle(WEIGHTS))]
+    """Return other studies, with each kind of weights in turn.
+
+    They have 20 units or more, and 100 if the heavy ones are rare. A smaller sample
+    often has none of those, and is then an unweighted one with a real effect.
+    """
+    studies = iter(sample_studies(30 * count)[::-1])
+
+    def next_with(weights):
+        own = (replace(study, weights=weights) for study in studies)
+        return next(s for s in own if s.n_units >= (100 if s.hides_units() else 20))
+
+    return list(map(next_with, islice(cycle(WEIGHTS), count)))
 
 
 #: Studies in which some user met false discoveries. They are always run at length.

@@ -19,7 +19,7 @@ from .repeats import count_copies, response_key
 from .spread import warn_of_uneven_spread
 from .totals import warn_of_totals
 from .untested import warn_of_untested
-from .weights import warn_of_many_weighted_terms
+from .weights import warn_of_informative_weights, warn_of_many_weighted_terms
 
 #: A surface takes nearly all of a sum that is confounding, and little of a real one.
 MOST_TAKEN = 0.8
@@ -53,7 +53,8 @@ def warn_of_doubts(
         warn_of_own_predictions(data)
         warn_of_many_weighted_terms(null.designs[0])
         warn_of_uneven_spread(data, null.response, pvalue)
-        warn_of_totals(data.table.sample()[0], null.response)
+        warn_of_totals(X := data.table.sample()[0], null.response)
+        warn_of_informative_weights(X, null.response, pvalue)
     else:
         warn_of_untested(data.table)
     if len(missed := np.flatnonzero(is_missed)):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._engine.arrays import Matrix, dense, ratio
 from .._engine.design import Design, Response
 from .._engine.pvalues.guards import WEIGHT_GAINS, weight_gain
 from .._messages import warn
@@ -13,6 +14,9 @@ FEW_UNITS, SMALL_SHARE = 25, 0.7
 MANY_ROWS, WIDEST_RANGE, MILD_EFFECT = 500, 20.001, 2
 #: The null model may have so many terms for the root of each effective unit.
 TERMS_PER_ROOT = 2
+#: The weights follow the product of a feature and y beyond this z-score. That is looked
+#: for in so many features, and casts doubt on a p-value above this one.
+FOLLOWS, MOST_FEATURES, NARROW = 4.5, 2_000, 1e-8
 
 
 def warn_of_uneven_weights(response: Response) -> None:
@@ -29,6 +33,32 @@ def warn_of_uneven_weights(response: Response) -> None:
                 "p-value may be too small. Trim the largest weights, or gather more "
                 "rows like those that have them."
             )
+
+
+def warn_of_informative_weights(X: Matrix, response: Response, pvalue: float) -> None:
+    """Warn of a discovery where a few heavy units have to undo an association.
+
+    The sample may lack the heaviest of them altogether, which no guard can see.
+    """
+    cell, design = response.cells[0], response.cells[0].design
+    w = design.sample_weights()
+    if w is None or weight_gain(design) == WEIGHT_GAINS[0]:
+        return
+    if design.n_effective >= MANY_ROWS or pvalue < NARROW:
+        return
+    x = design.residuals(dense(X[:, :MOST_FEATURES][design.rows]).T.astype(np.float64))
+    x, logs = ratio(x, np.abs(x).max(axis=1, keepdims=True)), np.log(w)
+    for e in cell.values / w:
+        products = x * e
+        products -= products.mean(axis=1, keepdims=True)
+        terms = design.unit_sums((products * (logs - logs.mean())).T)
+        if np.any(terms.sum(axis=0) ** 2 > FOLLOWS**2 * np.square(terms).sum(axis=0)):
+            warn(
+                f"{_worth(design)}, and they follow X and y together. If the sample "
+                "happens to lack a few of the heaviest rows, this result may be false. "
+                "Gather more rows like those, or confirm it on other data."
+            )
+            return
 
 
 def warn_of_many_weighted_terms(design: Design) -> None:

@@ -272,6 +272,15 @@ def test_very_uneven_weights_get_a_warning_with_the_effective_number():
         MDDIndependenceTest().fit(X, Y, strata=ROWS % 30, sample_weight=W)
 
 
+def test_a_discovery_is_doubted_if_heavy_rows_have_to_undo_an_association():
+    X, y, weights = studies.survey(200, 20, "smooth", np.random.default_rng(0))
+    y += 0.3 * X[:, 1]
+    with pytest.warns(UserWarning, match="effective number.*follow X and y together"):
+        MDDSelector().fit(X, y, sample_weight=weights)
+    assert MDDSelector().fit(X, y, sample_weight=weights[::-1]).get_support()[0]
+
+
+@pytest.mark.filterwarnings("ignore:With these weights")
 def test_the_ridge_part_does_not_fit_around_a_few_heavy_rows():
     """Six heavy rows go against a line that all the light ones follow."""
     rng, pvalues = np.random.default_rng(0), []
