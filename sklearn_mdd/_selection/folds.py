@@ -74,10 +74,10 @@ def make_folds(
     least = min((len(np.unique(units[train])) for train, _ in masks), default=0)
     if least < MIN_ROWS:
         what = counted(least, "row" if study.clusters is None else "cluster")
+        more = "more folds, or " if units.max() >= MIN_ROWS else ""
         raise ValueError(
             f"A fold leaves {what} to rank the columns by, and that takes {MIN_ROWS}. "
-            f"Use {'more folds, or ' * bool(units.max() >= MIN_ROWS)}MDDSelector, which "
-            "needs no folds."
+            f"Use {more}MDDSelector, which needs no folds."
         )
     return [Fold(study.rows[train], study.rows[test]) for train, test in masks]
 
