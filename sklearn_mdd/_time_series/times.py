@@ -176,6 +176,11 @@ def _read_text(text: Any, title: str) -> Clock | None:
         clocks = [_parse(text.str[:4] + "-" + text.str[4:], title, format="%Y-%m")]
     elif re.fullmatch(r"\d{4}-W\d\d", first):
         clocks = [_parse(text + "-1", title, format="%G-W%V-%u")]
+    elif re.fullmatch(r"\d{4}-?Q\d", first):
+        clocks = []
+        with suppress(ValueError, TypeError):
+            quarters = dependencies.get_pandas().PeriodIndex(text, freq="Q")
+            clocks = [_read_dates(quarters.to_timestamp(), title)]
     elif clock := _parse(text, title, format="ISO8601"):
         return replace(clock, is_certain=bool(re.match(r"\d{4}-\d\d", first)))
     elif re.fullmatch(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?", first):

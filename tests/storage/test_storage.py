@@ -79,7 +79,7 @@ def test_pickles_hold_plain_data_under_public_paths(name, source):
 def test_public_names_show_their_source_and_pickle_by_their_public_path(name):
     item = getattr(sklearn_mdd, name)
     if not inspect.ismodule(item):
-        assert re.match(rf"(class|def) {name}\(", inspect.getsource(item))
+        assert re.match(rf"(@\w+\n)?(class|def) {name}\(", inspect.getsource(item))
         assert f"sklearn_mdd.{name}" in paths_named_by(item)
         assert pickle.loads(pickle.dumps(item)) is item
 

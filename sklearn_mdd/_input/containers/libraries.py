@@ -257,7 +257,7 @@ class Annotated(Wrapper):
         is_part = getattr(owner, "isbacked", False) and not names.equals(
             getattr(getattr(owner, "raw", None), "var_names", names)
         )
-        if is_part or shape != (len(self.data.obs_names), len(names)):
+        if is_part or shape[1:] != (len(names),):
             raise ValueError(
                 f"The {len(names):,} var_names of {self.name} are not those of its "
                 f"matrix, of shape {shape}. A subset of the raw of a backed AnnData "
