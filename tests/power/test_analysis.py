@@ -364,7 +364,10 @@ def test_uneven_noise_gets_the_power_that_was_promised(make_y):
         return x[:, None], y, design
 
     pilots = [draw(0) for _ in range(6)]
-    effects = [figures(analyse(X, y, test, design))[0, 0] for X, y, design in pilots]
+    analyses = (
+        MDDPowerAnalysis(test, random_state=0).fit(X, y, **d) for X, y, d in pilots
+    )
+    effects = [figures(analysis)[0, 0] for analysis in analyses]
     studies = (draw(np.median(effects)) for _ in range(150))
     power = np.mean([test.fit(X, y, **d).significant_ for X, y, d in studies])
     assert 0.7 <= power <= 0.9

@@ -429,6 +429,7 @@ def null_pvalues(rng, runs, make, **params):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*The result rests on that")
 def test_the_level_on_autoregressions(rng):
     def make(rng):
         return np.c_[series(rng, 100, 1, 0.9), series(rng, 100, 1)], series(rng, 100, 1)
@@ -438,6 +439,7 @@ def test_the_level_on_autoregressions(rng):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*The result rests on that")
 def test_the_level_of_the_shortcut_where_x_follows_y(rng, monkeypatch):
     def make(rng):
         y = series(rng, 300, 1)
