@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine.arrays import Matrix, dense, ratio
-from .._engine.design import Design, Response
+from .._engine.arrays import TILE, Array, Floats, Matrix, chunks, dense, ratio
+from .._engine.design import Cell, Design, Response
 from .._engine.pvalues.guards import WEIGHT_GAINS, weight_gain
 from .._messages import warn
 
@@ -46,19 +46,26 @@ def warn_of_informative_weights(X: Matrix, response: Response, pvalue: float) ->
         return
     if design.n_effective >= MANY_ROWS or pvalue < NARROW:
         return
-    x = design.residuals(dense(X[:, :MOST_FEATURES][design.rows]).T.astype(np.float64))
-    x, logs = ratio(x, np.abs(x).max(axis=1, keepdims=True)), np.log(w)
-    for e in cell.values / w:
+    parts = chunks(min(X.shape[1], MOST_FEATURES), 64 * TILE // design.n)
+    if any(_follow(w, cell, dense(X[:, at][design.rows])) for at in parts):
+        warn(
+            f"{_worth(design)}, and they follow X and y together. If the sample "
+            "happens to lack a few of the heaviest rows, this result may be false. "
+            "Gather more rows like those, or confirm it on other data."
+        )
+
+
+def _follow(weights: Floats, cell: Cell, X: Array) -> bool:
+    """Tell whether the log `weights` go with the product of y and a column of X."""
+    x = cell.design.residuals(X.T.astype(np.float64))
+    x, logs = ratio(x, np.abs(x).max(axis=1, keepdims=True)), np.log(weights)
+    for e in cell.values / weights:
         products = x * e
         products -= products.mean(axis=1, keepdims=True)
-        terms = design.unit_sums((products * (logs - logs.mean())).T)
+        terms = cell.design.unit_sums((products * (logs - logs.mean())).T)
         if np.any(terms.sum(axis=0) ** 2 > FOLLOWS**2 * np.square(terms).sum(axis=0)):
-            warn(
-                f"{_worth(design)}, and they follow X and y together. If the sample "
-                "happens to lack a few of the heaviest rows, this result may be false. "
-                "Gather more rows like those, or confirm it on other data."
-            )
-            return
+            return True
+    return False
 
 
 def warn_of_many_weighted_terms(design: Design) -> None:

@@ -77,7 +77,7 @@ def refusal(wanted: str, fallback: str = _CURE) -> ValueError:
 
 def unknown_names(model: Any, params: Params) -> list[str]:
     """Return those of a foreign model's `params` that may change what it predicts."""
-    if _is_from_sklearn(model):
+    if _predicts_as_sklearn(model):
         return []
     names = []
     for name, value in params.items():
@@ -163,7 +163,7 @@ def y_for_test(y: Any, model: Any) -> Any:
 
 def _loss(model: Any) -> Any:
     """Return a foreign model's loss, if it is set. An alias overrules its name."""
-    parameters = {} if _is_from_sklearn(model) else _parameters(model)
+    parameters = {} if _predicts_as_sklearn(model) else _parameters(model)
     losses = [loss for loss in map(parameters.get, _LOSS_NAMES) if loss is not None]
     loss = losses[-1] if losses else None
     # CatBoost's own parameters follow a colon, as in "Quantile:alpha=0.9".
@@ -183,7 +183,7 @@ def _is_among(name: Any, patterns: str) -> bool:
     )
 
 
-def _is_from_sklearn(model: Any) -> bool:
+def _predicts_as_sklearn(model: Any) -> bool:
     """Tell whether the predictions are scikit-learn's, whose rules the gate follows."""
     *_, last = layers(model)
     module = getattr(getattr(last, "predict", None), "__module__", None) or ""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import Floats, Indices
+from .._engine.arrays import Floats, Indices, renumbered
 from .._outputs.base import Measure, Output
 from .columns import read_column, read_columns
 from .containers import container, count_rows, is_structured, take_rows
 from .study.design import DESIGN, Study, StudyArguments, read_study
 from .study.outputs import Target, read_outputs
-from .study.strata import MIN_ROWS
+from .study.strata import MIN_ROWS, is_constant_within
 from .study.weights import if_unequal, read_weights, rows_in_use
 from .table.reader import Table, read_table, survey
 from .table.stores import Stored
@@ -128,8 +128,7 @@ def _follow_classes(weights: Floats, outputs: list[Output]) -> bool:
     y, *others = outputs
     if others or y.is_continuous or y.count_events() is not None:
         return False
-    _, first, codes = np.unique(y.values, return_index=True, return_inverse=True)
-    return np.allclose(weights, weights[first][codes], rtol=1e-6, atol=0)
+    return is_constant_within(weights, renumbered(y.values), rtol=1e-6)
 
 
 def _read_y(

@@ -10,7 +10,7 @@ from .._engine.arrays import Floats, Indices
 from .._engine.design import Design, unit_order
 from .._input.study.covariates import Covariates
 from .._input.study.design import Study
-from .._input.study.strata import MIN_ROWS
+from .._input.study.strata import MIN_ROWS, is_constant_within
 from .._input.study.weights import WeightsError
 from .._messages import counted, warn
 from .._outputs.base import has_two_values
@@ -269,8 +269,7 @@ class Terms:
 
 def _check_one_weight_each(weights: Floats, groups: Indices) -> None:
     """Refuse weights that vary within groups, whose weighted means would be biased."""
-    first = np.unique(groups, return_index=True)[1]
-    if not np.allclose(weights, weights[first][groups], rtol=1e-12, atol=0):
+    if not is_constant_within(weights, groups, rtol=1e-12):
         raise WeightsError(
             "Rows are compared within subjects or within very many strata, and then "
             "those of one stratum need the same weight. Give each row its stratum's "

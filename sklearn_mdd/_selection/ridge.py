@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._engine.arrays import Array, Floats, Indices, dense, ratio
+from .._engine.arrays import Array, Floats, Indices, dense, ratio, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import less_group_means, summing_matrix
 from .._engine.features import ColumnSets, Source
@@ -70,8 +70,7 @@ class Ridge:
         # A few held-out rows can by chance leave next to nothing to explain.
         usual = design.weigh(np.ones(design.n))[test].sum() * np.sum(self.targets**2)
         parts = ratio(without - errors, max(without.sum(), usual / design.n / 2))
-        units = np.unique(design.units[test], return_inverse=True)[1]
-        return (summing_matrix(units) @ parts.T).T
+        return (summing_matrix(renumbered(design.units[test])) @ parts.T).T
 
     def errors(self, features: Indices) -> Floats:
         """Return the leave-one-out errors, unweighted, as (k, the rows of X)."""

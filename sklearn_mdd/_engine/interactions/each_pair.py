@@ -237,10 +237,13 @@ def _squared_z(first: _Tile, second: _Tile) -> Floats:
             numerator[k] += (a.T * e) @ b
             crossed[k] += (a.T * (s * own.repeat(size))) @ b
             constant[k] += own @ own
-            terms = a * s[:, np.newaxis]
-            variance[k] += _unit_powers(terms, b, size, 2)
+            variance[k] += (
+                (a2.T * s**2) @ b2
+                if size == 1
+                else _unit_powers(a * s[:, np.newaxis], b, size, 2)
+            )
             if stack.gain:
-                cubes[k] += _unit_powers(terms, b, size, 3)
+                cubes[k] += _unit_powers(a * s[:, np.newaxis], b, size, 3)
     # With w = u - mean: sum((w e)^2) = sum((u e)^2),
     # less 2 mean sum(u e^2), plus mean^2 sum(e^2). Each is added up by unit first.
     mean = total / n

@@ -109,9 +109,9 @@ class Study:
             weights=None if study.weights is None else if_unequal(study.weights[at]),
         )
 
-    def weighted(self, weights: Floats | None) -> "Study":
+    def weighted(self, weights: Floats) -> "Study":
         """Return the study with some weights of all X's rows, unless they are equal."""
-        if weights is None or (own := if_unequal(weights[self.rows])) is None:
+        if (own := if_unequal(weights[self.rows])) is None:
             return self
         return replace(self.in_one_cell(), weights=own)
 

@@ -63,12 +63,16 @@ def cross(factors: list[Column], rows: Indices) -> Indices:
     return codes
 
 
-def is_constant_within(values: Array | None, levels: Indices | None) -> bool:
+def is_constant_within(
+    values: Array | None, levels: Indices | None, rtol: float = 0
+) -> bool:
     """Tell whether both are given, and the rows of each level share one value."""
     if values is None or levels is None:
         return False
     one_of_each = np.empty(levels.max() + 1, values.dtype)
-    one_of_each[levels] = values
+    one_of_each[levels[::-1]] = values[::-1]  # each level's first
+    if rtol:
+        return np.allclose(values, one_of_each[levels], rtol=rtol, atol=0)
     return bool(np.all(one_of_each[levels] == values))
 
 
