@@ -1,4 +1,5 @@
 import os
+import zlib
 
 import matplotlib.pyplot as plt
 import pytest
@@ -12,6 +13,14 @@ def pytest_configure():
     # most of their time waiting for each other.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Leave three quarters of the cases of a `thinned` test to the slow run."""
+    for item in items:
+        if item.get_closest_marker("thinned") and zlib.crc32(item.name.encode()) % 4:
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)

@@ -100,6 +100,7 @@ def binary_columns(rng):
     return X, X[:, 0] + rng.normal(size=100), {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [skewed_noise, three_wide_rows])
 def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
     found, warned = outcomes(MDDIndependenceTest(), draw, "only just significant", 300)
@@ -107,6 +108,7 @@ def test_false_discoveries_from_an_uneven_spread_are_warned_of(draw):
     assert not np.any(warned & ~found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw", [a_weak_line, skewed_baselines, binary_columns, a_noisy_stratum]
 )
@@ -117,6 +119,7 @@ def test_a_weak_effect_on_normal_noise_is_seldom_doubted(draw):
     assert warned.mean() <= 0.05
 
 
+@pytest.mark.slow
 def test_a_models_own_predictions_as_the_covariate():
     def own_predictions(rng):
         X = rng.normal(size=(200, 8))

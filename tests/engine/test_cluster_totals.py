@@ -91,6 +91,7 @@ def test_a_sample_stands_for_clusters_that_are_too_many(monkeypatch):
     assert_allclose(found[1:], exact_sums(distances)[1:], 0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("X", "design"), UNSUITED.values(), ids=UNSUITED)
 def test_samples_take_over_where_totals_would_mislead(X, design, monkeypatch):
     assert cluster_totals.sums_from_totals(distances_of(X, Y, design)) is None

@@ -116,6 +116,7 @@ mdd_regression(X, X[:, 0])
         assert out.split() == [*expected, "compiling"]
 
 
+@pytest.mark.slow
 def test_importing_the_package_allocates_no_large_block():
     script = """
 import tracemalloc, narwhals, scipy.stats, sklearn.ensemble, sklearn.feature_selection
@@ -126,6 +127,7 @@ print(tracemalloc.get_traced_memory()[1] - tracemalloc.get_traced_memory()[0])
     assert int(subprocess.check_output([sys.executable, "-c", script])) < 2**22
 
 
+@pytest.mark.slow
 def test_only_large_problems_look_for_numba_and_survive_a_broken_one(tmp_path):
     (tmp_path / "numba.py").write_text("print('looked'); raise SystemError('too old')")
     script = """

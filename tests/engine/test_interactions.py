@@ -119,6 +119,7 @@ def test_the_gate_opens_on_xor_and_says_why():
         assert "Leading pair: x3 and x7." in gate.test_.summary()
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("alternative", ["dense", "sparse"])
 @pytest.mark.parametrize("n", [300, 2600])
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ def sparse_features(n, seed=0):
     return X
 
 
+@pytest.mark.thinned
 @every_case
 @pytest.mark.parametrize("method", METHODS)
 def test_blocks_give_the_same_result(case, method):
@@ -108,12 +109,14 @@ def test_tiles_of_rows_and_columns_add_up():
     assert_allclose(tiled.mdd_, np.tile(expected.mdd_, 50), 1e-9)
 
 
+@pytest.mark.slow
 def test_wide_data_needs_little_memory():
     rng = np.random.default_rng(0)
     X = rng.random((200, 100_000), dtype=np.float32)  # 80 MB
     assert peak_megabytes(MDDIndependenceTest().fit, X, rng.normal(size=200)) < 40
 
 
+@pytest.mark.slow
 def test_memory_mapped_data_is_not_copied(tmp_path):
     rng = np.random.default_rng(0)
     np.save(tmp_path / "X.npy", rng.random((2500, 4000), dtype=np.float32))  # 40 MB
@@ -122,6 +125,7 @@ def test_memory_mapped_data_is_not_copied(tmp_path):
     assert peak_megabytes(test.fit_transform, X, X[:, :100].sum(axis=1)) < 25
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("stratified", [False, True])
 @pytest.mark.parametrize("scale", [None, "std", "rank"])
@@ -134,6 +138,7 @@ def test_sparse_equals_dense(kind, stratified, scale):
     )
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     "container",
     [sparse.csr_array, sparse.csc_array, sparse.csr_matrix, sparse.csc_matrix],
@@ -167,6 +172,7 @@ def test_repeated_and_zero_sparse_entries_are_read_and_left_alone(scale):
     assert X.nnz == 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [500, 5000])
 def test_sparse_is_never_made_dense(n):
     rng = np.random.default_rng(0)
@@ -182,6 +188,7 @@ def test_linear_is_exact_when_its_sample_holds_every_row(case):
     assert_same_fit(case.fit(algorithm="linear"), case.fit(algorithm="exact"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["numeric", "outputs", "classes", "quantiles"])
 @pytest.mark.parametrize("stratified", [False, True])
 def test_linear_is_close_for_every_response(kind, stratified):
@@ -211,6 +218,7 @@ def tall_data(name, n=5000, seed=0):
     return X, y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rtol"),
     [
@@ -243,6 +251,7 @@ def test_auto_switches_at_the_documented_size(n, algorithm):
     assert case.fit(method="normal").statistic_ == chosen.statistic_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("binary", [False, True])
 def test_products_of_n_do_not_overflow(binary):
     n = 150_000
@@ -258,12 +267,14 @@ def test_products_of_n_do_not_overflow(binary):
     assert MDDIndependenceTest().fit(X, y).significant_
 
 
+@pytest.mark.slow
 def test_many_outputs_need_little_memory():
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(60, 200)), rng.normal(size=(60, 500))
     assert peak_megabytes(mdd_regression, X, y) < 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["plain", "classes", "strata", "within"])
 def test_the_order_of_many_rows_has_no_say_in_the_adaptive_test(design):
     rng, n = np.random.default_rng(0), 2100
@@ -282,6 +293,7 @@ def test_the_order_of_many_rows_has_no_say_in_the_adaptive_test(design):
     assert_allclose(first, second, 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baseline", [5, 30])
 def test_large_baselines_do_not_inflate_the_statistic_within_subjects(baseline):
     rng, subjects = np.random.default_rng(0), np.arange(2400) // 4

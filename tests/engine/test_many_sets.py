@@ -34,6 +34,7 @@ VALUES = st.sampled_from([-1.0, -0.0, 0.0, 0.001, 0.02, 0.3, 0.3 + 1e-16, 1.0])
 RUNS = st.lists(st.lists(VALUES, max_size=6), min_size=1, max_size=5)
 
 
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("alternative", ["dense", "adaptive"])
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)

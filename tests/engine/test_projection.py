@@ -105,6 +105,7 @@ def run(X, Y, design, classes=CLASSES, sets=None, discrete=False, **options):
     )
 
 
+@pytest.mark.thinned
 @every_design
 @pytest.mark.parametrize("y", [Y[:, 0], Y], ids=["one output", "three"])
 def test_sums(design, y):
@@ -125,6 +126,7 @@ def test_sums(design, y):
     assert_allclose(drawn, naively.bootstrap(D, y, 0, 5), 1e-8)
 
 
+@pytest.mark.thinned
 @every_design
 @pytest.mark.parametrize("y", [Y[:, 0], Y], ids=["one output", "three"])
 def test_each_features_pvalue(design, y):
@@ -163,6 +165,7 @@ def test_an_outlier_in_y_costs_classes_no_precision():
     assert_allclose(pvalues, summed.null.pvalue, 1e-6)
 
 
+@pytest.mark.thinned
 @every_design
 @pytest.mark.parametrize("method", ["moments", "bootstrap"])
 def test_small_blocks_and_sparse_input(design, method):
@@ -175,6 +178,7 @@ def test_small_blocks_and_sparse_input(design, method):
     assert_allclose(*(np.r_[o.statistic, mdd, p] for o, mdd, p in results), 1e-8)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("design", [None, *DESIGNS.values()], ids=["plain", *DESIGNS])
 @pytest.mark.parametrize("algorithm", ["exact", "linear"])
 def test_weighted_sets(design, algorithm):
@@ -200,6 +204,7 @@ def test_weighted_sets(design, algorithm):
     assert_allclose(np.concatenate([o.null.pvalue for o in found]), expected, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_clusters", "rtol"), [(None, 0.02), (20, 0.02), (300, 0.02), (700, 0.05)]
 )

@@ -88,6 +88,7 @@ def test_a_slow_batch_does_not_hold_up_the_rest():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("dask")
 def test_dask_is_sent_the_shared_data_once():
     class Data:
@@ -223,6 +224,7 @@ def test_blas_is_restored_after_ctrl_c_while_the_traceback_is_kept(call, monkeyp
         assert blas_threads() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",
     [

@@ -188,6 +188,7 @@ def combinations():
                 yield pytest.param(*case, id=f"{name} {kind} in {title}")
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("routing", [False, True], ids=["plain", "routed"])
 @pytest.mark.parametrize(
     ("model", "wrap", "y", "weighted", "exact"), list(combinations())
@@ -252,6 +253,7 @@ FORMS = [
 ]
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("custom", [False, True], ids=["dummy", "custom"])
 @pytest.mark.parametrize(("model", "y"), FORMS)
 def test_gate_is_invisible_around_a_wrapper(model, y, custom):

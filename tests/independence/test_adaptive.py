@@ -54,6 +54,7 @@ def linear_parts(fit, line="given line"):
     return [lines.pvalue_, ridge.pvalue_], lines.feature_pvalues_
 
 
+@pytest.mark.thinned
 @every_case
 def test_it_joins_the_parts_with_the_weights_in_the_manual(case):
     given, own = parts(case.fit)
@@ -134,6 +135,7 @@ def test_a_set_gets_the_test_of_its_columns(has_design):
     assert_allclose(found, alone, 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [False, True])
 def test_tall_data_is_close_to_exact(design):
     tall, y, known, _ = datasets.make_study(1200, 5, n_covariates=1, random_state=0)

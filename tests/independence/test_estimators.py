@@ -57,6 +57,7 @@ def known_failures(estimator):
     return dict.fromkeys(copies, "A weight of 3 is not three independent rows.")
 
 
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
     [

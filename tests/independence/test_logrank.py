@@ -114,6 +114,7 @@ def test_a_perfect_order_is_about_as_likely_as_chance_makes_it():
     assert 0.5 < pvalue / (2 / special.factorial(6)) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [{}, {"covariates": RNG.normal(size=300)}])
 def test_power_is_near_that_of_the_logrank_test(design):
     # Without the part, the adaptive test finds half as many.

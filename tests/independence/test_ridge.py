@@ -204,6 +204,7 @@ def test_sparse_input_and_stores_change_nothing(design, tmp_path):
             assert_allclose(ridge_pvalue(store, Y, **design), expected, 1e-7)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(
     ("kind", "named"),

@@ -51,6 +51,7 @@ def adaptive(kind="numbers", **params):
     return make(**{"alternative": "adaptive", "interactions": True} | params)
 
 
+@pytest.mark.thinned
 @every_kind
 @every_design
 def test_only_ratios_matter_and_a_zero_drops_its_row(kind, design):
@@ -90,6 +91,7 @@ def naive_mdd(x, y, w, units):
     return -e @ (apart * (D + a + a[:, None])) @ e / (apart.sum() * r)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("n", [100, 400, 1600, 2100])
 @pytest.mark.parametrize("size", [1, 3, 50])
 def test_the_formula_on_both_sides_of_each_change_of_solver(n, size):
@@ -213,6 +215,7 @@ def test_a_plot_shows_weighted_means_and_says_if_it_lacks_the_weights():
     assert "ignores the sample_weight" in ax.figure.legends[0].get_title().get_text()
 
 
+@pytest.mark.slow
 def test_unequal_weights_cost_the_power_analysis_its_due():
     def effect(weights):
         analysis = MDDPowerAnalysis(
@@ -280,6 +283,7 @@ def test_a_discovery_is_doubted_if_heavy_rows_have_to_undo_an_association():
     assert MDDSelector().fit(X, y, sample_weight=weights[::-1]).get_support()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:With these weights")
 def test_the_ridge_part_does_not_fit_around_a_few_heavy_rows():
     """Six heavy rows go against a line that all the light ones follow."""

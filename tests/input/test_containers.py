@@ -262,6 +262,7 @@ def peak_share(kind, role, files, monkeypatch):
     return peak / whole.nbytes
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(("use", "role", "estimator"), list(map(as_param, cells())))
 @pytest.mark.parametrize(
     "kind",

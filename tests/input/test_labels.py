@@ -182,6 +182,7 @@ def test_scikit_learns_check_of_names(estimator):
     estimator_checks.check_dataframe_column_names_consistency(name, estimator)
 
 
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @each(*TRANSFORMERS, MDDFeatureSetTest(alpha=0.9999))
 @pytest.mark.parametrize(

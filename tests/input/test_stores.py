@@ -80,6 +80,7 @@ def assert_same_results(first, second):
             assert first.results_[key].tolist() == column.tolist()
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.parametrize(
     "test",
@@ -98,6 +99,7 @@ def test_every_option_and_design(test, design, in_hdf5):
     assert stored.summary() == whole.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [(N, 5), (7, 23), (16, 3)])
 def test_every_store_and_function(chunks, in_hdf5):
     stores = (
@@ -207,6 +209,7 @@ def test_memory_does_not_hold_the_store(in_hdf5, monkeypatch):
     assert peak < store.nbytes / 3
 
 
+@pytest.mark.slow
 def test_workers_read_and_scan_and_one_may_die(tmp_path):
     test = MDDIndependenceTest(alternative="adaptive")
     ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}  # any free ones
@@ -261,6 +264,7 @@ def test_sets_in_dask_over_an_open_file_under_a_backend_of_processes(in_hdf5):
     assert_same_results(stored, screen.fit(GAPS, Y))
 
 
+@pytest.mark.slow
 def test_working_memory_reaches_the_threads_of_the_set_test(in_hdf5, monkeypatch):
     widths, read = [], Stored.read
 

@@ -40,7 +40,7 @@ def heteroscedastic(rng, n=60, p=20, skewed=False):
     ("test", "draw"),
     [
         pytest.param(MDDIndependenceTest(), gaussian, id="default"),
-        pytest.param(ADAPTIVE, gaussian, id="adaptive"),
+        pytest.param(ADAPTIVE, gaussian, id="adaptive", marks=slow),
         pytest.param(MDDIndependenceTest(), in_strata(6), id="strata", marks=slow),
         pytest.param(ANY, rare_class, id="any, a rare class", marks=slow),
         pytest.param(

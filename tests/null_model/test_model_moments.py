@@ -138,6 +138,7 @@ def test_each_feature(kind, path, monkeypatch):
     assert_allclose(test.feature_pvalues_, expected, 1e-6)
 
 
+@pytest.mark.slow
 @every_kind
 def test_samples_of_tall_data_are_close_to_exact(kind):
     rng = np.random.default_rng(0)

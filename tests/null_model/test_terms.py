@@ -76,6 +76,7 @@ def with_a_product(rng, kind, name):
     return each_pvalue(X, y, kind, covariates=z, **DESIGNS[name])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_product_of_covariates_gets_a_surface(rng, kind, name):

@@ -32,6 +32,7 @@ MOSTLY_ZERO = (ratings([0.9, 0.1], [0.6, 0.4]) - 1) * RNG.lognormal(size=N)
 MOVING = ratings([0.6, 0.05, 0.25, 0.1], [0.1, 0.1, 0.7, 0.1])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize(
     "design",
     [
@@ -92,6 +93,7 @@ def test_a_few_ties_from_rounding_change_nothing(n):
     assert "bears on the 0.5 quantile of y." in test.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:y has many ties")
 @pytest.mark.parametrize("strata", [None, np.arange(60) % 3], ids=["plain", "strata"])
 def test_level(strata):

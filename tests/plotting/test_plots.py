@@ -248,6 +248,7 @@ def test_wrong_or_unfitted_tests():
         plotting.plot_pvalues(MDDIndependenceTest().fit(X, Y))
 
 
+@pytest.mark.slow
 def test_only_plotting_needs_the_extras():
     code = """
 import sys

@@ -58,6 +58,7 @@ def few_trials(monkeypatch):
     monkeypatch.setattr("sklearn_mdd._power.analysis.N_BATCHES", 1)
 
 
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([MDDPowerAnalysis(QUICK, n_simulations=3)])
 def test_scikit_learn_checks(estimator, check, few_trials):
@@ -100,6 +101,7 @@ def test_with_clusters_it_is_they_that_are_counted():
     assert " clusters.\nEffects" in analysis.summary()
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize(
     ("y", "test"),

@@ -139,6 +139,7 @@ def test_a_covariate_keeps_its_effect_on_the_spread():
     assert y[wide].std() / y[~wide].std() == pytest.approx(3, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [np.exp, lambda v: np.maximum(v - 1, 0)])
 @pytest.mark.parametrize(
     ("known", "design"),

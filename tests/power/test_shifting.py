@@ -42,6 +42,7 @@ def test_the_shift_is_in_deviations_of_what_the_design_leaves():
     assert "within the classes, adjusted for the strata" in moved.summary()
 
 
+@pytest.mark.slow
 def test_every_container_gets_the_same_shift_and_is_left_as_it_is(tmp_path):
     table = np.where(np.arange(60)[:, None] % 7 == 0, np.nan, np.c_[X, Z])
     before, expected = table.copy(), analyse(table).summary()

@@ -46,12 +46,14 @@ def assert_rows_are_the_test_alone(case, convert=np.asarray, **params):
     assert_allclose(found["pvalue"], [test.pvalue_ for test in alone], 1e-9)
 
 
+@pytest.mark.thinned
 @every_case
 @pytest.mark.parametrize("method", METHODS)
 def test_each_row_is_the_test_alone(case, method):
     assert_rows_are_the_test_alone(case, method=method, n_resamples=19, random_state=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csc_array])
 @pytest.mark.parametrize(
     ("n", "memory", "params"),
@@ -342,6 +344,7 @@ def test_bad_input(params, message):
         results(**params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_backends_agree(backend):

@@ -70,6 +70,7 @@ def adjusted_r2(y, columns, terms):
     return 1 - variance(np.column_stack([terms, *columns])) / variance(terms)
 
 
+@pytest.mark.thinned
 @every_container
 @pytest.mark.parametrize("design", DESIGNS)
 def test_numbers_against_least_squares(container, design):

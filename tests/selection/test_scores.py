@@ -17,6 +17,7 @@ def test_each_pvalue_is_the_test_on_that_column(case):
     assert_allclose(scores, -np.log10(pvalues), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["numeric", "classes"])
 @pytest.mark.parametrize(("n", "algorithm"), [(701, "exact"), (3001, "auto")])
 def test_so_it_is_on_many_rows(kind, n, algorithm):

@@ -161,6 +161,7 @@ def test_pairs_among_many_columns_are_tested_on_request():
     assert test.interactions is True
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize(
     ("y", "test"),
@@ -180,6 +181,7 @@ def test_every_kind_of_y_under_every_design(y, test, design):
     assert 0.05 < scores(screen).max() < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_no_design_lets_noise_score(design):
     """Rows of one stratum or cluster must not tell each other's residuals."""
@@ -225,6 +227,7 @@ def test_a_covariates_copy_earns_nothing():
     assert scores(screen).max() < 0.05
 
 
+@pytest.mark.slow
 def test_sparse_and_stored_tables_give_the_same():
     X = sparse.random_array((40, 90), density=0.3, random_state=0).toarray()
     y = X[:, :4].sum(axis=1)

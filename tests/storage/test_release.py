@@ -138,6 +138,7 @@ def test_the_error_and_the_warning_keep_their_bases():
     assert issubclass(sklearn_mdd.NoSignalWarning, UserWarning)
 
 
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore:y has many ties", "ignore:y is very skewed")
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
@@ -194,6 +195,7 @@ def test_pickles_give_the_released_values(name):
     assert_as_recorded(calls.describe(saved_again, X), DESCRIBED[name])
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_print_clone_and_refit(name):
     model, (fresh, X, y, params) = load(name), MODELS[name]
@@ -205,6 +207,7 @@ def test_pickles_print_clone_and_refit(name):
         assert_as_recorded(found, expected)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_plot(name):
     _, X, y, _ = MODELS[name]

@@ -64,6 +64,7 @@ def is_plain(value):
     return simple or isinstance(value, BaseEstimator)
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("source", [fit, load])
 @pytest.mark.parametrize("name", MODELS)
 def test_pickles_hold_plain_data_under_public_paths(name, source):
@@ -91,6 +92,7 @@ def test_labels_of_any_type_are_remembered_as_text():
     assert "2020-01-01" in test.summary()
 
 
+@pytest.mark.thinned
 @pytest.mark.parametrize("name", MODELS)
 def test_an_upgraded_fit_has_the_record_of_a_new_one(name):
     (old,), (new,) = fitted_tests(load(name)), fitted_tests(fit(name))
@@ -142,6 +144,7 @@ def test_parameters_that_a_pickle_lacks_get_their_defaults(make):
     assert vars(pickle.loads(pickle.dumps(older))) == vars(make(alpha=0.2))
 
 
+@pytest.mark.slow
 def test_old_pickles_load_after_every_private_name_has_moved(tmp_path):
     """Rename the modules and classes in a copy, and let a pickle import it."""
     moved = {"_engine": "_motor", "_input": "_door", "_independence": "_pair"}

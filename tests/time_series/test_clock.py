@@ -102,6 +102,7 @@ def each(indexes):
     return pytest.mark.parametrize("index", indexes.values(), ids=indexes)
 
 
+@pytest.mark.thinned
 @each(DATES | LIKE_DATES | OTHERS)
 def test_even_steps_pass_in_silence(index):
     assert fit(index).results_["significant"][1]
@@ -115,6 +116,7 @@ def test_dates_that_are_newest_first_are_refused(index):
         MDDGrangerTest().fit(X, pd.Series(Y, index[::-1]))
 
 
+@pytest.mark.thinned
 @each(LIKE_DATES)
 def test_what_looks_like_such_dates_gets_a_warning(index):
     with pytest.warns(UserWarning, match="not sorted.*oldest first"):

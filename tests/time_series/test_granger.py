@@ -299,6 +299,7 @@ def test_nothing_left_to_forecast_gives_a_pvalue_of_one(rng, y, message):
 
 
 # None is excepted: the checks that reorder or subset rows need predict or transform.
+@pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(
     [MDDGrangerTest(), MDDGrangerTest(MDDQuantileTest(), lags=[0])]

@@ -62,6 +62,7 @@ def test_a_lead_is_found_through_a_season_and_the_calendar_gets_no_credit(rng):
     assert results["pvalue"][0] < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
