@@ -1,19 +1,14 @@
-"""The power and the level of the gates' default test, beside "any" and other tests.
+"""The power of the gates' default test, beside "any" and other tests.
 
-Name sections on the command line to run only those. For more real tables than
-scikit-learn's, see real_tables.py.
+Sections: simulated, wide, real, skewed, scarce. The audit has its level.
 """
 
 import warnings
-from dataclasses import dataclass, field, replace
-from itertools import product
 
 import numpy as np
-from calibration import Simulation
-from common import generator_for, print_table, rates_over_levels, run_sections, simulate
-from designs import Study
+from common import generator_for, print_table, run_sections, simulate
 from hyppo.independence import Dcorr
-from real_tables import load_tables, wide_problems
+from real_tables import load_tables, wide_problems, wide_tables
 from scipy import linalg, special, stats
 from sklearn.feature_selection import f_classif, f_regression
 from sklearn.preprocessing import scale
@@ -21,7 +16,6 @@ from sklearn.preprocessing import scale
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest
 from sklearn_mdd.datasets import make_features
 
-LEVELS = (0.05, 0.01)
 N_ROWS = 100
 TESTS = ['`"adaptive"`', '`"any"`', "Dcorr", "F, Bonferroni"]
 
@@ -94,50 +88,33 @@ def skewed():
     print_table([*header, "on log y", "the median"], rows)
 
 
-def wide_row(name, table, n_runs):
-    rng = generator_for("wide", name)
-    return [
-        [rejections(X, y), rejections(X, rng.permutation(y))]
-        for X, y in wide_problems(name, table, rng, n_runs)
-    ]
+def wide_row(name, table):
+    return [[rejections(X, y) for y in ys] for X, *ys in wide_problems(name, table)]
 
 
-def wide(n_runs=100):
-    tables = {k: t for k, t in load_tables(spectra=True).items() if t.shape[1] > 60}
-    tasks = [(name, table, n_runs) for name, table in tables.items()]
-    found, fooled = np.moveaxis(simulate(wide_row, tasks, "wide tables"), 2, 0)
+def wide():
+    tables = wide_tables()
+    found, fooled = np.moveaxis(simulate(wide_row, tables.items(), "wide"), 2, 0)
     rows = [(name, *percents(own)) for name, own in zip(tables, found, strict=True)]
     rows += [
         ("all of these", *percents(np.vstack(found), 1)),
         ("y shuffled", *percents(np.vstack(fooled), 1)),
     ]
-    print_table([f"ridge learns ({n_runs} runs)", *TESTS], rows)
+    print_table(["ridge learns", *TESTS], rows)
 
 
 def scarce_y(kind, n, rng):
     """Return y; the numbers along which a feature with an effect moves; covariates."""
-    if kind in ("normal", "log-normal"):
-        y = rng.normal(size=n)
-        return (y if kind == "normal" else np.exp(y)), y, None
+    if kind == "normal":
+        return (y := rng.normal(size=n)), y, None
     if kind == "two even classes":
         return (y := np.arange(n) < n // 2), y, None
-    z, (count, what) = rng.normal(size=(n, 2)), kind.split(maxsplit=1)
+    z, (count, what) = rng.normal(size=(n, 2)), kind.split()
     risk = z.sum(axis=1) / 2
-    if what == "quantile":
-        return (y := risk + np.exp(z[:, 0] / 2) * rng.normal(size=n)), y, z
-    if what == "cases, after a threshold":  # which no logistic curve follows
-        risk = 2.5 * (z[:, 0] > 0.5)
-    if what == "classes, one rare":
-        logits = np.outer(risk, np.linspace(0, 2, int(count)))
-        logits[:, 0] -= 3
-        y = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1)
-        return np.array(list("abcdefgh"))[y], y == 0, z
-    if what.startswith("cases"):
+    if what == "cases":
         y = stats.rankdata(-risk - rng.logistic(size=n)) <= int(count)
         return y, y, z
     time, end = rng.exponential(size=(2, n))
-    if what == "events, crossing hazards":
-        time **= np.exp(risk / 2)
     time /= np.exp(risk)
     end *= np.sort(time / end)[int(count) - 1 : int(count) + 1].mean()
     return np.rec.fromarrays([time < end, np.minimum(time, end)]), time < end, z
@@ -174,34 +151,6 @@ def scarce_row(name, n_runs, p=20):
 def scarce(n_runs=200):
     rows = simulate(scarce_row, [(name, n_runs) for name in SCARCE], "scarce data")
     print_table([f"one feature ({n_runs} runs)", "level", TESTS[0], "t-test"], rows)
-
-
-def scarce_level_row(kind, n, table, n_runs):
-    """Return the level for Gaussian, log-normal, 0/1 and real features."""
-    rng, found, p = generator_for("scarce", kind, n), [], 500 if n < 100 else 75
-    quantile = float(kind.split()[0]) if "quantile" in kind else None
-    test = gate_test(quantile=quantile).set_params(interactions=False)
-    for _ in range(n_runs):
-        y, _, z = scarce_y(kind, n, rng)
-        Z = rng.normal(size=(3, n, p)) + (0 if z is None else 0.4 * z[:, :1])
-        rows = rng.choice(len(table), n, replace=len(table) < n)
-        real = table[rows][:, rng.integers(table.shape[1], size=p)]
-        X = np.hstack([Z[0], np.exp(Z[1]), Z[2] > (0.84 if z is None else 1.9), real])
-        found.append(np.split(test.fit(X, y, covariates=z).feature_pvalues_, 4))
-    rates = (rates_over_levels(own, (0.05, 0.001)) for own in np.hstack(found))
-    return f"{n} rows, {kind}", *rates
-
-
-def scarce_levels(n_runs=80):
-    few = ["normal", "log-normal", "two even classes"]
-    modelled = ["10 cases", "150 cases", "30 cases, after a threshold"]
-    modelled += ["4 classes, one rare", "12 events", "200 events"]
-    modelled += ["60 events, crossing hazards", "0.95 quantile"]
-    table = max(load_tables().values(), key=lambda table: table.shape[1])
-    studies = [*product(few, (12, 30)), *product(modelled, [300])]
-    rows = simulate(scarce_level_row, [(*s, table, n_runs) for s in studies], "scarce")
-    header = [f"y ({n_runs} runs)", "Gaussian", "log-normal", "0/1", "real"]
-    print_table(header, rows)
 
 
 def real_problems(least_rows, n_random):
@@ -257,111 +206,5 @@ def real():
     print_table(["y partly shuffled", *TESTS], rows)
 
 
-def null_fits(name, null, n_runs, alternatives):
-    """Return each alternative's p-values: of the test, and then of each feature."""
-    rng = generator_for("adaptive", name)
-    tests, found = [gate_test(a, null.quantile) for a in alternatives], []
-    for _ in range(n_runs):
-        X, y, design = null.draw(rng)
-        fits = [test.fit(X, y, **design) for test in tests]
-        found.append([[fit.pvalue_, *fit.feature_pvalues_] for fit in fits])
-    return np.swapaxes(found, 0, 1)
-
-
-def print_levels(title, nulls, n_runs, alternatives=("adaptive",)):
-    tasks = [(name, null, n_runs, alternatives) for name, null in nulls.items()]
-    parts = [
-        [p[:, 0] for p in fits] + [p[:, 1:].ravel() for p in fits]
-        for fits in simulate(null_fits, tasks, title)
-    ]
-    parts.append([np.concatenate(column) for column in zip(*parts, strict=True)])
-    header = [f'`"{a}"`{of}' for of in ("", ", each feature") for a in alternatives]
-    rows = (
-        (name, *(rates_over_levels(p, LEVELS) for p in part))
-        for name, part in zip([*nulls, "all of these"], parts, strict=True)
-    )
-    print_table([f"{title} ({n_runs:,} runs)", *header], rows)
-
-
-@dataclass(frozen=True)
-class RealFeatures:
-    """20 columns of a real table. y is another of its columns, shuffled.
-
-    Two more columns can serve as covariates, which then act on y linearly.
-    """
-
-    has_covariates: bool = False
-    quantile = None
-    tables: list = field(
-        default_factory=lambda: [
-            t for t in load_tables().values() if len(t) >= N_ROWS and t.shape[1] >= 23
-        ]
-    )
-
-    def draw(self, rng):
-        table = self.tables[rng.integers(len(self.tables))]
-        columns = table[:, rng.permutation(table.shape[1])[:23]]
-        y, *X = scale(rng.permutation(columns)[:N_ROWS]).T
-        y, z = rng.permutation(y), np.transpose(X[:2])
-        if self.has_covariates:
-            return np.transpose(X[2:]), y + z.mean(axis=1), {"covariates": z}
-        return np.transpose(X[2:]), y, {}
-
-
-def levels():
-    null = Simulation(p=20)
-    nulls = {
-        "independent features": replace(null, correlation=0),
-        "correlation 0.5": null,
-        "correlation 0.9": replace(null, correlation=0.9),
-        "log-normal features, skewed noise": replace(
-            null, features="log-normal", noise="chi2"
-        ),
-        "features of 0, 1 and 2": replace(null, features="0/1/2"),
-        "real features": RealFeatures(),
-        "a class of 30 rows": replace(null, positives=30),
-        "the median": replace(null, quantile=0.5),
-        "survival": Study(y="survival"),
-    }
-    print_levels("No design", nulls, 1_000)
-
-
-def design_levels():
-    two = Study(covariates=2)
-    pairs = Study(clusters=50, within=True, covariates=1)
-    nulls = {
-        "2 covariates": two,
-        "2 covariates, real features": RealFeatures(has_covariates=True),
-        "2 covariates, 2 classes": replace(two, y="classes"),
-        "2 covariates, the median": replace(two, quantile=0.5),
-        "2 covariates, survival": replace(two, y="survival"),
-        "25 clusters": Study(clusters=25),
-        "25 clusters, a covariate, 2 classes": Study(
-            clusters=25, covariates=1, y="classes"
-        ),
-        "50 pairs, a covariate": pairs,
-        "50 matched cases and controls": replace(pairs, covariates=0, y="matched"),
-    }
-    print_levels("Designs", nulls, 600)
-
-
-def spreads():
-    null = Simulation(p=20, spread="exp")
-    ends = replace(null, p=5, correlation=0, spread="both ends")
-    nulls = {
-        "grows with all features": null,
-        "the same, skewed noise": replace(null, noise="chi2"),
-        "the same, the median": replace(null, quantile=0.5),
-        "grows towards both ends of 1 of 5 features": ends,
-        "both ends of 1 of 5, skewed noise": replace(ends, noise="chi2"),
-        "both ends of 1 of 5, the median": replace(ends, quantile=0.5),
-        "both ends of all features, skewed noise": replace(
-            null, noise="chi2", spread="both ends of all"
-        ),
-    }
-    print_levels("The spread", nulls, 1_500, ("adaptive", "any"))
-
-
 if __name__ == "__main__":
-    sections = [simulated, wide, real, skewed, scarce]
-    run_sections([*sections, spreads, levels, design_levels, scarce_levels], "hyppo")
+    run_sections([simulated, wide, real, skewed, scarce], "hyppo")

@@ -1,8 +1,9 @@
 """The audit of levels: how often users meet a false discovery, over many null studies.
 
-Every study in a seeded sample is run briefly. The worst, and those in which a release
-failed, are then run at length on fresh data, which tells a fault from chance. The
-script exits with an error if any figure is above its limit by more than chance.
+Every study in a seeded sample is run briefly, and the tenth that look worst get three
+times as many runs again. The very worst, and those in which a release failed, are then
+run at length on fresh data, which tells a fault from chance. The script exits with an
+error if any figure is above its limit by more than chance.
 
 Sections: unweighted, weighted, series.
 """
@@ -20,9 +21,7 @@ from sklearn.utils import _safe_indexing
 
 from sklearn_mdd import MDDFeatureSetTest, MDDGrangerTest, MDDSelector
 
-#: The studies in each sample, and how many of the worst are rerun for each user.
-N_STUDIES, N_WORST = 210, 2
-N_WEIGHTED, N_WORST_WEIGHTED = 48, 1
+N_STUDIES, N_WEIGHTED = 210, 48
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
 #: The runs of each null for time series, and the most that may be rejected.
@@ -56,10 +55,10 @@ def gate(study, X, y, design):
 
 #: What gives the smallest p-value that a user sees, and its brief and long runs.
 USERS = {
-    "selector": (selector, 40, 500),
-    "default sets": (partial(sets, alternative="dense"), 50, 1_000),
-    "adaptive sets": (partial(sets, alternative="adaptive"), 25, 400),
-    "gate": (gate, 110, 4_000),
+    "selector": (selector, 20, 500),
+    "default sets": (partial(sets, alternative="dense"), 16, 500),
+    "adaptive sets": (partial(sets, alternative="adaptive"), 10, 400),
+    "gate": (gate, 45, 4_000),
 }
 
 
@@ -122,32 +121,37 @@ def is_faulty(user, runs, most=MOST_IN_ONE):
     return is_far_off or exceeds(unexcused(runs), 0.05, MOST_FOUND)
 
 
-def run_at_length(study, user, n_parts=2):
+def worst_of(studies, user, brief):
+    """Run the tenth that look worst some more, and return the worst of those."""
+    order = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
+    suspects = order[: len(studies) // 10]
+    tasks = [(studies[i], user, 3 * USERS[user][1], "again") for i in suspects]
+    again = zip(suspects, simulate(run, tasks, f"{user}, again"), strict=True)
+    scores = {i: badness(user, np.hstack([brief[i], runs])) for i, runs in again}
+    return studies[max(scores, key=scores.get)]
+
+
+def run_at_length(study, user):
     """Return the tasks of a long run, in parts that the cores can share."""
-    return [(study, user, USERS[user][2] // n_parts, i) for i in range(n_parts)]
+    # The gate's higher limit for a feigned effect shows in fewer runs.
+    n_parts = 2 if user == "gate" and study.feigns_an_effect() else 4
+    return [(study, user, USERS[user][2] // 4, i) for i in range(n_parts)]
 
 
-def audit(studies, n_worst, known_faults=()):
+def audit(studies, known_faults=()):
     """Print the tables, and return the names of the rows that fail."""
-    faults = []
+    faults, pooled, worst = [], [], []
     header = ["runs", "found at 0.05", "without a warning", "at 0.001, over the level"]
-    pooled, worst = [], []
+    hiding = np.array([study.hides_units() for study in studies])
     for user, (_, n_runs, _) in USERS.items():
-        brief = simulate(run, [(study, user, n_runs) for study in studies], user)
-        for hides in sorted({study.hides_units() for study in studies}):
-            own = np.hstack(
-                [
-                    r
-                    for r, s in zip(brief, studies, strict=True)
-                    if s.hides_units() == hides
-                ]
-            )
+        brief = np.array(simulate(run, [(s, user, n_runs) for s in studies], user))
+        for hides in np.unique(hiding).tolist():
+            own = np.hstack(brief[hiding == hides])
             title = user + ", heavy units rare" * hides
             pooled.append((title, *figures(user, own)))
             most = MOST_IF_FEIGNED if hides else MOST_POOLED
             faults += [f"{title}, pooled"] * is_faulty(user, own, most)
-        order = np.argsort([-badness(user, runs) for runs in brief], kind="stable")
-        worst += [(studies[i], user) for i in order[:n_worst]]
+        worst.append((worst_of(studies, user, brief), user))
     print_table([f"all {len(studies)} studies", *header], pooled)
 
     for title, cases in ("the worst studies", worst), ("known faults", known_faults):
@@ -180,10 +184,10 @@ if __name__ == "__main__":
     faults = []
 
     def unweighted():
-        faults.extend(audit(sample_studies(N_STUDIES), N_WORST, KNOWN_FAULTS))
+        faults.extend(audit(sample_studies(N_STUDIES), KNOWN_FAULTS))
 
     def weighted():
-        faults.extend(audit(sample_weighted_studies(N_WEIGHTED), N_WORST_WEIGHTED))
+        faults.extend(audit(sample_weighted_studies(N_WEIGHTED)))
 
     def series():
         faults.extend(audit_series())

@@ -1,4 +1,4 @@
-"""How often a true null is rejected, and power beside other tests.
+"""How often each `method` rejects a true null, and what the guards do and cost.
 
 Name sections on the command line to run only those.
 """
@@ -9,9 +9,7 @@ from unittest import mock
 
 import numpy as np
 from common import generator_for, print_table, rates_over_levels, run_sections, simulate
-from hyppo.independence import Dcorr
 from scipy import stats
-from sklearn.feature_selection import f_regression
 
 from sklearn_mdd import MDDIndependenceTest, MDDQuantileTest, mdd_regression
 from sklearn_mdd.datasets import make_features
@@ -319,35 +317,5 @@ def resampling():
     print_rows(header, resampled_rates, RESAMPLED)
 
 
-SIGNALS = {  # the correlation of the features, and the mean of y
-    "dense linear, independent features": (0, lambda X: X.sum(axis=1) / 14),
-    "dense linear, correlation 0.5": (0.5, lambda X: X.mean(axis=1) / 3),
-    "one linear feature": (0, lambda X: 0.4 * X[:, 0]),
-    "five linear features": (0, lambda X: 0.3 * X[:, :5].sum(axis=1)),
-    "dense U-shaped, correlation 0.5": (0.5, lambda X: (X**2).mean(axis=1)),
-    "one U-shaped feature": (0, lambda X: X[:, 0] ** 2),
-    "one wave, sin(2x)": (0, lambda X: np.sin(2 * X[:, 0])),
-}
-
-
-def power_row(name, n_runs=500):
-    rng, (correlation, mean) = generator_for(name), SIGNALS[name]
-    p = 100
-    tests = [MDDIndependenceTest(alternative=a) for a in ("dense", "sparse", "any")]
-    pvalues = []
-    for _ in range(n_runs):
-        X = make_features(100, p, correlation=correlation, random_state=rng)
-        y = mean(X) + rng.normal(size=100)
-        peers = p * f_regression(X, y)[1].min(), Dcorr().test(X, y[:, None]).pvalue
-        pvalues.append([*(test.fit(X, y).pvalue_ for test in tests), *peers])
-    return name, *(f"{rate:.0%}" for rate in np.mean(np.array(pvalues) <= 0.05, axis=0))
-
-
-def power():
-    header = ["signal", '`"dense"`', '`"sparse"`', '`"any"`', "F, Bonferroni", "Dcorr"]
-    print_table(header, simulate(power_row, [(name,) for name in SIGNALS], "power"))
-
-
 if __name__ == "__main__":
-    sections = [shapes, scenarios, spreads, held_out, resampling, power, power_lost]
-    run_sections(sections, "hyppo")
+    run_sections([shapes, scenarios, spreads, held_out, resampling, power_lost])

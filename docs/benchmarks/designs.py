@@ -1,7 +1,6 @@
 """Levels and power with covariates, clusters, pairs and survival.
 
-Name sections on the command line to run only those. For more real tables than
-scikit-learn's, see real_tables.py.
+Name sections on the command line to run only those.
 """
 
 import warnings

@@ -1,28 +1,36 @@
 """The selector's power on few samples or donors, beside the tests made for them.
 
-Name sections on the command line to run only those. The first two need the leukemia
-table in the folder that MDD_TABLES names; see real_tables.py.
+Sections: genes, donors, doubts. The first also uses GSEA's leukemia example if
+MDD_LEUKEMIA names a CSV file of it, with a column "class" and one for each gene.
 """
 
 import os
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from audit import EXCUSES
 from common import generator_for, print_table, run_sections, simulate
-from real_tables import load_tables
+from real_tables import from_r, load_tables
 from scipy import optimize, special, stats
 
-from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector
+from sklearn_mdd import MDDIndependenceTest, MDDSelector
+
+SIZES = 3, 5, 10
 
 
-def load_leukemia():
-    """Return the logged genes that are positive in every sample, and who has ALL."""
-    table = pd.read_csv(Path(os.environ["MDD_TABLES"]) / "leukemia.csv.gz")
-    genes = table.select_dtypes("number").to_numpy()
-    return np.log2(genes[:, genes.min(axis=0) > 0]), table["class"].to_numpy() == "ALL"
+def load_studies():
+    """Return logged genes and two classes, by name."""
+    tissues = from_r("dslabs", "tissue_gene_expression")
+    brain = tissues[tissues["y"].isin(["cerebellum", "hippocampus"])]
+    y = brain.pop("y").to_numpy() == "cerebellum"
+    studies = {"brain": (brain.to_numpy(), y)}
+    if path := os.environ.get("MDD_LEUKEMIA"):
+        table = pd.read_csv(path)
+        genes = table.select_dtypes("number").to_numpy()
+        y = table["class"].to_numpy() == "ALL"
+        studies["leukemia"] = np.log2(genes[:, genes.min(axis=0) > 0]), y
+    return studies
 
 
 def moderated_t(X, y):
@@ -39,43 +47,50 @@ def moderated_t(X, y):
     return stats.f.sf(squares, 1, 2 * half + d)
 
 
-def genes_found(n, n_runs):
-    warnings.simplefilter("ignore")
-    (X, y), rng, found = load_leukemia(), generator_for("leukemia", n), []
+def samples(name, X, y, n, n_runs, is_null):
+    """Yield n samples of each class; or, as a null, any 2 n in arbitrary classes."""
+    rng, classes = generator_for(name, n, is_null), np.arange(2 * n) < n
     for _ in range(n_runs):
-        rows = np.r_[[rng.permutation(np.flatnonzero(y == c))[:n] for c in (0, 1)]]
-        own, classes = X[rows.ravel()], y[rows.ravel()]
-        theirs = stats.false_discovery_control(moderated_t(own, classes)) <= 0.05
-        ours = MDDSelector().fit(own, classes).results_["significant"]
-        found.append([ours.sum(), theirs.sum()])
-    ours, theirs = np.mean(found, axis=0)
-    return f"{n} against {n}", f"{ours:.0f}", f"{theirs:.0f}", f"{ours / theirs:.0%}"
+        rows = rng.permutation(len(y))
+        if not is_null:
+            rows = np.r_[rows[y[rows]][:n], rows[~y[rows]][:n]]
+        yield X[rows[: 2 * n]], classes
 
 
-def leukemia(n_runs=100):
-    rows = simulate(genes_found, [(n, n_runs) for n in (3, 5, 10)], "leukemia")
-    print_table([f"genes found ({n_runs} runs)", "selector", "limma", "ratio"], rows)
-
-
-def found_by_chance(n, n_runs):
+def selector_pvalues(data):
     warnings.simplefilter("ignore")
-    (X, _), rng, found = load_leukemia(), generator_for("arbitrary", n), []
-    sets = {i: rng.permutation(X.shape[1])[:50] for i in range(50)}
-    test = MDDIndependenceTest(alternative="adaptive")
-    y = np.arange(2 * n) < n
-    for _ in range(n_runs):
-        own = X[rng.permutation(len(X))[: 2 * n]]
-        screens = MDDSelector(), MDDFeatureSetTest(sets, test=test)
-        ours = [s.fit(own, y).results_["significant"].any() for s in screens]
-        theirs = stats.false_discovery_control(moderated_t(own, y)).min() <= 0.05
-        found.append([*ours, theirs])
-    return f"{n} against {n}", *(f"{rate:.1%}" for rate in np.mean(found, axis=0))
+    return [MDDSelector().fit(X, y).results_["pvalue"] for X, y in data]
 
 
-def arbitrary(n_runs=300):
-    rows = simulate(found_by_chance, [(n, n_runs) for n in (3, 5)], "arbitrary classes")
-    header = [f"anything found ({n_runs} runs)", "selector", "adaptive sets", "limma"]
-    print_table(header, rows)
+def moderated_pvalues(data):
+    return [moderated_t(X, y) for X, y in data]
+
+
+def discoveries(test, *study):
+    """Return the mean number found; and how often a null gives any."""
+    real, null = (
+        np.sum(stats.false_discovery_control(pvalues, axis=1) <= 0.05, axis=1)
+        for pvalues in (
+            test(samples(*study, 60, is_null=False)),
+            test(samples(*study, 200, is_null=True)),
+        )
+    )
+    return f"{real.mean():.0f}", f"{np.mean(null > 0):.1%}"
+
+
+def print_discoveries(tests):
+    """Each test takes data sets, and returns the genes' p-values in each."""
+    cases = [(name, *own, n) for name, own in load_studies().items() for n in SIZES]
+    tasks = [(test, *case) for case in cases for test in tests.values()]
+    cells = np.reshape(simulate(discoveries, tasks, "genes"), (len(cases), -1))
+    header = [f"{name}: {what}" for name in tests for what in ("found", "in a null")]
+    titles = (f"{name}, {n} against {n}" for name, *_, n in cases)
+    rows = ((title, *own) for title, own in zip(titles, cells, strict=True))
+    print_table(["samples", *header], rows)
+
+
+def genes():
+    print_discoveries({"selector": selector_pvalues, "moderated t": moderated_pvalues})
 
 
 def donors_row(shift, n_runs, n_donors=12, n_cells=100, p=200, n_shifted=20):
@@ -120,4 +135,4 @@ def doubts(n_runs=100):
 
 
 if __name__ == "__main__":
-    run_sections([leukemia, arbitrary, donors, doubts])
+    run_sections([genes, donors, doubts])

@@ -1,8 +1,7 @@
 """Does the test find, four times in five, what MDDPowerAnalysis says that it would?
 
 Each case runs one analysis, and then tries its answers on new data that this script
-makes in its own way. Sections: tables, studies, uneven, shifts, speed. See
-real_tables.py for more tables than scikit-learn's.
+makes in its own way. Sections: tables, studies, uneven, shifts, speed.
 """
 
 import re

@@ -1,7 +1,6 @@
 """What `MDDSelector` keeps of real tables with added noise, beside other selectors.
 
-Name sections on the command line to run only those. For more real tables than
-scikit-learn's, see real_tables.py.
+Name sections on the command line to run only those.
 """
 
 import time

@@ -8,9 +8,7 @@ import sys
 import timeit
 import tracemalloc
 import warnings
-from dataclasses import replace
 from functools import partial, wraps
-from itertools import product
 from subprocess import check_output
 from tempfile import TemporaryDirectory
 from unittest import mock
@@ -40,7 +38,6 @@ from sklearn_mdd import (
     mdd_regression,
 )
 from sklearn_mdd._engine import kernels  # noqa: F401 (compiles them beforehand)
-from sklearn_mdd._engine.parts import table as parts
 
 HEADER = ["work", "beside", "plain install", "with `fast`"]
 GATE = {"alternative": "adaptive", "scale": "std", "interactions": "auto"}
@@ -58,18 +55,6 @@ def patched(target, value, work):
 
 without_numba = partial(patched, "compiled.LEAST_VALUES", np.inf)
 without_guards = partial(patched, "pvalues.laws.guard_for", lambda _: None)
-
-
-def without_ridge(work):
-    """Leave out the ridge part and the line test."""
-    rest = [
-        replace(part, of_features=parts.each) if "line" in part.name else part
-        for part in parts.PARTS
-        if part.name != "ridge"
-    ]
-    return patched(
-        "parts.joining.PARTS", rest, patched("parts.table.PARTS", rest, work)
-    )
 
 
 def noise(n, p, dtype=np.float64):
@@ -96,8 +81,8 @@ def seconds(*works):
         return [timeit.timeit(work, number=1) for work in works]
 
     rounds = [one_round()]
-    if (total := sum(rounds[0])) < 12:  # that round only warmed the caches
-        rounds = [one_round() for _ in range(3 if total > 2 else 9)]
+    if (total := sum(rounds[0])) < 8:  # that round only warmed the caches
+        rounds = [one_round() for _ in range(3 if total > 1 else 9)]
     return np.median(rounds, axis=0)
 
 
@@ -133,7 +118,7 @@ def fit(n, p, dtype=np.float64, **params):
     return partial(Test(**params).fit, *noise(n, p, dtype))
 
 
-def screen(n, sizes, p=24_123, **params):
+def screen(n, sizes, p=20_000):
     """A fit over random sets of named genes, and a bare loop over the same sets."""
     rng = np.random.default_rng(0)
     X, y = noise(n, p)
@@ -145,7 +130,7 @@ def screen(n, sizes, p=24_123, **params):
         for columns in sets:
             pdist(X.take(columns, axis=1), "cityblock")
 
-    return partial(MDDFeatureSetTest(named, n_jobs=2, **params).fit, frame, y), loop
+    return partial(MDDFeatureSetTest(named, n_jobs=2).fit, frame, y), loop
 
 
 def mixed_table(n):
@@ -195,11 +180,9 @@ def tests():
         fit(500, 20_000),
         partial(pdist, noise(500, 20_000)[0], "cityblock"),
     )
-    for n, p in [(100, 20_000), (10**6, 20)]:
-        work, beside = fit(n, p, **GATE), "no ridge part or line test"
-        yield beside_ourselves(
-            f"a gate's test, {n:,} x {p:,}", beside, work, without_ridge(work)
-        )
+    for n, p in [(100, 20_000), (200_000, 20)]:
+        title = f"a gate's test, {n:,} x {p:,}"
+        yield beside_ourselves(title, "the default fit", fit(n, p, **GATE), fit(n, p))
     small = [
         partial(model.fit, *noise(100, 20))
         for model in (GatedRegressor(Ridge()), Ridge())
@@ -240,7 +223,7 @@ def growth():
 
 @table(*HEADER)
 def features():
-    for n, p in [(100, 20_000), (100_000, 20)]:
+    for n, p in [(100, 10_000), (50_000, 20)]:
         X, y = noise(n, p)
         yield beside_peer(
             f"`mdd_regression`, {n:,} x {p:,}, one job",
@@ -253,25 +236,10 @@ def features():
 @table(*HEADER)
 def sets():
     rng = np.random.default_rng(0)
-    sizes = np.r_[5_158, np.ceil(rng.lognormal(2, 1.6, 6_175)).clip(max=5_000)]
-    beside, usual = (
-        "a loop of `pdist`",
-        screen(24, rng.integers(10, 121, 6_000), 20_000),
-    )
-    yield beside_peer("6,000 sets of 10 to 120, 24 x 20,000", beside, *usual)
-    small, loop = screen(24, sizes.astype(int))
-    yield beside_peer("6,176 sets of 1 to 5,158, 24 rows", beside, small, loop)
-    in_cells = partial(small, strata=np.arange(24) % 4)
-    yield beside_peer("the same in four cells", beside, in_cells, loop)
-    large = screen(500, rng.integers(80, 121, 500))
-    yield beside_peer("500 sets of about 100, 500 rows", beside, *large)
-    hallmark = partial(screen, 48, np.linspace(30, 190, 50).astype(int), 9_020)
-    yield beside_ourselves(
-        "50 sets of 30 to 190, 48 rows, `n_random_sets=1000`",
-        "no random sets",
-        hallmark(n_random_sets=1_000)[0],
-        hallmark()[0],
-    )
+    beside, small = "a loop of `pdist`", rng.integers(10, 121, 6_000)
+    yield beside_peer("6,000 sets of 10 to 120, 24 rows", beside, *screen(24, small))
+    large = screen(500, rng.integers(80, 121, 200))
+    yield beside_peer("200 sets of about 100, 500 rows", beside, *large)
 
 
 @table(*HEADER)
@@ -282,13 +250,11 @@ def designs():
             300,
             partial(mdd_regression, *noise(300, 6_000), n_jobs=2),
         ),
-        "500 sets of 100, 300 rows": (300, screen(300, [100] * 500)[0]),
+        "200 sets of 100, 300 rows": (300, screen(300, [100] * 200)[0]),
+        "default fit, 200,000 x 20": (200_000, fit(200_000, 20)),
     }
     for name, (n, work) in works.items():
         yield beside_ourselves(name, "no design", partial(work, **study(n)), work)
-    for n, size in product((200_000, 10**6), (5, 40)):
-        name, work = f"default fit, {n:,} x 20, clusters of {size}", fit(n, 20)
-        yield beside_ourselves(name, "no design", partial(work, **study(n, size)), work)
 
 
 @table(*HEADER)
@@ -308,9 +274,9 @@ def weights():
 @table(*HEADER)
 def options():
     yield beside_ourselves(
-        "a raw table, 1,000,000 x 20", "numbers", mixed_table(10**6), fit(10**6, 20)
+        "a raw table, 200,000 x 20", "numbers", mixed_table(200_000), fit(200_000, 20)
     )
-    for n, p in [(200, 2_000), (10**6, 20)]:
+    for n, p in [(200, 2_000), (200_000, 20)]:
         yield beside_ourselves(
             f"`interactions=True`, {n:,} x {p:,}",
             "no pairs",
@@ -422,30 +388,13 @@ def cells():
 def memory():
     def works():
         yield "default fit, 200 x 100,000", fit(200, 100_000)
-        yield "default fit, 100 x 1,000,000, float32", fit(100, 10**6, np.float32)
-        yield "default fit, 1,000,000 x 20", fit(10**6, 20)
-        yield "the same on a raw table", mixed_table(10**6)
-        yield "the same with `interactions=True`", fit(10**6, 20, interactions=True)
-        yield "a gate's test, 1,000,000 x 20", fit(10**6, 20, **GATE)
-        yield "`interactions=True`, 200 x 2,000", fit(200, 2_000, interactions=True)
-        yield "5,000 sets of 100, 200 rows", screen(200, [100] * 5_000)[0]
-        yield "50 sets, 20,000 cells, 20 donors", single_cells()
+        yield "default fit, 200,000 x 20", (tall := fit(200_000, 20))
+        yield "the same with covariates and clusters", partial(tall, **study(200_000))
+        yield "the same on a raw table", mixed_table(200_000)
+        yield "a gate's test, 200,000 x 20", fit(200_000, 20, **GATE)
+        yield "1,000 sets of 100, 200 rows", screen(200, [100] * 1_000)[0]
 
     return ((name, megabytes(without_numba(work))) for name, work in works())
-
-
-@table("3 covariates, 20 features", "clusters of 5", "clusters of 40")
-def design_memory():
-    """The peak as a multiple of X's size, with `fast`."""
-    for n in (300_000, 10**6):
-        X, _ = noise(n, 20)
-        designs = [study(n, size) for size in (5, 40)]
-        z, noises = designs[0]["covariates"], np.random.default_rng(2).normal(size=n)
-        means = {"act additively": z.sum(axis=1), "act together": z[:, 0] * z[:, 1]}
-        for name, mean in means.items():
-            works = (partial(Test().fit, X, mean + noises, **own) for own in designs)
-            peaks = (f"{peak_bytes(work) / X.nbytes:.1f}" for work in works)
-            yield f"{n:,} rows; the covariates {name}", *peaks
 
 
 def write_stores(folder, p):
@@ -461,12 +410,12 @@ def write_stores(folder, p):
     }
 
 
-@table('200 x 600,000 float32, `"any"`', "beside X in memory", "peak", "beside a tenth")
+@table('200 x 300,000 float32, `"any"`', "beside X in memory", "peak", "beside a tenth")
 def stores():
     """The last column has the time and the peak for a tenth of the columns."""
     work = partial(Test(alternative="any").fit, y=noise(200, 1)[1])
     with TemporaryDirectory() as folder:
-        (_, tenths), (X, found) = (write_stores(folder, p) for p in (60_000, 600_000))
+        (_, tenths), (X, found) = (write_stores(folder, p) for p in (30_000, 300_000))
         for name, store in found.items():
             whole, part = partial(work, store), partial(work, tenths[name])
             ours, in_memory, tenth = seconds(whole, partial(work, X), part)
@@ -478,10 +427,10 @@ def stores():
 def workers():
     test, y, times = MDDIndependenceTest(alternative="any"), noise(200, 1)[1], []
     with TemporaryDirectory() as folder:
-        X = write_stores(folder, 600_000)[1]["Dask, on threads"]
+        X = write_stores(folder, 300_000)[1]["Dask, on threads"]
         for count in (1, 2):
             with Client(n_workers=count, threads_per_worker=1, dashboard_address=None):
-                test.fit(X[:, :60_000], y)  # the workers import, and load the kernels
+                test.fit(X[:, :30_000], y)  # the workers import, and load the kernels
                 times += seconds(partial(test.fit, X, y)).tolist()
             yield (
                 count,
@@ -493,7 +442,7 @@ def workers():
 @table("work", "plain install", "with `fast`")
 def shortcuts():
     """The time without each hand-made shortcut, over that with it."""
-    small_sets = screen(24, [60] * 6_000, 20_000)[0]
+    small_sets = screen(24, [60] * 6_000)[0]
     rows = [
         (
             "`argsort`, 100 x 20,000",
@@ -549,6 +498,6 @@ def sparse_input():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The number of replications is low")
     times = [tests, growth, features, sets, designs, options, guards, scaling, cells]
-    sizes = [memory, design_memory, stores, workers]
+    sizes = [memory, stores, workers]
     others = [profiles, weights, first_fit, shortcuts, crossover, sparse_input]
     run_sections([*times, *sizes, *others], "numba", "dcor", "hyppo")

@@ -20,7 +20,7 @@ from common import print_machine, print_table
 
 ROOT = Path(__file__).parents[2]
 SECTIONS = """tests growth features sets designs options guards cells crossover
-sparse_input memory design_memory stores workers"""
+sparse_input memory stores workers"""
 #: A fit is repeated for about so many seconds, and its shortest time counts.
 SECONDS, MOST_ROUNDS = 4, 9
 

@@ -1,6 +1,6 @@
 """A shortcut for `solve_offsets` where a design has few rows, or many columns.
 
-docs/speed.md shows what it buys.
+The section `shortcuts` of docs/benchmarks/speed.py measures what it buys.
 
 With ``H = I - Q Q' / n``, the centred D is ``H (D + E) H``. E is zero between
 units, and is chosen to make the result zero within them. That is a linear system with

@@ -14,7 +14,7 @@ from ..arrays import Floats, inner, ratio
 from ..design import Cell, Design
 from ..sums import Sums
 
-# docs/validation-guards.md shows what halving or doubling each of these does.
+# docs/benchmarks/guard_constants.py shows what halving or doubling each of these does.
 
 #: Residuals count as normal up to this ``skew^2 / 6 + max(kurtosis, 0)^2 / 24``, and
 #: are spared the guard's time.
