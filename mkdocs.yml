@@ -2,10 +2,10 @@ site_name: sklearn-mdd
 theme: readthedocs
 exclude_docs: __pycache__/
 nav:
-  - Which tool: index.md
+  - Start: index.md
   - Guides:
-      - Gating a model: gating.md
       - Selecting features: selecting.md
+      - Gating a model: gating.md
       - Feature sets: feature-sets.md
       - Designs: designs.md
       - Time series: time-series.md
@@ -18,21 +18,15 @@ nav:
       - Paired gene sets: examples/paired-sets.md
   - Reference:
       - Input: input.md
-      - Warnings: warnings.md
-      - Limits: limits.md
+      - Limits and warnings: limits.md
       - Method: method.md
       - API reference: api.md
-  - Evidence:
-      - Validation: validation.md
-      - Validation of designs: validation-designs.md
-      - Comparison with linear tests: comparison.md
+  - Measurements:
+      - Evidence: evidence.md
       - Speed: speed.md
-  - Releases:
-      - Changelog: changelog.md
-      - Compatibility: compatibility.md
-  - For contributors:
+  - The project:
+      - Changelog and compatibility: changelog.md
       - Architecture: architecture.md
-      - The guards' constants: validation-guards.md
 validation:
   omitted_files: warn
   anchors: warn

@@ -14,7 +14,7 @@ from ._storage.migrations import restore_old_paths as _restore_old_paths
 from ._storage.names import publish as _publish
 from ._time_series.granger import MDDGrangerTest
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "GatedClassifier",

@@ -60,6 +60,19 @@ def test_scripts_in_shell_blocks_exist():
     assert [script for script in scripts if not (ROOT / script).exists()] == []
 
 
+def test_the_pages_and_sections_that_the_source_cites_exist():
+    source = " ".join(
+        word
+        for path in (ROOT / "sklearn_mdd").rglob("*.py")
+        for word in path.read_text("utf-8").split()
+    )
+    cited = set(re.findall(r'(docs/[\w/-]+\.md)(?:, "(.*?)")?', source))
+    assert ("docs/method.md", "The line test") in cited
+    for page, section in cited:
+        text = (ROOT / page).read_text("utf-8")
+        assert not section or f"# {section}\n" in text, (page, section)
+
+
 def test_every_public_name_is_in_the_reference():
     listed = re.findall(
         r"^::: sklearn_mdd\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M

@@ -1,8 +1,12 @@
 """Compare MDD with the ZL, CL and MQ tests, on the supplement's simulations.
 
 Name methods on the command line to rerun only those; the others keep their rates in
-comparison_results.csv. Every method sees the same data sets. Prints the tables of
-docs/comparison.md.
+comparison_results.csv. Every method sees the same data sets.
+
+Each has 200 rows, 10 to 150 normal features and normal noise. "MQ 10" has a fixed
+threshold of 10, and so on; "MQ double" chooses one by a double bootstrap, and has no
+published rates. The supplement does not say what CL resamples. We resample y because
+that fits its tables, while resampling whole rows has far less power.
 """
 
 import argparse

@@ -37,7 +37,7 @@ WEIGHTS = {t: np.random.default_rng(t).random(t) for t in (10, 15, 20, 25)}
 
 
 def generate(example, variant, noise, case, n, p, rng):
-    """Draw one data set; docs/validation.md lists where this departs from the text."""
+    """Draw one data set; docs/evidence.md lists where this departs from the text."""
     k = {"null": 1, "dense": p // 2, "sparse": 5}[case]
     ones, root = k**0.5, 0.06**0.5  # norms for coefficients of 1, and of squares 0.06
     make = make_dependence

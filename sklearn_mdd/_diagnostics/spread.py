@@ -1,4 +1,4 @@
-"""Warn where few units and an uneven spread can feign an effect (docs/warnings.md).
+"""Warn where few units and an uneven spread can feign an effect (docs/limits.md).
 
 If noise is skewed and its widest rows happen to miss its long tail, their mean seems to
 have moved. On few units no guard can tell that from an effect. But it seldom gives a

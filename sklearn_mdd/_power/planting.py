@@ -1,8 +1,8 @@
 """Make a new y that holds the user's own values, and depends on X by a known amount.
 
 Each row gets a score ``sqrt(r) signal + sqrt(1 - r) noise``, and the values of y are
-handed out in the order of the scores (docs/power.md). X and y are read apart, so their
-observed link plays no part.
+handed out in the order of the scores (docs/method.md, "The power analysis"). X and y
+are read apart, so their observed link plays no part.
 """
 
 from dataclasses import dataclass, replace

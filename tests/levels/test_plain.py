@@ -73,7 +73,7 @@ def test_the_same_simulation_exposes_the_normal_approximation():
 def test_the_default_is_near_its_level_on_heteroscedastic_noise():
     pvalues = pvalues_of_fits(MDDIndependenceTest(), heteroscedastic, 5 * RUNS)
     # On so few rows the test is somewhat liberal, and this many runs can show it.
-    # docs/validation.md gives the rates; they must stay under 1.5 times the level.
+    # The rates must stay under 1.5 times the level.
     assert 0.03 < np.mean(pvalues <= 0.05) < 0.067
     assert np.mean(pvalues <= 0.01) < 0.015
 

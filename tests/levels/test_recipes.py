@@ -1,4 +1,4 @@
-"""The level of the manual's recipes (docs/designs.md and docs/recipes.md)."""
+"""The level of the manual's recipes (docs/recipes.md)."""
 
 import numpy as np
 import pandas as pd

@@ -27,6 +27,7 @@ from ..threads import serial_blas
 from ..views import View
 
 #: The ridge's degrees of freedom, ``trace(F F')``, where the rows and the rank allow.
+#: Neither 4 nor 25 did better on the tuning problems, and a second ridge added nothing.
 FREEDOM = 12
 #: A component whose variance is below this share of the largest is round-off.
 NEGLIGIBLE = 1e-10
