@@ -15,7 +15,12 @@ from functools import partial
 import null_series
 import numpy as np
 from common import generator_for, print_table, run_sections, simulate
-from null_studies import KNOWN_FAULTS, sample_studies, sample_weighted_studies
+from null_studies import (
+    KNOWN_FAULTS,
+    KNOWN_WEIGHTED_FAULTS,
+    sample_studies,
+    sample_weighted_studies,
+)
 from scipy import stats
 from sklearn.utils import _safe_indexing
 
@@ -187,7 +192,7 @@ if __name__ == "__main__":
         faults.extend(audit(sample_studies(N_STUDIES), KNOWN_FAULTS))
 
     def weighted():
-        faults.extend(audit(sample_weighted_studies(N_WEIGHTED)))
+        faults.extend(audit(sample_weighted_studies(N_WEIGHTED), KNOWN_WEIGHTED_FAULTS))
 
     def series():
         faults.extend(audit_series())

@@ -304,3 +304,11 @@ KNOWN_FAULTS = [
     (NullStudy("no design", "median", "three noisy units", 6, 100), "default sets"),
     (NullStudy("no design", "skewed", "sets y's spread", 40, 100, 0.3), "gate"),
 ]
+KNOWN_WEIGHTED_FAULTS = [
+    (
+        NullStudy(
+            "a covariate", "normal", "sets y's spread", 300, 100, 0.3, WEIGHTS[1]
+        ),
+        "selector",
+    ),
+]

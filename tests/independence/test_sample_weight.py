@@ -24,6 +24,7 @@ from sklearn_mdd import (
     mdd_regression,
     plotting,
 )
+from sklearn_mdd._engine.pvalues import guards
 
 N = 120
 RNG = np.random.default_rng(0)
@@ -294,6 +295,39 @@ def test_the_ridge_part_does_not_fit_around_a_few_heavy_rows():
         y *= np.sign(X[:, 0]) * np.where(weights > 1, -1, 1)
         pvalues.append(studies.GATE.fit(X, y, sample_weight=weights).pvalue_)
     assert min(pvalues) > 0.01 / len(pvalues)
+
+
+@pytest.mark.parametrize("n", [200, 400])  # with the line test, and without
+@pytest.mark.filterwarnings("ignore:With these weights")
+def test_heavy_rows_that_happen_to_be_small_get_the_variance_of_all(n, monkeypatch):
+    """They go against a line that the light rows follow, at a third of their size."""
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=n), np.abs(rng.normal(size=n))
+    is_heavy = np.arange(n) < n // 20
+    y *= np.sign(x) * np.where(is_heavy, -1 / 3, 1)
+    w = 1 + 19 * is_heavy
+    v = (x - np.average(x, weights=w)) * (y - np.average(y, weights=w))
+    pooled = 2 * studies.stats.norm.sf(w @ v / np.sqrt(0.9 * np.mean(v * v) * (w @ w)))
+    given = {"X": x[:, np.newaxis], "y": y, "sample_weight": w}
+    # The test's own shape is near a line, so its p-value is near that of a slope.
+    assert adaptive().fit(**given).pvalue_ == pytest.approx(pooled, rel=0.3)
+    monkeypatch.setattr(guards, "POOLED_SHARE", 0.0)
+    assert adaptive().fit(**given).pvalue_ < pooled / 2
+
+
+def test_the_pooled_variance_follows_its_formula():
+    g, e = X[:, 0], NOISE
+    expected = np.mean((g * e) ** 2) * np.sum(W**2) / np.sum((g * W * e) ** 2)
+    found = guards.pooled_inflation((g * W * e)[np.newaxis], g[np.newaxis] ** 2, W)
+    assert_allclose(found, expected)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_rates_pay_nothing_for_the_pooled_variance(monkeypatch):
+    X, rate, exposure = studies.claims(200, 0.4, np.random.default_rng(0))
+    guarded = adaptive().fit(X, rate, sample_weight=exposure).pvalue_
+    monkeypatch.setattr(guards, "POOLED_SHARE", 0.0)
+    assert adaptive().fit(X, rate, sample_weight=exposure).pvalue_ == guarded < 0.05
 
 
 def test_routing_brings_weights_only_to_a_step_that_asks():

@@ -4,11 +4,16 @@ import audit
 import numpy as np
 import pytest
 from cases import RUNS, assert_level
-from null_studies import KNOWN_FAULTS, sample_studies, sample_weighted_studies
+from null_studies import (
+    KNOWN_FAULTS,
+    KNOWN_WEIGHTED_FAULTS,
+    sample_studies,
+    sample_weighted_studies,
+)
 
 pytestmark = pytest.mark.slow
 
-SCREENS = [case for case in KNOWN_FAULTS if case[1] != "gate"]
+SCREENS = [case for case in KNOWN_FAULTS + KNOWN_WEIGHTED_FAULTS if case[1] != "gate"]
 
 
 @pytest.mark.parametrize(("study", "user"), SCREENS, ids=str)

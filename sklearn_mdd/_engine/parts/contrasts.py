@@ -12,7 +12,7 @@ from ..design import Design, Response
 from ..design.basis import REDUNDANT
 from ..features import Features
 from ..features.reading import column_tiles, read
-from ..pvalues.guards import weight_gain
+from ..pvalues.guards import pooled_share, weight_gain
 from ..threads import thread_map
 
 Result = TypeVar("Result")
@@ -77,6 +77,7 @@ class Contrasts:
     is_measured: bool  # whether y is a measured number
     is_within: bool  # whether a unit's sign is arbitrary, as that of a difference is
     gain: float  # of the guard for sample weights
+    share: float  # of the pooled variance, which is that guard's floor
 
     @classmethod
     def of(cls, response: Response) -> "Contrasts | None":
@@ -109,8 +110,8 @@ class Contrasts:
             return None
         left /= np.linalg.norm(left)
         is_within = design.groups is not None
-        gain = weight_gain(design)
-        return cls(rows, matrix, roots, basis, left, noise.is_measured, is_within, gain)
+        own = noise.is_measured, is_within, weight_gain(design), pooled_share(cells[0])
+        return cls(rows, matrix, roots, basis, left, *own)
 
     @property
     def freedom(self) -> int:

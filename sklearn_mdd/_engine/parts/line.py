@@ -15,7 +15,7 @@ from ..arrays import CANCELLED, Array, Floats, Indices, ratio
 from ..each_feature import Scan
 from ..each_set import PartResult, Problem
 from ..features import Features, Source
-from ..pvalues.guards import weight_inflation
+from ..pvalues.guards import pooled_inflation, weight_inflation
 from .contrasts import BY_CHANCE, Contrasts, Observed
 from .shuffles import as_if_complete, shuffled_pvalues
 
@@ -133,7 +133,9 @@ def _fit_strip(
             of_e = np.square(e - r[:, np.newaxis] * x)
             widest = np.maximum(widest, widening(x2, of_e))
         if units.gain:
-            widest *= np.maximum(weight_inflation(x * e, units.gain), 1)
+            w = np.square(units.roots) * np.ones(x.shape[1])
+            floor = units.share * pooled_inflation(x * e, x2 / w, w)
+            widest *= np.maximum(weight_inflation(x * e, units.gain), floor.clip(1))
         support = ratio(_dots(np.abs(x), np.abs(e)) ** 2, _dots(x2, e2))
         slopes = _Slopes(r, log_squares, widest, support, np.broadcast_to(d, len(r)))
         return tile, slopes, misfits.sum(axis=0)

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, inner, ratio
+from ..arrays import Array, Floats, inner, ratio
 from ..design import Cell, Design
 from ..sums import Sums
 
@@ -39,6 +39,12 @@ DENSITY_GAIN = 1.5
 #: skewness. The weight guard's gain rises to make up for that, as the largest weight
 #: goes between these multiples of the mean.
 WEIGHT_GAINS, HEAVIEST = (1.0, 2.5), (2.5, 4.0)
+#: A sum's variance is at least this share of what all units imply for the heavy ones.
+POOLED_SHARE = 0.9
+#: That floor falls once the heavy units have under this share of the usual ``g^2``.
+LEAST_REACH = 0.5
+#: So many heavy units are not all small by chance.
+MANY_HEAVY = 50
 #: A sum whose `fill` is below this is not worth a product unless it stands out.
 RARE = 0.05
 
@@ -175,11 +181,13 @@ class WeightGuard:
     """For a sample that happens to lack some of the heavy rows that go against g.
 
     The sum is then too large, and its variance too small. As in `SkewGuard`, that shows
-    in the skewness of its terms, which here are ``g w e`` added up within units.
+    in the skewness of its terms, which here are ``g w e`` added up within units. If the
+    heavy rows are there but all happen to be small, the light ones show it.
     """
 
     residuals: Floats
     design: Design
+    share: float  # of the pooled variance, which is the floor
     other: Guard | None  # which the response would have without weights
     factors: Floats | float = 1.0  # the part of w that it finds in g, and not in e
 
@@ -187,19 +195,24 @@ class WeightGuard:
     def of(cls, cell: Cell, other: Guard | None) -> "WeightGuard":
         """Let a `SkewGuard` see the noise on the scale where it is most even."""
         e, w = _centred(cell), cell.design.weigh(np.ones(cell.n))
+        share = pooled_share(cell)
         if cell.noise.is_measured:
-            # The noise of a rate is even once it is multiplied by the root of w.
-            factors = np.sqrt(w) if cell.design_effect**2 < np.mean(w * w) else w
+            factors = np.sqrt(w) if _is_like_a_rate(cell) else w
             if skew := SkewGuard.of(e / factors):
-                return cls(skew.residuals * factors, cell.design, skew, factors)
-        return cls(e, cell.design, other)
+                return cls(skew.residuals * factors, cell.design, share, skew, factors)
+        return cls(e, cell.design, share, other)
 
     def bias(self, sums: Sums) -> Floats | float:
         return 0.0 if self.other is None else self.other.bias(sums)
 
     def inflation(self, fits: Floats, z: Floats) -> Floats:
-        t = self.design.unit_sums(np.einsum("skn,kn->ns", fits, self.residuals)).T
-        own = weight_inflation(t, weight_gain(self.design))
+        design = self.design
+        t = design.unit_sums(np.einsum("skn,kn->ns", fits, self.residuals)).T
+        own = weight_inflation(t, weight_gain(design))
+        if self.share:
+            g2 = design.unit_sums(np.einsum("skn,skn->ns", fits, fits)).T
+            w = design.unit_sums(design.weigh(np.ones(design.n))) / design.sizes
+            own = np.maximum(own, self.share * pooled_inflation(t, g2, w))
         if self.other is None:
             return own
         if np.ndim(self.factors):
@@ -221,6 +234,39 @@ def weight_inflation(terms: Floats, gain: float) -> Floats:
     total = t.sum(axis=1, keepdims=True)
     t -= total / t.shape[1]
     return 1 - gain * ratio(total * _third_over_second(t), _dot(t, t))[:, 0]
+
+
+def pooled_share(cell: Cell) -> float:
+    """Return the share of the pooled variance that is a floor for a cell's sums."""
+    if (w := cell.design.sample_weights()) is None:
+        return 0.0
+    # Rates need no floor. But the light rows must agree, unless the heavy are many.
+    is_heavy = w > HEAVIEST[0]
+    are_many = len(np.unique(cell.design.units[is_heavy])) >= MANY_HEAVY
+    if _is_like_a_rate(cell) and (are_many or _is_like_a_rate(cell, ~is_heavy)):
+        return 0.0
+    return float(np.interp(w.max(), HEAVIEST, (0, POOLED_SHARE)))
+
+
+def pooled_inflation(terms: Floats, g2: Floats, w: Floats) -> Floats:
+    """Return ``mean((t / w)^2) sum(w^2) / sum(t^2)``, for rows t of units' terms.
+
+    A rare feature that was oversampled has its ``g^2`` in light units, whose terms then
+    say nothing of the heavy ones.
+    """
+    t2, w2 = ratio(terms, np.abs(terms).max(axis=1, keepdims=True)) ** 2, w * w
+    reach = ratio(g2 @ w2 / w2.sum(), g2.mean(axis=1))
+    pooled = ratio((t2 / w2).mean(axis=1) * w2.sum(), t2.sum(axis=1))
+    return pooled * np.minimum(reach / LEAST_REACH, 1)
+
+
+def _is_like_a_rate(cell: Cell, rows: Array | slice = slice(None)) -> bool:
+    """Tell whether the noise of some rows is more even times the root of w."""
+    w, squares = cell.design.weigh(np.ones(cell.n))[rows], cell.magnitudes[rows]
+    # On the left is the square of `Cell.design_effect`. Equal weights say nothing.
+    return bool(
+        squares.sum() ** 2 < (1 - 1e-9) * np.mean(w * w) * (squares / w).sum() ** 2
+    )
 
 
 def _centred(cell: Cell) -> Floats:
