@@ -154,7 +154,7 @@ def audit(studies, known_faults=()):
             own = np.hstack(brief[hiding == hides])
             title = user + ", heavy units rare" * hides
             pooled.append((title, *figures(user, own)))
-            most = MOST_IF_FEIGNED if hides else MOST_POOLED
+            most = MOST_IN_ONE if hides else MOST_POOLED
             faults += [f"{title}, pooled"] * is_faulty(user, own, most)
         worst.append((worst_of(studies, user, brief), user))
     print_table([f"all {len(studies)} studies", *header], pooled)
