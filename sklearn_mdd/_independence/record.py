@@ -62,7 +62,7 @@ class TestRecord(Record):
     copies: list[int]  # the near-copies that had it, if no other pair stands out
     finding: str  # what the part with the most say found, in words
     heaviest: list[int]  # the features that weigh most in that, if it weighs them
-    shapes: dict[int, str]  # of the leading features, under "adaptive"
+    shapes: dict[int, str]  # of the first significant features, under "adaptive"
     sentences: dict[int, str]  # on what the first few significant ones do
 
 
@@ -124,10 +124,8 @@ def record_test(fit: Fit, alpha: float) -> TestRecord:
         heaviest = heaviest_features(fit.problem, decider, fit.whole.sets).tolist()
     if settings.alternative == "adaptive":
         order, significant = rank_features(facts)
-        leading, described = (
-            order[:N_SHAPES],
-            order[: min(significant.sum(), N_DESCRIBED)],
-        )
+        leading = order[: min(significant.sum(), N_SHAPES)]
+        described = leading[:N_DESCRIBED]
         # A straight feature that is not described needs no profile.
         profiled = np.union1d(described, leading[~evidence.is_straight()[leading]])
         words = describe(Shapes(fit, profiled), leading, described)
