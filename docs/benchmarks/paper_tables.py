@@ -5,6 +5,7 @@ and draws the two against each other.
 """
 
 import argparse
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -92,6 +93,7 @@ def pvalue(test, rng, X, y, strata=None):
 
 
 def rerun(design, cells, n_runs):
+    warnings.simplefilter("ignore", UserWarning)  # the paper counts every run
     rng = generator_for(*design)
     tests = cells["test"].unique()
     pvalues = []
