@@ -20,6 +20,7 @@ NOISES = {
     "t3": stats.t(3),
     "chi2": stats.chi2(1),
     "gamma": stats.gamma(2),
+    "gamma 20": stats.gamma(20),  # its skew is at the edge of nearly normal
     "log-normal": stats.lognorm(1),
     "left": stats.gumbel_l(),
 }

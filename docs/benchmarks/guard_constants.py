@@ -8,15 +8,13 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
-from calibration import LEVELS, NOISES, Simulation
+from calibration import LEVELS, Simulation
 from common import print_table, rates_over_levels, run_sections, simulate
-from scipy import stats
 
 from sklearn_mdd._engine.pvalues import cumulants, guards, laws, tails
 from sklearn_mdd._outputs import rank_scores
 
 MODULES = (cumulants, guards, laws, rank_scores, tails)
-NOISES["gamma 20"] = stats.gamma(20)  # its skew is at the edge of nearly normal
 RARE = Simulation(features="rare", alternative="each")
 
 # The null, the signal that is added to it at a constant spread, and the constants.
