@@ -15,6 +15,7 @@ from .cox import fit_cox
 from .curves import Curve
 
 _AXIS = "Excess events (observed - expected)"
+_HARMLESS_EXCESS = 0.06
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,18 @@ class Survival(Output):
         fitted = self._fit(design.basis, design.groups, design.weights)
         # Clustered or weighted events are no independent draws from the rows at risk.
         are_draws = not (design.is_clustered or design.is_weighted)
-        return fitted if are_draws else fitted._replace(risk_sets=None)
+        if are_draws and not self._is_misfit(fitted.values[0]):
+            return fitted
+        return fitted._replace(risk_sets=None)
+
+    def _is_misfit(self, e: Floats) -> bool:
+        """Tell whether the residuals vary more than proportional hazards allow.
+
+        The model puts ``sum(e^2)`` at the number of events. A smaller excess than this
+        one may be chance, or else does the level no harm.
+        """
+        excess = max(len(e) ** -0.5, _HARMLESS_EXCESS)
+        return bool(e @ e > (1 + excess) * self.count_events())
 
     def _fit(
         self,
@@ -82,13 +94,15 @@ class Survival(Output):
         known = RiskSets(self.values, self.event, risks)
         return Residuals(residuals[np.newaxis], risk_sets=known)
 
-    def moments(self, residuals: Floats, design: Design) -> RowMoments:
+    def moments(self, residuals: Floats, design: Design) -> RowMoments | None:
         """H and ``H - 1.5 H^2`` estimate the variance and the third moment.
 
         But an early event cuts H short, so rows with large residuals e would seem to
         vary least. The variance is the mix of H and the event that is unrelated to e.
         """
         (e,) = residuals
+        if self._is_misfit(e):
+            return None
         hazard = np.maximum(self.event - e, 0)
         variances = hazard + np.clip(ratio(-hazard @ e, e @ e), 0, 1) * e
         thirds = ratio(np.sum(hazard - 1.5 * hazard**2), hazard.sum()) * variances

@@ -5,7 +5,9 @@ from itertools import product
 import naive
 import numpy as np
 import pytest
+from cases import assert_level
 from naive_design import Projection, distances, indicators, ramps
+from nulls import pvalues_of_fits
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from sklearn import config_context
@@ -182,3 +184,28 @@ def test_ten_cases_or_events_reach_the_pvalues_that_a_screen_needs(kind):
         test = MDDIndependenceTest(alternative="sparse").fit(own, y, covariates=z)
         found.append(test.feature_pvalues_ <= 0.001)
     assert np.mean(found) > 0.45
+
+
+def hazards(rng, crossing, n=200):
+    """Return features that follow a covariate alone, survival times, and that one."""
+    z = rng.choice([-1.0, 1.0], n)
+    time = rng.exponential(size=n) ** np.exp(crossing * z) / np.exp(z / 2)
+    end = rng.exponential(3, n)
+    y = np.rec.fromarrays([time < end, np.minimum(time, end)])
+    return rng.normal(size=(n, 10)) + z[:, np.newaxis] / 2, y, {"covariates": z}
+
+
+@pytest.mark.parametrize("crossing", [0, 0.6])
+def test_a_cox_model_is_trusted_unless_the_hazards_cross(crossing):
+    X, y, design = hazards(np.random.default_rng(0), crossing)
+    found = MDDIndependenceTest().fit(X, y, **design).pvalue_
+    with without_model_moments():
+        wild = MDDIndependenceTest().fit(X, y, **design).pvalue_
+    assert (found == wild) is bool(crossing)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_level_when_hazards_cross():
+    test = MDDIndependenceTest(alternative="adaptive")
+    assert_level(pvalues_of_fits(test, lambda rng: hazards(rng, 0.6)))
