@@ -5,7 +5,7 @@ times as many runs again. The very worst, and those in which a release failed, a
 run at length on fresh data, which tells a fault from chance. The script exits with an
 error if any figure is above its limit by more than chance.
 
-Sections: unweighted, weighted, series.
+Sections: unweighted, weighted, batched, series.
 """
 
 import sys
@@ -16,6 +16,8 @@ import null_series
 import numpy as np
 from common import generator_for, print_table, run_sections, simulate
 from null_studies import (
+    BATCHED_DESIGNS,
+    KNOWN_BATCHED_FAULTS,
     KNOWN_FAULTS,
     KNOWN_WEIGHTED_FAULTS,
     sample_studies,
@@ -26,7 +28,7 @@ from sklearn.utils import _safe_indexing
 
 from sklearn_mdd import MDDFeatureSetTest, MDDGrangerTest, MDDSelector
 
-N_STUDIES, N_WEIGHTED = 210, 48
+N_STUDIES, N_WEIGHTED, N_BATCHED = 210, 48, 30
 #: The most of its null runs in which a screen at 5% FDR may find anything.
 MOST_FOUND = 0.075
 #: The runs of each null for time series, and the most that may be rejected.
@@ -194,9 +196,13 @@ if __name__ == "__main__":
     def weighted():
         faults.extend(audit(sample_weighted_studies(N_WEIGHTED), KNOWN_WEIGHTED_FAULTS))
 
+    def batched():
+        studies = sample_studies(N_BATCHED, BATCHED_DESIGNS)
+        faults.extend(audit(studies, KNOWN_BATCHED_FAULTS))
+
     def series():
         faults.extend(audit_series())
 
-    run_sections([unweighted, weighted, series])
+    run_sections([unweighted, weighted, batched, series])
     if faults:
         sys.exit("Above the limit:\n" + "\n".join(faults))

@@ -10,6 +10,7 @@ that fits its tables, while resampling whole rows has far less power.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -34,6 +35,7 @@ def adaptive(X, y, rng):
 
 
 def mdd(X, y, rng):
+    warnings.filterwarnings("ignore", "A result is significant by method")
     return {"MDD": MDDIndependenceTest(method="normal").fit(X, y).pvalue_}
 
 

@@ -43,7 +43,7 @@ def draw(design, rng):
 
 
 def row(design):
-    warnings.filterwarnings("ignore", "Nearly all the spread")
+    warnings.filterwarnings("ignore", "Nearly all the spread|A result is significant")
     rng = generator_for(design)
     linear = MDDIndependenceTest(algorithm="linear")
     exact = MDDIndependenceTest(algorithm="exact", method="normal")

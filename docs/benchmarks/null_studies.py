@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     has_one_y: bool = False  # for each unit, as a donor has one diagnosis
     has_strata: bool = False  # of which the first is three times as noisy
     has_covariate: bool = False
+    batch_size: int = 0  # in units, of batches that are passed as plain integers
 
 
 DESIGNS = {
@@ -40,6 +41,13 @@ DESIGNS = {
     "matched sets of 5": Layout(5, is_within=True),  # a class of a fifth has one each
     "subjects of 4, a covariate": Layout(4, is_within=True, has_covariate=True),
 }
+#: Batches shift X much, and y so faintly that y alone often does not show them.
+BATCHED_DESIGNS = {
+    "batches of 4": Layout(batch_size=4),
+    "batches of 10": Layout(batch_size=10),
+    "uneven clusters, batches of 5": Layout(4, is_uneven=True, batch_size=5),
+}
+LAYOUTS = DESIGNS | BATCHED_DESIGNS
 
 
 def _logistic(z):
@@ -193,9 +201,10 @@ class NullStudy:
 
     def is_feasible(self):
         """Tell whether the library accepts such a study, and is quick on it."""
-        layout = DESIGNS[self.design]
+        layout = LAYOUTS[self.design]
         n = self.n_units * layout.rows_each
         is_cramped = (layout.has_strata or layout.has_covariate) and self.n_units < 8
+        is_cramped |= self.n_units < 8 * layout.batch_size
         is_void = layout.rows_each == 2 and self.y == "three classes"
         is_slow = n > MOST_ROWS or n * self.n_features > MOST_VALUES
         return not (is_cramped or is_void or is_slow)
@@ -216,7 +225,7 @@ class NullStudy:
 
     def draw(self, rng):
         """Return X, y and the arguments that describe the design."""
-        layout, g, p = DESIGNS[self.design], self.n_units, self.n_features
+        layout, g, p = LAYOUTS[self.design], self.n_units, self.n_features
         sizes = np.full(g, layout.rows_each)
         if layout.is_uneven:
             shares = rng.lognormal(size=g)
@@ -253,6 +262,13 @@ class NullStudy:
         if layout.is_within:
             design["strata"] = unit
             shift += 0.5 * rng.normal(size=g)[unit]
+        if layout.batch_size:
+            count = g // layout.batch_size
+            design["covariates"] = batch = rng.integers(count, size=g)[unit]
+            effects = rng.normal(size=count)[batch]
+            # Their squares in y add up to about the deviation of a test of y alone.
+            shift += effects * (2 * count) ** 0.25 / g**0.5
+            own = own + 0.7 * effects[:, np.newaxis]
 
         X = SHAPES_OF_X[self.X](own + shift[:, np.newaxis], rng)
         if isinstance(X, np.ndarray):  # categories have no spread
@@ -264,13 +280,14 @@ class NullStudy:
         return X, KINDS_OF_Y[self.y](noise, shift, spread, blocks), design
 
 
-def sample_studies(count):
+def sample_studies(count, designs=DESIGNS):
     """Return a seeded sample of the feasible studies, in which every size is common."""
-    crossed = product(DESIGNS, KINDS_OF_Y, SHAPES_OF_X, UNITS, FEATURES, (0.0, 0.3))
+    crossed = product(designs, KINDS_OF_Y, SHAPES_OF_X, UNITS, FEATURES, (0.0, 0.3))
     studies = [s for s in (NullStudy(*c) for c in crossed) if s.is_feasible()]
     order = generator_for("null studies").permutation(len(studies))
     by_size = [[studies[i] for i in order if studies[i].n_units == g] for g in UNITS]
-    return [study for row in zip(*by_size, strict=False) for study in row][:count]
+    rows = zip(*filter(None, by_size), strict=False)
+    return [study for row in rows for study in row][:count]
 
 
 def sample_weighted_studies(count):
@@ -303,6 +320,9 @@ KNOWN_FAULTS = [
     (NullStudy("no design", "normal", "three noisy units", 100, 10), "gate"),
     (NullStudy("no design", "median", "three noisy units", 6, 100), "default sets"),
     (NullStudy("no design", "skewed", "sets y's spread", 40, 100, 0.3), "gate"),
+]
+KNOWN_BATCHED_FAULTS = [
+    (NullStudy("batches of 4", "normal", "normal", 100, 10), "selector"),
 ]
 KNOWN_WEIGHTED_FAULTS = [
     (

@@ -1,4 +1,4 @@
-"""Warn of settings that keep a test from seeing: no scaling, or too few resamples."""
+"""Warn of settings that mislead: no scaling, too few resamples, or a bare method."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,11 @@ from .._engine.settings import Settings
 from .._input.data import Data
 from .._input.table.labels import name_columns
 from .._input.table.reader import Table
-from .._messages import listing, warn
+from .._messages import listing, pvalue_text, warn
+
+#: Two methods may differ by chance: on a p-value within this factor of the level, and
+#: on this share of many discoveries.
+CLOSE_CALL, DISOWNED_SHARE = 1.2, 0.2
 
 
 def warn_of_lopsided_features(
@@ -85,4 +89,16 @@ def warn_of_too_few_resamples(
             f"With n_resamples={settings.n_resamples}, no resampled p-value is small "
             f"enough to be significant at alpha={alpha:g}{among}. Use "
             f"n_resamples={needed} or more, or method='moments', which has no floor."
+        )
+
+
+def warn_of_disowned_results(method: str, guarded: Floats, alpha: float) -> None:
+    """Warn if the default method's `guarded` p-values disown another's discoveries."""
+    is_disowned = guarded > CLOSE_CALL * alpha
+    if is_disowned.mean() > DISOWNED_SHARE:
+        warn(
+            f"A result is significant by method={method!r}, but the default method "
+            f"gives it {pvalue_text(guarded.max())}. Only the default allows for a "
+            "skewed y, rare features and a spread that changes with X, so this result "
+            "may be false. Use method='moments'."
         )

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.settings import warn_of_too_few_resamples
+from .._diagnostics.settings import warn_of_disowned_results, warn_of_too_few_resamples
 from .._engine.arrays import Matrix
 from .._engine.interactions import PairResult
 from .._engine.threads import stopping_threads
@@ -142,6 +142,8 @@ default=None
             self.top_pairs_ = {"feature_a": a, "feature_b": b, "pvalue": pairs.pvalues}
         self._report = record_test(fit, self.alpha)
         fit.warn_of_doubts([fit.everything] * self.significant_, self.pvalue_)
+        if self.significant_ and (other := fit.second_opinion()):
+            warn_of_disowned_results(self.method, other.result.pvalues, self.alpha)
         return self
 
     @stopping_threads

@@ -48,7 +48,7 @@ class MDDIndependenceTest(BaseMDDTest):
         that is cheap, up to 1,000. Their p-values come from moments, whatever `method`.
     adjust : {"auto", "spline", "linear"}, default="auto"
         How the covariates may act on y. "linear" gives each number a line, and
-        "spline" a smooth curve. "auto" starts from the curves. Where y needs them, it
+        "spline" a smooth curve. "auto" starts from the curves. Where needed, it
         adds a term for each value of a number that marks batches, and a joint surface
         for covariates that act together. `summary` says which it took.
     response : {"auto", "numeric", "categorical", "survival"}, default="auto"

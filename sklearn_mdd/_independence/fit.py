@@ -28,6 +28,9 @@ from .._null_model.model import NullModel, fit_null_model
 from .._null_model.terms import NoRoomError
 from .procedure import Procedure
 
+#: In cells of fewer rows, the default method is too cautious to judge permutations.
+FEW_ROWS = 12
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -80,8 +83,10 @@ class Fit:
 
     @lazy
     def null(self) -> NullModel:
-        """Step 2: fit y to the design, without X."""
-        return fit_null_model(self.data, self.procedure.n_threads)
+        """Step 2: fit y to the design."""
+        tested = self.members if self.tested is None else self.tested
+        is_ranked = self.procedure.scale == "rank"
+        return fit_null_model(self.data, self.procedure.n_threads, tested, is_ranked)
 
     @lazy
     def population(self) -> NullModel:
@@ -91,7 +96,7 @@ class Fit:
             return self.null
         weighted = replace(data, study=data.study.weighted(data.weights))
         try:
-            return Fit(self.procedure, weighted).quietly("null").null
+            return replace(self, data=weighted).quietly("null").null
         except (NoRoomError, WeightsError):  # as for matched cases and controls
             return self.null
 
@@ -148,6 +153,15 @@ class Fit:
         else:
             is_adaptive = settings.alternative == "adaptive"
             warn_of_long_follow_up(self.data, self.null.response, is_adaptive)
+
+    def second_opinion(self) -> "Fit | None":
+        """Return the same fit by the default method, if that can check this one's."""
+        method = self.procedure.settings.method
+        is_small = max(design.n for design in self.null.designs) < FEW_ROWS
+        if method == "moments" or (method == "permutation" and is_small):
+            return None
+        procedure = self.procedure.with_settings(method="moments", algorithm="auto")
+        return replace(self, procedure=procedure).quietly("problem")
 
     def quietly(self, step: str) -> "Fit":
         """Run up to a `step` without warnings, which would speak of data of our own."""

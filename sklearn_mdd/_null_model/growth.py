@@ -1,4 +1,4 @@
-"""Whether y's residuals ask for more terms. X has no say, so this costs no level.
+"""Whether y's residuals ask for finer curves, or for a surface.
 
 These are robust score tests (docs/method.md, "Splines"). For an orthogonal basis H of
 some terms, the *explained* sum of squares is ``|H'w e|^2``. If the terms add nothing,
@@ -91,33 +91,25 @@ def surface_pvalue(surface: Surface, scores: Floats, size: int) -> float:
         )
         expected *= design.dof_correction
         pvalues.append(
-            n_tried * _pvalue(explained, expected, whitening.shape[1], scores)
+            n_tried * score_pvalue(explained, expected, whitening.shape[1], scores)
         )
     return min(pvalues)
 
 
-def batch_pvalue(z: Floats, scores: Floats, design: Design, freedom: int) -> float:
-    """Return the evidence for a term for each value of z, beyond its curve's."""
-    codes = renumbered(z)
-    count = int(codes.max()) + 1
-    scores = scores / np.sqrt(np.bincount(codes, design.weights))[codes]
-    shared = renumbered(design.units * count + codes)
-    explained, expected = (
-        np.square(summing_matrix(labels) @ scores.T).sum() for labels in (codes, shared)
-    )
-    left = count - 1 - freedom
-    return _pvalue(
-        explained, expected * design.dof_correction * left / count, left, scores
-    )
-
-
-def _pvalue(explained: float, expected: float, n_terms: int, scores: Floats) -> float:
-    """Return the score test of some terms. Outputs that agree count as one."""
+def score_pvalue(
+    explained: float, expected: float, n_terms: int, scores: Floats
+) -> float:
+    """Return the score test of some terms."""
     if not (n_terms and expected):
         return 1.0
-    gram = scores @ scores.T
-    freedom = n_terms * np.trace(gram) ** 2 / np.vdot(gram, gram)
+    freedom = n_terms * effective_outputs(scores)
     return float(chdtrc(freedom, freedom * explained / expected))
+
+
+def effective_outputs(scores: Floats) -> float:
+    """Return how many independent outputs the `scores` are worth (Satterthwaite)."""
+    gram = scores @ scores.T
+    return float(np.trace(gram) ** 2 / np.vdot(gram, gram))
 
 
 def still_follows(z: Floats, scores: Floats, units: Indices) -> bool:

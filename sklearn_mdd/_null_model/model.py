@@ -1,12 +1,16 @@
 """Fit the null model of a study."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
-from .._engine.arrays import Floats
+import numpy as np
+
+from .._engine.arrays import Floats, Indices
 from .._engine.design import Design, Response
 from .._input.data import Data
 from .._input.study.design import Study
 from .._messages import counted
+from .batches import sample_of
 from .response import fit_outputs, modelled_response, plain_response
 from .terms import Terms
 
@@ -21,20 +25,35 @@ class NullModel:
     #: If y needed a surface: its (k, n) residuals without it, and with it.
     around_surface: tuple[Floats, Floats] | None = None
     is_tied: bool = False  # whether many rows share the value of a tested quantile
+    #: A number whose values act as batches in X, but found no room for their terms.
+    unfitted: str | None = None
 
 
-def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
-    """Fit y to the covariates, with finer terms for as long as it needs them."""
+def fit_null_model(
+    data: Data,
+    n_threads: int = 1,
+    features: Indices | None = None,
+    is_ranked: bool = False,
+) -> NullModel:
+    """Fit y to the covariates, with finer terms for as long as it needs them.
+
+    The tested `features`, by default all, only help to find batches. If the test
+    `is_ranked`, their ranks do.
+    """
     study, adjust = data.study, data.target.adjust
     if not study.modelled:
         designs = [Design.plain(cell) for cell in study.cells]
         response, is_tied = plain_response(data.outputs, designs)
         return NullModel(designs, response, is_tied=is_tied)
 
-    terms = Terms.of(study, adjust, n_threads)
+    features = np.arange(data.table.shape[1]) if features is None else features
+    sample = partial(sample_of, data.table, features, is_ranked)
+    terms = Terms.of(study, adjust, n_threads, sample)
     if study.clusters is None and terms.has_too_many_strata():
         # As clusters they take no columns, since their means are taken out instead.
-        terms = Terms.of(replace(study, clusters=study.strata), adjust, n_threads)
+        terms = Terms.of(
+            replace(study, clusters=study.strata), adjust, n_threads, sample
+        )
     outputs = [output.take(terms.rows) for output in data.outputs]
     design, shape = terms.checked_design(), terms.shape
     numbers = list(terms.known.numbers.values())
@@ -51,6 +70,7 @@ def fit_null_model(data: Data, n_threads: int = 1) -> NullModel:
         _describe(study, terms, shape, design),
         None if terms.wide is None else (before.residuals, left.residuals),
         left.is_tied,
+        terms.unfitted_batches(design, left.residuals),
     )
 
 

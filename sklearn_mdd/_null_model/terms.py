@@ -1,7 +1,9 @@
 """The terms of a null model: which curves, factors and surface make up its design."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -15,7 +17,8 @@ from .._input.study.weights import WeightsError
 from .._messages import counted, warn
 from .._outputs.base import has_two_values
 from .basis import Budget, covariate_basis
-from .growth import batch_pvalue, best_freedom, scores_of, still_follows, surface_pvalue
+from .batches import Batches
+from .growth import best_freedom, scores_of, still_follows, surface_pvalue
 from .redundancy import drop_redundant
 from .response import Leftover
 from .surface import Surface
@@ -31,6 +34,10 @@ INFORMATION_EACH = 4
 SURFACE_LEVEL = 0.05
 #: Batches that find no room get a warning at this level.
 BATCH_WARNING_LEVEL = 0.001
+TOO_MANY_BATCHES = (
+    "Its values act as batches, but are too many for a term each. Pass it as clusters "
+    "too, or as both strata and clusters."
+)
 #: The title of the strata, where they are one of the factors.
 STRATA = "strata"
 
@@ -50,14 +57,21 @@ class Terms:
     weights: Floats | None
     freedoms: Indices  # of each number's curve
     n_threads: int
+    sample: Callable[[], Floats]  # gives some (k, n) features of X
     budget: Budget | None = None  # for finer terms; None if lines were asked for
     joint: Covariates | None = None  # what may act together; None unless "auto"
     batches: tuple[str, ...] = ()  # the numbers that got a term for each value
     wide: Design | None = None  # what y is fitted to, once it has a surface
 
     @classmethod
-    def of(cls, study: Study, adjust: str, n_threads: int = 1) -> "Terms":
-        """Start with the curves that the data can afford."""
+    def of(
+        cls,
+        study: Study,
+        adjust: str,
+        n_threads: int,
+        sample: Callable[[Indices], Floats],
+    ) -> "Terms":
+        """Start with the curves that the data can afford; `sample` takes rows of X."""
         rows, clusters, groups = study.rows, study.clusters, study.groups
         numbers, factors = study.known.numbers, study.known.factors
         if (weights := study.weights) is not None and groups is not None:
@@ -76,7 +90,8 @@ class Terms:
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
         ones = np.ones(len(known.numbers), np.intp)
-        lines = cls(rows, known, clusters, groups, weights, ones, n_threads)
+        own = cache(partial(sample, rows))
+        lines = cls(rows, known, clusters, groups, weights, ones, n_threads, own)
         if adjust == "linear":
             return lines
         budget = Budget.of(
@@ -192,24 +207,43 @@ class Terms:
                 freedoms[j] = best_freedom(z, scores, design, [freedoms[j], *finer])
         if (freedoms != self.freedoms).any():
             yield replace(self, freedoms=freedoms)
-        candidates = sorted(self._batches(design, scores))
-        for pvalue, j, title in candidates:
-            freedoms = self.freedoms.copy()
-            freedoms[j] = budget.widest[j]
-            level = budget.batch_level(self.freedoms, freedoms, self.n, len(candidates))
-            if pvalue <= level and budget.allows(freedoms, 1 / 2):
-                yield replace(self, freedoms=freedoms, batches=(*self.batches, title))
+        candidates = sorted(self._batches(design, scores), key=itemgetter(0))
+        for pvalue, batches, grown in candidates:
+            level = budget.batch_level(
+                self.freedoms, grown.freedoms, self.n, len(candidates)
+            )
+            if grown._is_within_budget() and (
+                pvalue <= level
+                or (batches.are_few and batches.are_shared(self.sample(), scores))
+            ):
+                yield grown
 
     def _batches(
         self, design: Design, scores: Floats
-    ) -> Iterator[tuple[float, int, str]]:
-        """Yield the p-value, place and title of each number whose values repeat."""
+    ) -> Iterator[tuple[float, Batches, Self]]:
+        """Yield y's p-value, the batches and their terms, for each repeated number."""
         if self.joint is None or self.budget is None:
             return
         for j, (title, z) in enumerate(self.known.numbers.items()):
             if self.freedoms[j] < self.budget.widest[j] < self.n / 2:
-                pvalue = batch_pvalue(z, scores, design, self.freedoms[j])
-                yield pvalue, j, title
+                batches = Batches.of(z, design, self.freedoms[j])
+                freedoms = self.freedoms.copy()
+                freedoms[j] = self.budget.widest[j]
+                grown = replace(self, freedoms=freedoms, batches=(*self.batches, title))
+                yield batches.pvalue(scores), batches, grown
+
+    def unfitted_batches(self, design: Design, residuals: Floats) -> str | None:
+        """Return a number whose batches X gives away, if their terms find no room."""
+        if not residuals.size:
+            return None
+        scores = scores_of(residuals, design)
+        for pvalue, batches, grown in self._batches(design, scores):
+            has_room = batches.are_few and grown._is_within_budget()
+            if has_room or pvalue <= BATCH_WARNING_LEVEL:  # which has had its warning
+                continue
+            if batches.are_shared(self.sample(), scores):
+                return grown.batches[-1]
+        return None
 
     def warn_of_misfit(self, design: Design, residuals: Floats) -> None:
         """Warn if what is left of y is still a function of a covariate."""
@@ -225,9 +259,8 @@ class Terms:
             for title, z in self.known.numbers.items()
             if still_follows(z, scores, design.units)
         } or {
-            title: "Its values act as batches, but are too many for a term each. Pass "
-            "it as clusters too, or as both strata and clusters."
-            for pvalue, _, title in self._batches(design, scores)
+            grown.batches[-1]: TOO_MANY_BATCHES
+            for pvalue, _, grown in self._batches(design, scores)
             if pvalue <= BATCH_WARNING_LEVEL
         }
         for title in list(cures)[:1]:
@@ -235,6 +268,12 @@ class Terms:
                 f"What the covariates leave of y still follows {title}, and may be "
                 f"credited to X. {cures[title]}"
             )
+
+    def _is_within_budget(self) -> bool:
+        budget = self.budget
+        return bool(
+            budget and budget.allows(self.freedoms, 1 / 2) and self._fits_in_memory()
+        )
 
     def _fits_in_memory(self) -> bool:
         return self.width <= min(MAX_BASIS_COLUMNS, MAX_BASIS_VALUES / self.n)

@@ -48,7 +48,7 @@ class MDDPowerAnalysis(StorageMixin, BaseEstimator):
 
     When a test finds nothing, there may be no signal, or too few rows. This plants
     effects of known size in your own X, with your own values of y, and counts how often
-    the test finds them. It never looks at the observed link between X and y.
+    the test finds them. It never estimates an effect from the data.
 
     An effect is the share of the variance of y that X explains, on a normal-score
     scale. With strata or covariates, it is a share of what they leave. For classes,

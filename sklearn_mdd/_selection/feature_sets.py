@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +10,10 @@ from narwhals.stable.v2.typing import IntoDataFrame
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._diagnostics.settings import warn_of_too_few_resamples
+from .._diagnostics.settings import warn_of_disowned_results, warn_of_too_few_resamples
 from .._engine.arrays import Matrix
 from .._engine.features import ColumnSets
+from .._engine.pvalues.combination import adjust
 from .._independence.base import BaseMDDTest
 from .._independence.estimators import MDDIndependenceTest, resolve_test
 from .._independence.fit import Fit
@@ -43,8 +45,8 @@ class MDDFeatureSetTest(BaseSelector):
     """Test each of many sets of features, and correct for their number.
 
     Each set gets the result of `test` on its columns alone, except that
-    ``scale="auto"`` makes one choice for all sets. In a pipeline this is a selector
-    that keeps the features of the significant sets.
+    ``scale="auto"`` and ``adjust="auto"`` make one choice for all sets. In a pipeline
+    this is a selector that keeps the features of the significant sets.
 
     Parameters
     ----------
@@ -229,8 +231,15 @@ class MDDFeatureSetTest(BaseSelector):
         self.results_, self.skipped_, self._report = results, skipped, report
         kept = sets.columns[results["significant"].repeat(results["size"])]
         self._support = np.bincount(kept, minlength=self.n_features_in_) > 0
-        found = [matches[i].columns for i in np.flatnonzero(results["significant"])]
-        fit.warn_of_doubts(found, float(results["pvalue_adjusted"].min()))
+        found = [matches[i] for i in np.flatnonzero(results["significant"])]
+        least = float(results["pvalue_adjusted"].min())
+        fit.warn_of_doubts([match.columns for match in found], least)
+        if found and (other := fit.second_opinion()):
+            runner = replace(runner, problem=other.problem, verbose=False)
+            pvalues, is_found = scores.pvalues.copy(), results["significant"]
+            pvalues[is_found] = runner.test(found).pvalues
+            guarded = adjust(pvalues, self.correction)[is_found]
+            warn_of_disowned_results(test.method, guarded, self.alpha)
         return self
 
     def summary(self) -> str:

@@ -31,7 +31,7 @@ def read_curves(
 ) -> Curves:
     """Read y as the fit did, and take out what strata and covariates predict.
 
-    Of X, only the `columns` are looked at.
+    Of X, only the `columns` are looked at, and so only they can give batches away.
     """
     target = Target(report["response"], report["quantiles"], report["adjust"])
     fit = Fit.read(Procedure(target), X, y, given, columns)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from cases import RUNS, assert_level
 from scipy import sparse
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
@@ -138,3 +139,48 @@ def test_a_models_own_predictions_as_the_covariate():
     found, warned = outcomes(test, a_total_score, "y - predictions", 10)
     assert found.all()
     assert not warned.any()
+
+
+def rare_and_mostly_zero(rng):
+    y = rng.exponential(size=200) * (rng.random(200) < 0.1)
+    return 1.0 * (rng.permutation(200) < 7)[:, np.newaxis], y, {}
+
+
+@pytest.mark.filterwarnings("ignore:y is very skewed")
+@pytest.mark.parametrize("in_sets", [False, True])
+@pytest.mark.parametrize("method", ["normal", "bootstrap"])
+def test_another_methods_false_discovery_is_warned_of(method, in_sets):
+    x, y = 1.0 * (np.arange(300) < 9), np.maximum(np.arange(300) - 270.0, 0)
+    order = np.random.default_rng(0).permutation(300)
+    test = MDDIndependenceTest(method=method, random_state=0)
+    test = MDDFeatureSetTest({"rare": [0]}, test=test) if in_sets else test
+    with pytest.warns(UserWarning, match="but the default method gives it p = 0."):
+        test.fit(x[order, np.newaxis], y[order])
+
+
+def test_the_discoveries_of_a_screen_are_checked_after_their_correction():
+    rng, sets = np.random.default_rng(0), {j: [j] for j in range(100)}
+    screen = MDDFeatureSetTest(sets, test=MDDIndependenceTest(method="normal"))
+    with pytest.warns(UserWarning, match="but the default method gives it p = 0.2"):
+        screen.fit(rng.normal(size=(40, 100)), rng.normal(size=40))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["normal", "bootstrap"])
+def test_so_are_nearly_all_of_them(method):
+    test = MDDIndependenceTest(method=method, n_resamples=99, random_state=0)
+    found, warned = outcomes(test, rare_and_mostly_zero, "the default method", RUNS)
+    assert found.mean() > 0.2
+    assert_level(1.0 - (found & ~warned))
+
+
+@pytest.mark.parametrize("method", ["normal", "bootstrap", "permutation"])
+def test_another_methods_real_discovery_is_seldom_doubted(method):
+    def draw(rng):
+        X = rng.normal(size=(60, 5))
+        return X, X.sum(axis=1) / 3 + rng.normal(size=60), {}
+
+    test = MDDIndependenceTest(method=method, random_state=0)
+    found, warned = outcomes(test, draw, "the default method", 40)
+    assert found.sum() > 30
+    assert warned.sum() <= 2

@@ -42,6 +42,7 @@ def test_normal_pvalue(case):
 
 @every_case
 @pytest.mark.parametrize("method", ["bootstrap", "permutation"])
+@pytest.mark.filterwarnings("ignore:A result is significant by method")
 def test_replicates(case, method):
     test = case.fit(method=method, n_resamples=19, random_state=3)
     expected = getattr(naive, method)(case.X, case.Y, 3, 19, **case.design)

@@ -143,9 +143,10 @@ def test_classes_are_guarded_as_their_code_is(unguard):
 
 
 @pytest.mark.parametrize("method", ["normal", "bootstrap", "permutation"])
-def test_the_papers_methods_are_left_alone(method, unguard):
+def test_the_papers_methods_are_left_alone_but_warned_of(method, unguard):
     test = MDDIndependenceTest(method=method, n_resamples=99, random_state=0)
-    guarded = test.fit(*unlucky()).pvalue_
+    with pytest.warns(UserWarning, match=f"{method}', but the default method gives"):
+        guarded = test.fit(*unlucky()).pvalue_
     unguard()
     assert test.fit(*unlucky()).pvalue_ == guarded
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from cases import RUNS, assert_level
 from null_studies import (
+    KNOWN_BATCHED_FAULTS,
     KNOWN_FAULTS,
     KNOWN_WEIGHTED_FAULTS,
     sample_studies,
@@ -13,12 +14,13 @@ from null_studies import (
 
 pytestmark = pytest.mark.slow
 
-SCREENS = [case for case in KNOWN_FAULTS + KNOWN_WEIGHTED_FAULTS if case[1] != "gate"]
+FAULTS = KNOWN_FAULTS + KNOWN_BATCHED_FAULTS + KNOWN_WEIGHTED_FAULTS
+SCREENS = [case for case in FAULTS if case[1] != "gate"]
 
 
 @pytest.mark.parametrize(("study", "user"), SCREENS, ids=str)
 def test_a_known_fault_has_not_come_back(study, user):
-    # Each gave a discovery in a fifth of the runs or more, which few runs can show.
+    # Each gave a discovery in about a fifth of the runs or more, which few runs show.
     assert not audit.is_faulty(user, audit.run(study, user, 150, "slice"))
 
 

@@ -64,6 +64,7 @@ def test_the_default_uses_its_level_and_holds_it_in_the_tail(draw):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:A result is significant by method")
 def test_the_same_simulation_exposes_the_normal_approximation():
     pvalues = pvalues_of_sets(MDDIndependenceTest(method="normal"), gaussian, 5 * RUNS)
     assert not holds_level(pvalues, 0.01)

@@ -25,7 +25,8 @@ from sklearn_mdd._input.study.covariates import Covariates
 from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._input.study.outputs import Target
 from sklearn_mdd._null_model.basis import Budget
-from sklearn_mdd._null_model.growth import batch_pvalue, surface_pvalue
+from sklearn_mdd._null_model.batches import Batches
+from sklearn_mdd._null_model.growth import surface_pvalue
 from sklearn_mdd._null_model.model import fit_null_model
 from sklearn_mdd._null_model.surface import Surface
 
@@ -183,7 +184,7 @@ def test_noise_seldom_asks_for_more_whatever_its_spread_and_clusters(rng):
     noise = rng.normal(size=(RUNS, N)) + rng.normal(size=(RUNS, N))[:, design.units]
     batches, surfaces = [], []
     for e in design.weigh(design.residuals(noise * np.exp(z[:, 0] / 3)))[:, None]:
-        batches.append(batch_pvalue(z[:, 1], e, design, 3))
+        batches.append(Batches.of(z[:, 1], design, 3).pvalue(e))
         surfaces.append(surface_pvalue(Surface.of(known, design, e), e, 8))
     assert_level(batches)
     assert_level(np.minimum(2 * np.array(surfaces), 1), 0.1)  # the lesser of two

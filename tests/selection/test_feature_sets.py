@@ -49,6 +49,7 @@ def assert_rows_are_the_test_alone(case, convert=np.asarray, **params):
 @pytest.mark.thinned
 @every_case
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:A result is significant by method")
 def test_each_row_is_the_test_alone(case, method):
     assert_rows_are_the_test_alone(case, method=method, n_resamples=19, random_state=1)
 

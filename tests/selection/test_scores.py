@@ -73,6 +73,7 @@ def test_mdd_classif_reads_integers_as_classes():
 
 
 @every_case
+@pytest.mark.filterwarnings("ignore:A result is significant by method")
 def test_sparse_is_simes_and_any_is_twice_the_smaller(case):
     pvalues = np.sort(case.score_features()[1])
     simes = np.min(pvalues * len(pvalues) / np.arange(1, len(pvalues) + 1))

@@ -140,6 +140,7 @@ def test_the_error_and_the_warning_keep_their_bases():
 
 @pytest.mark.thinned
 @pytest.mark.filterwarnings("ignore:y has many ties", "ignore:y is very skewed")
+@pytest.mark.filterwarnings("ignore:A result is significant by method")
 @pytest.mark.parametrize("name", RESULTS)
 def test_calls_give_the_released_values(name):
     expected = promised(name, RESULTS[name] | CORRECTED.get(name, {}))

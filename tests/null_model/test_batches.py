@@ -1,0 +1,134 @@
+"""Batches that are passed as a number, and that X shows while y alone does not."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from cases import RUNS, assert_level
+from numpy.testing import assert_allclose
+from scipy import sparse, stats
+
+from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector
+from sklearn_mdd._engine.design import Design
+from sklearn_mdd._null_model import batches
+
+N, COUNT = 150, 30
+ROWS = np.arange(N)
+BATCH = ROWS % COUNT
+#: Each puts the batches' effects into standard normal columns.
+WAYS = {
+    "all features": lambda X, effects: X + effects / 2,
+    "one feature": lambda X, effects: X + effects * (np.arange(X.shape[1]) == 3),
+    "the spread": lambda X, effects: X * np.exp(effects / 2),
+}
+
+
+def draw(rng, way="all features", p=10):
+    effects = rng.normal(size=COUNT)[BATCH]
+    X = WAYS[way](rng.normal(size=(N, p)), effects[:, np.newaxis])
+    return X, effects / 4 + rng.normal(size=N)
+
+
+def hidden(way="all features", p=10):
+    """Return data whose y follows X's batches, but varies little between batches."""
+    rng = np.random.default_rng(0)
+    effects = rng.normal(size=COUNT)[BATCH]
+    X = WAYS[way](rng.normal(size=(N, p)), 1.5 * effects[:, np.newaxis])
+    noise = rng.normal(size=N)
+    return X, effects / 3 + noise - (np.bincount(BATCH, noise) * COUNT / N)[BATCH]
+
+
+def fit(X, y, covariates=BATCH, **params):
+    return MDDIndependenceTest(**params).fit(X, y, covariates=covariates)
+
+
+def has_terms(test):
+    return "a term for each value" in test.summary()
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_batches_that_x_gives_away_give_what_a_category_gives(way, monkeypatch):
+    X, y = hidden(way)
+    expected = fit(X, y, pd.Categorical(BATCH))
+    assert_allclose(fit(X, y).pvalue_, expected.pvalue_, 1e-6)
+    monkeypatch.setattr(batches, "X_LEVEL", -1)
+    assert not has_terms(fit(X, y, alpha=1e-12))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("way", WAYS)
+def test_the_level_under_faint_batches(way):
+    rng = np.random.default_rng(0)
+    assert_level([fit(*draw(rng, way)).pvalue_ for _ in range(RUNS)])
+
+
+@pytest.mark.parametrize(
+    "convert", [sparse.csr_array, lambda X: da.from_array(X, (N, 70)), pd.DataFrame]
+)
+def test_every_container_of_a_wide_x_shows_them(convert):
+    X, y = hidden(p=300)
+    X[:, :150] = np.random.default_rng(1).normal(size=(N, 150))
+    found, expected = (
+        MDDSelector().fit(a, y, covariates=BATCH) for a in (convert(X), X)
+    )
+    assert has_terms(found)
+    assert_allclose(found.results_["pvalue"], expected.results_["pvalue"], 1e-6)
+
+
+@pytest.mark.parametrize("n_random_sets", [0, 5])
+@pytest.mark.parametrize("convert", [np.asarray, da.from_array])
+def test_only_the_tested_features_have_a_say(convert, n_random_sets):
+    X, y = hidden("one feature")
+    for members, expected in ([2, 3], True), ([1, 2], False):
+        screen = MDDFeatureSetTest({"set": members}, n_random_sets=n_random_sets)
+        assert has_terms(screen.fit(convert(X), y, covariates=BATCH)) is expected
+
+
+def test_a_test_of_ranks_looks_for_them_in_the_ranks():
+    X, y = hidden("one feature")
+    skewed, expected = (fit(a, y, scale="rank") for a in (np.exp(6 * X), X))
+    assert has_terms(skewed)
+    assert_allclose(skewed.pvalue_, expected.pvalue_, 1e-9)
+
+
+def test_if_they_find_no_room_only_a_discovery_is_doubted():
+    rng, batch = np.random.default_rng(0), ROWS % 72
+    effects, z = rng.normal(size=72)[batch], np.c_[batch, rng.normal(size=(N, 2))]
+    X = rng.normal(size=(N, 5)) + 2 * effects[:, np.newaxis]
+    y = effects / 2 + rng.normal(size=N)
+    with pytest.warns(UserWarning, match="X shifts with column 0.*too many for a term"):
+        assert fit(X, y, z).significant_
+    assert not fit(X, y, z, alpha=1e-12).significant_
+
+
+def test_x_cannot_ask_for_very_many_terms(monkeypatch):
+    monkeypatch.setattr(batches, "MOST_TERMS", 20)
+    with pytest.warns(UserWarning, match="X shifts with .*too many for a term"):
+        assert not has_terms(fit(*hidden()))
+
+
+def test_units_and_constant_features_do_not_hide_them():
+    X, y = hidden()
+    assert has_terms(fit(np.c_[1e90 * X, np.ones(N), BATCH], y, scale="std"))
+
+
+@pytest.mark.parametrize("shape", [np.positive, np.exp, lambda X: 1.0 * (X > 1.5)])
+def test_an_x_without_batches_seldom_asks_for_them(shape):
+    rng, curve = np.random.default_rng(0), np.vander(BATCH / COUNT, 4)[:, :-1]
+    grouped = batches.Batches.of(BATCH, design := Design.of(ROWS, curve), 3)
+    asked = 0
+    for _ in range(300):
+        X = shape(rng.normal(size=(10, N)) + BATCH / COUNT)
+        y = design.residuals(X[:1] + rng.normal(size=N))  # a real effect
+        asked += grouped.are_shared(X, y)
+    assert asked <= 9
+
+
+def test_the_check_of_x_is_an_analysis_of_variance(monkeypatch):
+    x = np.random.default_rng(0).normal(size=N) + np.cos(BATCH**2) / 2
+    expected = stats.f_oneway(*x.reshape(-1, COUNT).T).pvalue
+    grouped = batches.Batches.of(BATCH, Design.of(ROWS, None), 0)
+    for factor in 0.999, 1.001:
+        monkeypatch.setattr(batches, "X_LEVEL", factor * expected)
+        assert grouped._show_in((x - x.mean())[np.newaxis]) is (factor > 1)
