@@ -375,6 +375,11 @@ print(timeit.timeit(lambda: test.fit(X, X[:, 0]), number=1))
             command = [sys.executable, "-c", script.format(setup)]
             run = partial(check_output, command, env=os.environ | environment)
             yield name, f"{np.median([float(run()) for _ in range(3)]):.2g} s"
+        command = [sys.executable, "-c", "import sklearn_mdd._engine.kernels"]
+        run = partial(
+            check_output, command, env=os.environ | {"NUMBA_CACHE_DIR": empty}
+        )
+        yield "compiling them instead", f"{timeit.timeit(run, number=1):.2g} s"
 
 
 @table("work", "plain install", "with `fast`")
@@ -392,6 +397,10 @@ def memory():
         yield "the same with covariates and clusters", partial(tall, **study(200_000))
         yield "the same on a raw table", mixed_table(200_000)
         yield "a gate's test, 200,000 x 20", fit(200_000, 20, **GATE)
+        (X, y), Z = tall.args, study(200_000)["covariates"]
+        for how, mean in ("add up", Z[:, 0]), ("act together", Z[:, 0] * Z[:, 1]):
+            work = partial(Test().fit, X, mean + y > 0, covariates=Z)
+            yield f"two classes, 200,000 x 20, covariates that {how}", work
         yield "1,000 sets of 100, 200 rows", screen(200, [100] * 1_000)[0]
 
     return ((name, megabytes(without_numba(work))) for name, work in works())
