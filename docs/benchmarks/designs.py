@@ -286,6 +286,8 @@ def batches():
     studies |= of_each_kind("integers", studies["integers"], kinds)
     studies["integers, weak in y"] = replace(studies["integers"], strength=0.25)
     print_levels("30 batches in 300 rows", studies)
+    tiny = Study(n=75, p=1, batches="integers", strength=0.5)
+    print_levels("30 weak batches in 75 rows", of_each_kind("one feature", tiny))
 
 
 def uneven_clusters():
@@ -360,9 +362,6 @@ def limits():
             covariates=2, curve="product", adjust="spline"
         ),
         "a weak product": Study(n=300, covariates=2, curve="product", strength=0.1),
-        "30 weak batches in 75 rows, one feature": Study(
-            n=75, p=1, batches="integers", strength=0.5
-        ),
         "50 pairs, skewed, one feature sets the spread": Study(
             p=1, clusters=50, within=True, heteroscedastic=True, skewed=True
         ),

@@ -51,7 +51,7 @@ def warn_of_doubts(
         _warn_of_dependent_rows(data, null.response, scan)
         warn_of_tied_quantile(null)
         _warn_of_confounding(null, scan.features, found)
-        _warn_of_batches(null)
+        _warn_of_batches(null, pvalue)
         warn_of_own_predictions(data)
         warn_of_many_weighted_terms(null.designs[0])
         warn_of_uneven_spread(data, null.response, pvalue)
@@ -149,11 +149,11 @@ def warn_of_tied_quantile(null: NullModel) -> None:
         )
 
 
-def _warn_of_batches(null: NullModel) -> None:
-    if null.unfitted is not None:
+def _warn_of_batches(null: NullModel, pvalue: float) -> None:
+    if null.unfitted and (title := null.unfitted(pvalue)):
         warn(
-            f"A result is significant, but X shifts with {null.unfitted}, and y may do "
-            f"so too. {TOO_MANY_BATCHES}"
+            f"A result is significant, but X shifts with {title}, and y may do so too. "
+            f"{TOO_MANY_BATCHES}"
         )
 
 

@@ -4,27 +4,32 @@ A shift that is too faint to be found in y can still make a discovery of any fea
 that shares it, so X is asked too (docs/method.md, "Batches and the surface").
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import pinvh
 from scipy.special import betainc
 from scipy.stats import rankdata
 
-from .._engine.arrays import Floats, Indices, ratio, renumbered
+from .._engine.arrays import Floats, Indices, lazy, ratio, renumbered
 from .._engine.design import Design
 from .._engine.design.basis import summing_matrix
 from .._input.table.reader import Table
 from .._outputs.base import left_by
 from .growth import effective_outputs, score_pvalue
 
-#: At most so many features stand for X, with so many values; but ten are always let in.
-MOST_FEATURES, MOST_VALUES = 100, 10**6
+#: From 10 to 100 features stand for X: as many as hold about so many values.
+SAMPLED_VALUES = 10**6
 #: X has to show batches at the first level, and y to follow its shifts at the second.
 X_LEVEL, Y_LEVEL = 0.002, 0.2
-#: X can ask for so many terms. A number with more values is seldom a label, and a term
-#: for each makes a fit many times as slow.
-MOST_TERMS = 100
+#: Batches that hold fewer units than this on average are also sought in a sum of y
+#: and a feature, at this level at most.
+SMALL_BATCH, SUM_LEVEL = 8, 0.1
+#: X can ask for so many terms, or for as many as hold so many values. More would make a
+#: fit many times as slow.
+MOST_TERMS, MOST_VALUES = 100, 250_000
 
 
 @dataclass(frozen=True)
@@ -46,28 +51,32 @@ class Batches:
 
     @property
     def are_few(self) -> bool:
-        return self.n_terms <= MOST_TERMS
+        return self.n_terms <= max(MOST_TERMS, MOST_VALUES / self.design.n)
 
     def pvalue(self, scores: Floats) -> float:
         """Return the evidence for the terms in y's `scores` alone."""
         scores = scores / np.sqrt(self.sizes)[self.codes]
         return score_pvalue(*self._sums_of_squares(scores), self.n_terms, scores)
 
-    def are_shared(self, X: Floats, scores: Floats) -> bool:
+    def are_shared(self, X: Floats, scores: Floats, level: float) -> bool:
         """Tell whether (k, n) X shifts from batch to batch, and y with it.
 
         The shifts may be in all of X, in what its features have in common, in the one
-        whose shifts y follows most, or in their spread.
+        whose shifts y follows most, or in their spread. Those of small batches may
+        show only in X and y together, which is tested at the `level`.
         """
         X = _standardised(X, self.design)
+        is_small = self.parts.max() + 1 < SMALL_BATCH * len(self.sizes)
+        if is_small and self._anova(self._sum(X, scores)) < min(level, SUM_LEVEL):
+            return True
         common = np.linalg.eigh(X @ X.T)[1][:, -1:].T @ X
         strengths = sum(
             ratio(u.sum(axis=1) ** 2, np.square(u).sum(axis=1))
-            for u in (self._products(X, e) for e in scores)
+            for u in self._products(X, scores)
         )
         leading = X[[np.argmax(strengths)]]
         return any(
-            self._show_in(own) and self._are_followed(own, scores)
+            self._anova(own) <= X_LEVEL and self._are_followed(own, scores)
             for own in (X, common, leading, _standardised(np.abs(X), self.design))
         )
 
@@ -80,37 +89,59 @@ class Batches:
         expected *= self.design.dof_correction
         return explained, expected * self.n_terms / len(self.sizes)
 
-    def _show_in(self, X: Floats) -> bool:
-        """Make an F-test, since the chi-square law misses batches of a few rows."""
+    def _sum(self, X: Floats, scores: Floats) -> Floats:
+        """Add up the output and the feature that correlate most, signed to agree.
+
+        Shifts that they share double in the sum. An effect within rows makes none.
+        """
+        weights = self.design.weigh(np.ones(X.shape[1]))
+        y = _standardised(scores / weights, self.design)
+        products = (y * weights) @ X.T
+        i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
+        return y[[i]] + np.sign(products[i, j]) * X[[j]]
+
+    def _anova(self, X: Floats) -> float:
+        """Return an F-test's p-value; the chi-square law misses batches of few rows."""
         scores = self.design.weigh(X) / np.sqrt(self.sizes)[self.codes]
         explained, expected = self._sums_of_squares(scores)
-        between, within = self.n_terms, self.parts.max() + 1 - len(self.sizes)
-        if not (expected and within):
-            return False
+        sums = (summing_matrix(self.codes) @ scores.T).T @ self._overlap
+        gram = self._overlap.T @ self._overlap
+        # With C the overlap, t'(I - C C')^-1 t = t't + t'C (I - C'C)^-1 C't.
+        explained += np.vdot(sums @ pinvh(np.eye(len(gram)) - gram, atol=1e-8), sums)
+        between = self.n_terms
+        within = self.parts.max() + 1 - self.design.n_fitted - between
+        if not expected or within < 1 or self.parts.max() < len(self.sizes):
+            return 1.0
         share = min(explained / expected * between / (between + within), 1)
         k = effective_outputs(scores) / 2
-        return bool(betainc(k * within, k * between, 1 - share) <= X_LEVEL)
+        return float(betainc(k * within, k * between, 1 - share))
+
+    @lazy
+    def _overlap(self) -> Floats:
+        """The cosines between the batches' indicators and the columns of the design."""
+        sums = summing_matrix(self.codes, self.design.weights) @ self.design.basis
+        return sums / np.sqrt(self.design.n * self.sizes)[:, np.newaxis]
 
     def _are_followed(self, X: Floats, scores: Floats) -> bool:
         """Make a score test of the batches' means of X, for each output of y."""
         return any(
             score_pvalue(np.square(u.sum(axis=1)).sum(), np.square(u).sum(), 1, u)
             <= Y_LEVEL / len(scores)
-            for u in (self._products(X, e) for e in scores)
+            for u in self._products(X, scores)
         )
 
-    def _products(self, X: Floats, e: Floats) -> Floats:
-        """Return those means, less the design, times e and added up within units."""
+    def _products(self, X: Floats, scores: Floats) -> Iterator[Floats]:
+        """Yield those means, less the design, times each output: by sums over units."""
         means = self.design.weigh(X) @ summing_matrix(self.codes).T / self.sizes
         shifts = self.design.residuals(means[:, self.codes])
-        return self.design.unit_sums(shifts.T, e).T
+        return (self.design.unit_sums(shifts.T, e).T for e in scores)
 
 
 def sample_of(
     table: Table, features: Indices, is_ranked: bool, rows: Indices
 ) -> Floats:
     """Return (k, n) evenly spaced `features`, in units that no square can overflow."""
-    count = np.clip(MOST_VALUES // table.shape[0], 10, MOST_FEATURES)
+    count = np.clip(SAMPLED_VALUES // table.shape[0], 10, 100)
     X = table.columns(np.unique(features)[:: -(-len(features) // count)])[rows].T
     X = rankdata(X, axis=1) if is_ranked else X
     return ratio(X, np.abs(X).max(axis=1, keepdims=True))

@@ -1,5 +1,6 @@
 """Fit the null model of a study."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,8 +26,8 @@ class NullModel:
     #: If y needed a surface: its (k, n) residuals without it, and with it.
     around_surface: tuple[Floats, Floats] | None = None
     is_tied: bool = False  # whether many rows share the value of a tested quantile
-    #: A number whose values act as batches in X, but found no room for their terms.
-    unfitted: str | None = None
+    #: Given a result's p-value, names a number whose unfitted batches may explain it.
+    unfitted: Callable[[float], str | None] | None = None
 
 
 def fit_null_model(
@@ -70,7 +71,8 @@ def fit_null_model(
         _describe(study, terms, shape, design),
         None if terms.wide is None else (before.residuals, left.residuals),
         left.is_tied,
-        terms.unfitted_batches(design, left.residuals),
+        # Without the surface, which is large.
+        partial(replace(terms, wide=None).unfitted_batches, design, left.residuals),
     )
 
 

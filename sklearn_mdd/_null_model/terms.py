@@ -32,8 +32,13 @@ SURFACE_VALUES = 6 * 10**7
 INFORMATION_EACH = 4
 #: A surface is added at this level of a score test.
 SURFACE_LEVEL = 0.05
+#: The levels at which y and X together ask for small batches add up to at most this.
+CHANCE_OF_BATCHES = 0.15
 #: Batches that find no room get a warning at this level.
 BATCH_WARNING_LEVEL = 0.001
+#: Faint batches feign only faint results, so to cast doubt on a result their p-value
+#: must be within this factor of its own.
+FAINTER = 50
 TOO_MANY_BATCHES = (
     "Its values act as batches, but are too many for a term each. Pass it as clusters "
     "too, or as both strata and clusters."
@@ -171,7 +176,7 @@ class Terms:
         residuals = left.residuals
         scores = scores_of(residuals, design)
         for grown in self._finer(self.budget, design, scores):
-            if grown._fits_in_memory() and (found := grown._design()):
+            if found := grown._design():
                 return grown, found
         if self.joint is None or len(self.joint) < 2 or not self.known:
             return None
@@ -205,16 +210,19 @@ class Terms:
         for j, z in enumerate(self.known.numbers.values()):
             if finer := budget.finer_freedoms(freedoms, j, self.n):
                 freedoms[j] = best_freedom(z, scores, design, [freedoms[j], *finer])
-        if (freedoms != self.freedoms).any():
-            yield replace(self, freedoms=freedoms)
+        curves = replace(self, freedoms=freedoms)
+        if (freedoms != self.freedoms).any() and curves._fits_in_memory():
+            yield curves
         candidates = sorted(self._batches(design, scores), key=itemgetter(0))
         for pvalue, batches, grown in candidates:
+            if not grown._is_within_budget():
+                continue
             level = budget.batch_level(
                 self.freedoms, grown.freedoms, self.n, len(candidates)
             )
-            if grown._is_within_budget() and (
-                pvalue <= level
-                or (batches.are_few and batches.are_shared(self.sample(), scores))
+            sum_level = CHANCE_OF_BATCHES / len(candidates)
+            if pvalue <= level or (
+                batches.are_few and batches.are_shared(self.sample(), scores, sum_level)
             ):
                 yield grown
 
@@ -232,8 +240,10 @@ class Terms:
                 grown = replace(self, freedoms=freedoms, batches=(*self.batches, title))
                 yield batches.pvalue(scores), batches, grown
 
-    def unfitted_batches(self, design: Design, residuals: Floats) -> str | None:
-        """Return a number whose batches X gives away, if their terms find no room."""
+    def unfitted_batches(
+        self, design: Design, residuals: Floats, found: float
+    ) -> str | None:
+        """Return a number whose batches found no room, and may explain a p-value."""
         if not residuals.size:
             return None
         scores = scores_of(residuals, design)
@@ -241,7 +251,7 @@ class Terms:
             has_room = batches.are_few and grown._is_within_budget()
             if has_room or pvalue <= BATCH_WARNING_LEVEL:  # which has had its warning
                 continue
-            if batches.are_shared(self.sample(), scores):
+            if batches.are_shared(self.sample(), scores, FAINTER * found):
                 return grown.batches[-1]
         return None
 

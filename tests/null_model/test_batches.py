@@ -10,6 +10,10 @@ from scipy import sparse, stats
 
 from sklearn_mdd import MDDFeatureSetTest, MDDIndependenceTest, MDDSelector
 from sklearn_mdd._engine.design import Design
+from sklearn_mdd._independence.fit import Fit
+from sklearn_mdd._independence.procedure import Procedure
+from sklearn_mdd._input.study.design import StudyArguments
+from sklearn_mdd._input.study.outputs import Target
 from sklearn_mdd._null_model import batches
 
 N, COUNT = 150, 30
@@ -52,6 +56,7 @@ def test_batches_that_x_gives_away_give_what_a_category_gives(way, monkeypatch):
     expected = fit(X, y, pd.Categorical(BATCH))
     assert_allclose(fit(X, y).pvalue_, expected.pvalue_, 1e-6)
     monkeypatch.setattr(batches, "X_LEVEL", -1)
+    monkeypatch.setattr(batches, "SUM_LEVEL", -1)
     assert not has_terms(fit(X, y, alpha=1e-12))
 
 
@@ -61,6 +66,34 @@ def test_batches_that_x_gives_away_give_what_a_category_gives(way, monkeypatch):
 def test_the_level_under_faint_batches(way):
     rng = np.random.default_rng(0)
     assert_level([fit(*draw(rng, way)).pvalue_ for _ in range(RUNS)])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("n_others", [0, 2])
+def test_the_level_under_batches_of_three_rows_and_a_lone_feature(n_others):
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(RUNS):
+        z = np.c_[BATCH[:90], rng.normal(size=(90, n_others))]
+        x, y = rng.normal(size=(2, 90)) + rng.normal(size=COUNT)[BATCH[:90]] / 2
+        pvalues.append(fit(x[:, np.newaxis], y, z).pvalue_)
+    assert_level(pvalues)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_small_batches_can_show_in_x_and_y_together(sign):
+    rng, design = np.random.default_rng(0), Design.of(ROWS, None)
+    grouped, alone, together, real = batches.Batches.of(BATCH, design, 0), 0, 0, 0
+    for _ in range(200):
+        x, e = rng.normal(size=(2, 1, N))
+        shifts = 0.35 * rng.normal(size=COUNT)[BATCH]
+        y = design.residuals(sign * (e + shifts))
+        alone += grouped.are_shared(x + shifts, y, level=0)
+        together += grouped.are_shared(x + shifts, y, level=0.05)
+        real += grouped.are_shared(x, design.residuals(sign * (e + x)), level=0.05)
+    assert alone < 60
+    assert real <= 20
+    assert together > 130
 
 
 @pytest.mark.parametrize(
@@ -102,8 +135,25 @@ def test_if_they_find_no_room_only_a_discovery_is_doubted():
     assert not fit(X, y, z, alpha=1e-12).significant_
 
 
+def test_faint_batches_cast_doubt_on_a_faint_result_alone():
+    rng, batch = np.random.default_rng(0), ROWS % 72
+    z = np.c_[batch, rng.normal(size=(N, 2))]
+    doubted = np.zeros(2)
+    for _ in range(60):
+        x, y = rng.normal(size=(2, N, 1)) + rng.normal(size=(72, 1))[batch] / 2.5
+        read = Fit.read(
+            Procedure(Target("auto")), x, y[:, 0], StudyArguments(covariates=z)
+        )
+        unfitted = read.quietly("null").null.unfitted
+        doubted += [unfitted(pvalue) is not None for pvalue in (0.01, 1e-12)]
+    assert doubted[0] > 20
+    assert doubted[1] < 6
+
+
 def test_x_cannot_ask_for_very_many_terms(monkeypatch):
     monkeypatch.setattr(batches, "MOST_TERMS", 20)
+    assert has_terms(fit(*hidden()))
+    monkeypatch.setattr(batches, "MOST_VALUES", 20 * N)
     with pytest.warns(UserWarning, match="X shifts with .*too many for a term"):
         assert not has_terms(fit(*hidden()))
 
@@ -121,14 +171,20 @@ def test_an_x_without_batches_seldom_asks_for_them(shape):
     for _ in range(300):
         X = shape(rng.normal(size=(10, N)) + BATCH / COUNT)
         y = design.residuals(X[:1] + rng.normal(size=N))  # a real effect
-        asked += grouped.are_shared(X, y)
+        asked += grouped.are_shared(X, y, level=0)
     assert asked <= 9
 
 
-def test_the_check_of_x_is_an_analysis_of_variance(monkeypatch):
-    x = np.random.default_rng(0).normal(size=N) + np.cos(BATCH**2) / 2
-    expected = stats.f_oneway(*x.reshape(-1, COUNT).T).pvalue
-    grouped = batches.Batches.of(BATCH, Design.of(ROWS, None), 0)
-    for factor in 0.999, 1.001:
-        monkeypatch.setattr(batches, "X_LEVEL", factor * expected)
-        assert grouped._show_in((x - x.mean())[np.newaxis]) is (factor > 1)
+@pytest.mark.parametrize("n_others", [0, 8])
+def test_the_check_of_x_is_an_analysis_of_covariance(n_others):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=N) + np.cos(BATCH**2) / 2
+    z = np.c_[BATCH, rng.normal(size=(N, n_others))]
+    without, left = (
+        np.linalg.lstsq(columns, x, rcond=None)[1][0]
+        for columns in (np.c_[np.ones(N), z], np.c_[np.eye(COUNT)[BATCH], z[:, 1:]])
+    )
+    between, within = COUNT - 2, N - COUNT - n_others
+    expected = stats.f.sf((without / left - 1) * within / between, between, within)
+    grouped = batches.Batches.of(BATCH, design := Design.of(ROWS, z), 1)
+    assert_allclose(grouped._anova(design.residuals(x[np.newaxis])), expected)
