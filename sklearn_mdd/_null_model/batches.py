@@ -66,10 +66,12 @@ class Batches:
         show only in X and y together, which is tested at the `level`.
         """
         X = _standardised(X, self.design)
-        is_small = self.parts.max() + 1 < SMALL_BATCH * len(self.sizes)
-        if is_small and self._anova(self._sum(X, scores)) < min(level, SUM_LEVEL):
-            return True
         common = np.linalg.eigh(X @ X.T)[1][:, -1:].T @ X
+        if self._n_parts < SMALL_BATCH * len(self.sizes):
+            alike = _standardised(common, self.design)
+            pvalue = min(self._sum_pvalue(own, scores) for own in (X, alike))
+            if pvalue < min(level, SUM_LEVEL):
+                return True
         strengths = sum(
             ratio(u.sum(axis=1) ** 2, np.square(u).sum(axis=1))
             for u in self._products(X, scores)
@@ -89,16 +91,20 @@ class Batches:
         expected *= self.design.dof_correction
         return explained, expected * self.n_terms / len(self.sizes)
 
-    def _sum(self, X: Floats, scores: Floats) -> Floats:
-        """Add up the output and the feature that correlate most, signed to agree.
+    def _sum_pvalue(self, X: Floats, scores: Floats) -> float:
+        """Seek the batches in the sum of the output and feature that correlate most.
 
-        Shifts that they share double in the sum. An effect within rows makes none.
+        Shifts that they share double in the sum, while a real effect makes none. If
+        they hardly correlate, there is no discovery to prevent.
         """
         weights = self.design.weigh(np.ones(X.shape[1]))
         y = _standardised(scores / weights, self.design)
         products = (y * weights) @ X.T
         i, j = np.unravel_index(np.abs(products).argmax(), products.shape)
-        return y[[i]] + np.sign(products[i, j]) * X[[j]]
+        u = self.design.unit_sums(scores[i] * X[j])[np.newaxis]
+        if _pvalue_of_sums(u) > Y_LEVEL / products.size:
+            return 1.0
+        return self._anova(y[[i]] + np.sign(products[i, j]) * X[[j]])
 
     def _anova(self, X: Floats) -> float:
         """Return an F-test's p-value; the chi-square law misses batches of few rows."""
@@ -109,12 +115,17 @@ class Batches:
         # With C the overlap, t'(I - C C')^-1 t = t't + t'C (I - C'C)^-1 C't.
         explained += np.vdot(sums @ pinvh(np.eye(len(gram)) - gram, atol=1e-8), sums)
         between = self.n_terms
-        within = self.parts.max() + 1 - self.design.n_fitted - between
-        if not expected or within < 1 or self.parts.max() < len(self.sizes):
+        within = self._n_parts - self.design.n_fitted - between
+        lie_within_units = self._n_parts == len(self.sizes)
+        if not expected or within < 1 or lie_within_units:
             return 1.0
         share = min(explained / expected * between / (between + within), 1)
         k = effective_outputs(scores) / 2
         return float(betainc(k * within, k * between, 1 - share))
+
+    @property
+    def _n_parts(self) -> int:
+        return int(self.parts.max()) + 1
 
     @lazy
     def _overlap(self) -> Floats:
@@ -125,8 +136,7 @@ class Batches:
     def _are_followed(self, X: Floats, scores: Floats) -> bool:
         """Make a score test of the batches' means of X, for each output of y."""
         return any(
-            score_pvalue(np.square(u.sum(axis=1)).sum(), np.square(u).sum(), 1, u)
-            <= Y_LEVEL / len(scores)
+            _pvalue_of_sums(u) <= Y_LEVEL / len(scores)
             for u in self._products(X, scores)
         )
 
@@ -145,6 +155,11 @@ def sample_of(
     X = table.columns(np.unique(features)[:: -(-len(features) // count)])[rows].T
     X = rankdata(X, axis=1) if is_ranked else X
     return ratio(X, np.abs(X).max(axis=1, keepdims=True))
+
+
+def _pvalue_of_sums(u: Floats) -> float:
+    """Return the score test that (k, G) terms, one for each unit, have a mean of 0."""
+    return score_pvalue(np.square(u.sum(axis=1)).sum(), np.square(u).sum(), 1, u)
 
 
 def _standardised(X: Floats, design: Design) -> Floats:

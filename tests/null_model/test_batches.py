@@ -83,17 +83,18 @@ def test_the_level_under_batches_of_three_rows_and_a_lone_feature(n_others):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_small_batches_can_show_in_x_and_y_together(sign):
     rng, design = np.random.default_rng(0), Design.of(ROWS, None)
-    grouped, alone, together, real = batches.Batches.of(BATCH, design, 0), 0, 0, 0
-    for _ in range(200):
+    grouped, feigned, real = batches.Batches.of(BATCH, design, 0), [], []
+    for _ in range(300):
         x, e = rng.normal(size=(2, 1, N))
         shifts = 0.35 * rng.normal(size=COUNT)[BATCH]
         y = design.residuals(sign * (e + shifts))
-        alone += grouped.are_shared(x + shifts, y, level=0)
-        together += grouped.are_shared(x + shifts, y, level=0.05)
-        real += grouped.are_shared(x, design.residuals(sign * (e + x)), level=0.05)
-    assert alone < 60
-    assert real <= 20
-    assert together > 130
+        if stats.pearsonr(x[0] + shifts, y[0]).pvalue <= 0.05:
+            feigned.append([grouped.are_shared(x + shifts, y, a) for a in (0, 0.05)])
+        real.append(grouped.are_shared(x, design.residuals(sign * (e + x)), 0.05))
+    alone, together = np.mean(feigned, axis=0)
+    assert alone < 0.3
+    assert together > 0.65
+    assert np.mean(real) <= 0.1
 
 
 @pytest.mark.parametrize(
@@ -133,6 +134,13 @@ def test_if_they_find_no_room_only_a_discovery_is_doubted():
     with pytest.warns(UserWarning, match="X shifts with column 0.*too many for a term"):
         assert fit(X, y, z).significant_
     assert not fit(X, y, z, alpha=1e-12).significant_
+
+
+def test_an_unrelated_x_seldom_asks_for_small_batches():
+    rng, design = np.random.default_rng(0), Design.of(ROWS, None)
+    grouped = batches.Batches.of(BATCH, design, 0)
+    draws = (rng.normal(size=(2, 1, N)) for _ in range(400))
+    assert sum(grouped.are_shared(x, design.residuals(y), 1) for x, y in draws) <= 16
 
 
 def test_faint_batches_cast_doubt_on_a_faint_result_alone():
