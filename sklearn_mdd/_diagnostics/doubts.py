@@ -11,7 +11,6 @@ from .._engine.features import ColumnSets, Source
 from .._input.data import Data
 from .._messages import warn
 from .._null_model.model import NullModel
-from .._null_model.terms import TOO_MANY_BATCHES
 from .class_codes import warn_of_class_codes
 from .neighbours import has_trend, is_sorted, neighbours_are_alike, share_only_a_trend
 from .predictions import warn_of_own_predictions
@@ -51,7 +50,6 @@ def warn_of_doubts(
         _warn_of_dependent_rows(data, null.response, scan)
         warn_of_tied_quantile(null)
         _warn_of_confounding(null, scan.features, found)
-        _warn_of_batches(null, pvalue)
         warn_of_own_predictions(data)
         warn_of_many_weighted_terms(null.designs[0])
         warn_of_uneven_spread(data, null.response, pvalue)
@@ -146,14 +144,6 @@ def warn_of_tied_quantile(null: NullModel) -> None:
             "shares of y below and above that value, and the quantile itself may not "
             "move. plot_dependence shows whether it does. To ask a plainer question, "
             "test the mean or the classes of y with MDDIndependenceTest."
-        )
-
-
-def _warn_of_batches(null: NullModel, pvalue: float) -> None:
-    if null.unfitted and (title := null.unfitted(pvalue)):
-        warn(
-            f"A result is significant, but X shifts with {title}, and y may do so too. "
-            f"{TOO_MANY_BATCHES}"
         )
 
 

@@ -30,6 +30,8 @@ from .procedure import Procedure
 
 #: In cells of fewer rows, the default method is too cautious to judge permutations.
 FEW_ROWS = 12
+#: So many leading features are taken to carry a discovery about all of X.
+N_SUSPECTS = 10
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,8 @@ class Fit:
         settings = self.procedure.settings
         if found:
             warn_of_unguarded_weights(self.null.designs[0], settings.method)
+            if self.null.warn_of_unfitted_batches:
+                self.null.warn_of_unfitted_batches(self._suspects(found), pvalue)
         else:
             is_adaptive = settings.alternative == "adaptive"
             warn_of_long_follow_up(self.data, self.null.response, is_adaptive)
@@ -168,6 +172,12 @@ class Fit:
         with muted():
             getattr(self, step)
         return self
+
+    def _suspects(self, found: Sequence[Indices]) -> Indices:
+        """Return the features of the sets `found`; of all X, only the leading ones."""
+        if self.members is None:
+            return np.argsort(-self.evidence.importances)[:N_SUSPECTS]
+        return np.concatenate(found)
 
     def _source(self, scale: str | None) -> Source:
         table = self.data.table

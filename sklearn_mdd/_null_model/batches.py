@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import pinvh
 from scipy.special import betainc
 from scipy.stats import rankdata
@@ -148,13 +149,26 @@ class Batches:
 
 
 def sample_of(
-    table: Table, features: Indices, is_ranked: bool, rows: Indices
+    table: Table, is_ranked: bool, rows: Indices, features: ArrayLike
 ) -> Floats:
     """Return (k, n) evenly spaced `features`, in units that no square can overflow."""
-    count = np.clip(SAMPLED_VALUES // table.shape[0], 10, 100)
-    X = table.columns(np.unique(features)[:: -(-len(features) // count)])[rows].T
+    count = int(np.clip(SAMPLED_VALUES // table.shape[0], 10, 100))
+    chosen = np.unique(features)
+    if len(chosen) > count:
+        chosen = chosen[np.linspace(0, len(chosen) - 1, count).astype(np.intp)]
+    X = table.columns(chosen)[rows].T
+    if len(classes := np.flatnonzero(table.classes[chosen])):
+        most = min(2 * count // len(classes), 10)
+        levels = (_commonest_levels(X[j], most) for j in classes)
+        X = np.vstack([np.delete(X, classes, axis=0), *levels])
     X = rankdata(X, axis=1) if is_ranked else X
     return ratio(X, np.abs(X).max(axis=1, keepdims=True))
+
+
+def _commonest_levels(codes: Floats, most: int) -> Floats:
+    """Return their (k, n) indicators, which do not depend on the levels' names."""
+    levels, first, counts = np.unique(codes, return_index=True, return_counts=True)
+    return 1.0 * (levels[np.lexsort((first, -counts))[:most], np.newaxis] == codes)
 
 
 def _pvalue_of_sums(u: Floats) -> float:

@@ -26,8 +26,8 @@ class NullModel:
     #: If y needed a surface: its (k, n) residuals without it, and with it.
     around_surface: tuple[Floats, Floats] | None = None
     is_tied: bool = False  # whether many rows share the value of a tested quantile
-    #: Given a result's p-value, names a number whose unfitted batches may explain it.
-    unfitted: Callable[[float], str | None] | None = None
+    #: Takes the features that were found, and their smallest p-value.
+    warn_of_unfitted_batches: Callable[[Indices, float], None] | None = None
 
 
 def fit_null_model(
@@ -48,7 +48,7 @@ def fit_null_model(
         return NullModel(designs, response, is_tied=is_tied)
 
     features = np.arange(data.table.shape[1]) if features is None else features
-    sample = partial(sample_of, data.table, features, is_ranked)
+    sample = partial(sample_of, data.table, is_ranked, features=features)
     terms = Terms.of(study, adjust, n_threads, sample)
     if study.clusters is None and terms.has_too_many_strata():
         # As clusters they take no columns, since their means are taken out instead.
@@ -65,14 +65,14 @@ def fit_null_model(
             break
         before, (terms, design) = left, finer
         left = fit_outputs(outputs, terms.wide or design, numbers)
+    small = replace(terms, wide=None)  # so as not to keep the surface in memory
     return NullModel(
         [design],
         modelled_response(design, left),
         _describe(study, terms, shape, design),
         None if terms.wide is None else (before.residuals, left.residuals),
         left.is_tied,
-        # Without the surface, which is large.
-        partial(replace(terms, wide=None).unfitted_batches, design, left.residuals),
+        partial(small.warn_of_unfitted_batches, design, left.residuals),
     )
 
 

@@ -39,7 +39,8 @@ BATCH_WARNING_LEVEL = 0.001
 #: Faint batches feign only faint results, so to cast doubt on a result their p-value
 #: must be within this factor of its own.
 FAINTER = 50
-TOO_MANY_BATCHES = (
+_AS_CATEGORY = "If its values are batches, pass it as an unordered category."
+_TOO_MANY = (
     "Its values act as batches, but are too many for a term each. Pass it as clusters "
     "too, or as both strata and clusters."
 )
@@ -62,7 +63,7 @@ class Terms:
     weights: Floats | None
     freedoms: Indices  # of each number's curve
     n_threads: int
-    sample: Callable[[], Floats]  # gives some (k, n) features of X
+    sample: Callable[..., Floats]  # gives (k, n) of the tested, or of other, `features`
     budget: Budget | None = None  # for finer terms; None if lines were asked for
     joint: Covariates | None = None  # what may act together; None unless "auto"
     batches: tuple[str, ...] = ()  # the numbers that got a term for each value
@@ -74,7 +75,7 @@ class Terms:
         study: Study,
         adjust: str,
         n_threads: int,
-        sample: Callable[[Indices], Floats],
+        sample: Callable[..., Floats],
     ) -> "Terms":
         """Start with the curves that the data can afford; `sample` takes rows of X."""
         rows, clusters, groups = study.rows, study.clusters, study.groups
@@ -240,20 +241,27 @@ class Terms:
                 grown = replace(self, freedoms=freedoms, batches=(*self.batches, title))
                 yield batches.pvalue(scores), batches, grown
 
-    def unfitted_batches(
-        self, design: Design, residuals: Floats, found: float
-    ) -> str | None:
-        """Return a number whose batches found no room, and may explain a p-value."""
+    def warn_of_unfitted_batches(
+        self, design: Design, residuals: Floats, found: Indices, found_pvalue: float
+    ) -> None:
+        """Warn if the features `found` shift with batches that got no terms.
+
+        Either those had no room, or the features were not in the sample of X.
+        """
         if not residuals.size:
-            return None
+            return
         scores = scores_of(residuals, design)
         for pvalue, batches, grown in self._batches(design, scores):
-            has_room = batches.are_few and grown._is_within_budget()
-            if has_room or pvalue <= BATCH_WARNING_LEVEL:  # which has had its warning
+            if pvalue <= BATCH_WARNING_LEVEL:  # which has had its warning
                 continue
-            if batches.are_shared(self.sample(), scores, FAINTER * found):
-                return grown.batches[-1]
-        return None
+            has_room = batches.are_few and grown._is_within_budget()
+            X = self.sample(features=tuple(found))
+            if batches.are_shared(X, scores, 0 if has_room else FAINTER * found_pvalue):
+                warn(
+                    f"A result is significant, but X shifts with {grown.batches[-1]}, "
+                    f"and y may do so too. {_AS_CATEGORY if has_room else _TOO_MANY}"
+                )
+                return
 
     def warn_of_misfit(self, design: Design, residuals: Floats) -> None:
         """Warn if what is left of y is still a function of a covariate."""
@@ -269,7 +277,7 @@ class Terms:
             for title, z in self.known.numbers.items()
             if still_follows(z, scores, design.units)
         } or {
-            grown.batches[-1]: TOO_MANY_BATCHES
+            grown.batches[-1]: _TOO_MANY
             for pvalue, _, grown in self._batches(design, scores)
             if pvalue <= BATCH_WARNING_LEVEL
         }

@@ -1,5 +1,8 @@
 """Batches that are passed as a number, and that X shows while y alone does not."""
 
+import warnings
+from functools import partial
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -80,6 +83,17 @@ def test_the_level_under_batches_of_three_rows_and_a_lone_feature(n_others):
     assert_level(pvalues)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_level_under_faint_batches_that_cut_across_subjects():
+    rng, pvalues = np.random.default_rng(0), []
+    design = {"strata": ROWS // 3, "clusters": ROWS // 3, "covariates": BATCH}
+    for _ in range(RUNS):
+        x, y = rng.normal(size=(2, N)) + 0.4 * rng.normal(size=COUNT)[BATCH]
+        pvalues.append(MDDIndependenceTest().fit(np.c_[x], y, **design).pvalue_)
+    assert_level(pvalues)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_small_batches_can_show_in_x_and_y_together(sign):
     rng, design = np.random.default_rng(0), Design.of(ROWS, None)
@@ -119,6 +133,31 @@ def test_only_the_tested_features_have_a_say(convert, n_random_sets):
         assert has_terms(screen.fit(convert(X), y, covariates=BATCH)) is expected
 
 
+def test_the_names_of_a_features_classes_do_not_hide_them():
+    X, y = hidden("one feature")
+    codes = np.digitize(X[:, 3], np.quantile(X[:, 3], np.arange(1, 6) / 6))
+    first, *others = (
+        fit(pd.DataFrame({"kind": np.array(list(names))[codes]}), y)
+        for names in ("abcdef", "aedcfb", "cfaebd")
+    )
+    assert has_terms(first)
+    assert_allclose([test.pvalue_ for test in others], first.pvalue_, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "make", [partial(MDDIndependenceTest, alternative="sparse"), MDDSelector]
+)
+def test_a_discovery_of_a_feature_outside_the_sample_is_doubted(make):
+    rng = np.random.default_rng(0)
+    X, effects = rng.normal(size=(N, 300)), rng.normal(size=COUNT)[BATCH]
+    noise = rng.normal(size=N)
+    y = 0.42 * effects + noise - (np.bincount(BATCH, noise) * COUNT / N)[BATCH]
+    X[:, 1] += 5 * effects
+    with pytest.warns(UserWarning, match="X shifts with .*as an unordered category"):
+        assert not has_terms(make().fit(X, y, covariates=BATCH))
+    assert has_terms(make().fit(X[:, 1:], y, covariates=BATCH))
+
+
 def test_a_test_of_ranks_looks_for_them_in_the_ranks():
     X, y = hidden("one feature")
     skewed, expected = (fit(a, y, scale="rank") for a in (np.exp(6 * X), X))
@@ -152,8 +191,10 @@ def test_faint_batches_cast_doubt_on_a_faint_result_alone():
         read = Fit.read(
             Procedure(Target("auto")), x, y[:, 0], StudyArguments(covariates=z)
         )
-        unfitted = read.quietly("null").null.unfitted
-        doubted += [unfitted(pvalue) is not None for pvalue in (0.01, 1e-12)]
+        for i, pvalue in enumerate([0.01, 1e-12]):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                read.quietly("null").null.warn_of_unfitted_batches([0], pvalue)
+            doubted[i] += len(caught)
     assert doubted[0] > 20
     assert doubted[1] < 6
 
@@ -179,7 +220,7 @@ def test_an_x_without_batches_seldom_asks_for_them(shape):
     for _ in range(300):
         X = shape(rng.normal(size=(10, N)) + BATCH / COUNT)
         y = design.residuals(X[:1] + rng.normal(size=N))  # a real effect
-        asked += grouped.are_shared(X, y, level=0)
+        asked += grouped.are_shared(X, y, level=0)  # without the test of a sum
     assert asked <= 9
 
 
