@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -65,7 +65,8 @@ def fit_null_model(
             break
         before, (terms, design) = left, finer
         left = fit_outputs(outputs, terms.wide or design, numbers)
-    small = replace(terms, wide=None)  # so as not to keep the surface in memory
+    # Neither the surface nor the sample of X is kept in memory.
+    small = replace(terms, wide=None, sample=cache(partial(sample, terms.rows)))
     return NullModel(
         [design],
         modelled_response(design, left),
