@@ -165,7 +165,10 @@ class Fit:
         if method == "moments" or (method == "permutation" and is_small):
             return None
         procedure = self.procedure.with_settings(method="moments", algorithm="auto")
-        return replace(self, procedure=procedure).quietly("problem")
+        other = replace(self, procedure=procedure)
+        # The steps before the scan do not depend on the method.
+        vars(other).update(null=self.null, features=self.features)
+        return other.quietly("problem")
 
     def quietly(self, step: str) -> "Fit":
         """Run up to a `step` without warnings, which would speak of data of our own."""

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import pinvh
 from scipy.special import betainc
 from scipy.stats import rankdata
@@ -26,8 +25,8 @@ SAMPLED_VALUES = 10**6
 #: X has to show batches at the first level, and y to follow its shifts at the second.
 X_LEVEL, Y_LEVEL = 0.002, 0.2
 #: Batches that hold fewer units than this on average are also sought in a sum of y
-#: and a feature, at this level at most.
-SMALL_BATCH, SUM_LEVEL = 8, 0.1
+#: and a feature.
+SMALL_BATCH = 8
 #: X can ask for so many terms, or for as many as hold so many values. More would make a
 #: fit many times as slow.
 MOST_TERMS, MOST_VALUES = 100, 250_000
@@ -57,21 +56,21 @@ class Batches:
     def pvalue(self, scores: Floats) -> float:
         """Return the evidence for the terms in y's `scores` alone."""
         scores = scores / np.sqrt(self.sizes)[self.codes]
-        return score_pvalue(*self._sums_of_squares(scores), self.n_terms, scores)
+        explained = np.square(summing_matrix(self.codes) @ scores.T).sum()
+        return score_pvalue(explained, self._expected(scores), self.n_terms, scores)
 
     def are_shared(self, X: Floats, scores: Floats, level: float) -> bool:
         """Tell whether (k, n) X shifts from batch to batch, and y with it.
 
         The shifts may be in all of X, in what its features have in common, in the one
         whose shifts y follows most, or in their spread. Those of small batches may
-        show only in X and y together, which is tested at the `level`.
+        show only in X and y together, which is tested at the `level` unless that is 0.
         """
         X = _standardised(X, self.design)
         common = np.linalg.eigh(X @ X.T)[1][:, -1:].T @ X
-        if self._n_parts < SMALL_BATCH * len(self.sizes):
+        if level and self._n_parts < SMALL_BATCH * len(self.sizes):
             alike = _standardised(common, self.design)
-            pvalue = min(self._sum_pvalue(own, scores) for own in (X, alike))
-            if pvalue < min(level, SUM_LEVEL):
+            if any(self._sum_pvalue(own, scores) < level for own in (X, alike)):
                 return True
         strengths = sum(
             ratio(u.sum(axis=1) ** 2, np.square(u).sum(axis=1))
@@ -83,14 +82,10 @@ class Batches:
             for own in (X, common, leading, _standardised(np.abs(X), self.design))
         )
 
-    def _sums_of_squares(self, scores: Floats) -> tuple[float, float]:
-        """Return what the terms explain of some scores, and what is expected."""
-        explained, expected = (
-            np.square(summing_matrix(labels) @ scores.T).sum()
-            for labels in (self.codes, self.parts)
-        )
-        expected *= self.design.dof_correction
-        return explained, expected * self.n_terms / len(self.sizes)
+    def _expected(self, scores: Floats) -> float:
+        """Return the sum of squares of some scores that the terms explain by chance."""
+        total = np.square(summing_matrix(self.parts) @ scores.T).sum()
+        return total * self.design.dof_correction * self.n_terms / len(self.sizes)
 
     def _sum_pvalue(self, X: Floats, scores: Floats) -> float:
         """Seek the batches in the sum of the output and feature that correlate most.
@@ -109,17 +104,18 @@ class Batches:
 
     def _anova(self, X: Floats) -> float:
         """Return an F-test's p-value; the chi-square law misses batches of few rows."""
-        scores = self.design.weigh(X) / np.sqrt(self.sizes)[self.codes]
-        explained, expected = self._sums_of_squares(scores)
-        sums = (summing_matrix(self.codes) @ scores.T).T @ self._overlap
-        gram = self._overlap.T @ self._overlap
-        # With C the overlap, t'(I - C C')^-1 t = t't + t'C (I - C'C)^-1 C't.
-        explained += np.vdot(sums @ pinvh(np.eye(len(gram)) - gram, atol=1e-8), sums)
         between = self.n_terms
         within = self._n_parts - self.design.n_fitted - between
         lie_within_units = self._n_parts == len(self.sizes)
-        if not expected or within < 1 or lie_within_units:
+        if within < 1 or lie_within_units:
             return 1.0
+        scores = self.design.weigh(X) / np.sqrt(self.sizes)[self.codes]
+        if not (expected := self._expected(scores)):
+            return 1.0
+        t, (C, inverse) = summing_matrix(self.codes) @ scores.T, self._overlap
+        # t'(I - C C')^-1 t = t't + t'C (I - C'C)^-1 C't
+        shared = C.T @ t
+        explained = np.square(t).sum() + np.vdot(shared, inverse @ shared)
         share = min(explained / expected * between / (between + within), 1)
         k = effective_outputs(scores) / 2
         return float(betainc(k * within, k * between, 1 - share))
@@ -129,10 +125,11 @@ class Batches:
         return int(self.parts.max()) + 1
 
     @lazy
-    def _overlap(self) -> Floats:
-        """The cosines between the batches' indicators and the columns of the design."""
+    def _overlap(self) -> tuple[Floats, Floats]:
+        """The cosines C of the batches with the design's columns, and (I - C'C)^-1."""
         sums = summing_matrix(self.codes, self.design.weights) @ self.design.basis
-        return sums / np.sqrt(self.design.n * self.sizes)[:, np.newaxis]
+        C = sums / np.sqrt(self.design.n * self.sizes)[:, np.newaxis]
+        return C, pinvh(np.eye(C.shape[1]) - C.T @ C, atol=1e-8)
 
     def _are_followed(self, X: Floats, scores: Floats) -> bool:
         """Make a score test of the batches' means of X, for each output of y."""
@@ -149,7 +146,7 @@ class Batches:
 
 
 def sample_of(
-    table: Table, is_ranked: bool, rows: Indices, features: ArrayLike
+    table: Table, is_ranked: bool, rows: Indices, features: Indices
 ) -> Floats:
     """Return (k, n) evenly spaced `features`, in units that no square can overflow."""
     count = int(np.clip(SAMPLED_VALUES // table.shape[0], 10, 100))

@@ -47,33 +47,31 @@ def fit_null_model(
         response, is_tied = plain_response(data.outputs, designs)
         return NullModel(designs, response, is_tied=is_tied)
 
-    features = np.arange(data.table.shape[1]) if features is None else features
-    sample = partial(sample_of, data.table, is_ranked, features=features)
-    terms = Terms.of(study, adjust, n_threads, sample)
+    terms = Terms.of(study, adjust, n_threads)
     if study.clusters is None and terms.has_too_many_strata():
         # As clusters they take no columns, since their means are taken out instead.
-        terms = Terms.of(
-            replace(study, clusters=study.strata), adjust, n_threads, sample
-        )
+        terms = Terms.of(replace(study, clusters=study.strata), adjust, n_threads)
+    features = np.arange(data.table.shape[1]) if features is None else features
+    sample = partial(sample_of, data.table, is_ranked, terms.rows)
+    tested = cache(partial(sample, features))
     outputs = [output.take(terms.rows) for output in data.outputs]
     design, shape = terms.checked_design(), terms.shape
     numbers = list(terms.known.numbers.values())
     before = left = fit_outputs(outputs, design, numbers)
     while left.residuals.size:
-        if (finer := terms.refined(design, left)) is None:
+        if (finer := terms.refined(design, left, tested)) is None:
             terms.warn_of_misfit(design, left.residuals)
             break
         before, (terms, design) = left, finer
         left = fit_outputs(outputs, terms.wide or design, numbers)
-    # Neither the surface nor the sample of X is kept in memory.
-    small = replace(terms, wide=None, sample=cache(partial(sample, terms.rows)))
+    small = replace(terms, wide=None)  # so that the surface is not kept in memory
     return NullModel(
         [design],
         modelled_response(design, left),
         _describe(study, terms, shape, design),
         None if terms.wide is None else (before.residuals, left.residuals),
         left.is_tied,
-        partial(small.warn_of_unfitted_batches, design, left.residuals),
+        partial(small.warn_of_unfitted_batches, design, left.residuals, sample),
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from operator import itemgetter
 from typing import Self
 
@@ -32,8 +31,9 @@ SURFACE_VALUES = 6 * 10**7
 INFORMATION_EACH = 4
 #: A surface is added at this level of a score test.
 SURFACE_LEVEL = 0.05
-#: The levels at which y and X together ask for small batches add up to at most this.
-CHANCE_OF_BATCHES = 0.15
+#: y and X together ask for one number's small batches at the first level at most, and
+#: the levels of all the numbers add up to the second at most.
+SUM_LEVEL, CHANCE_OF_BATCHES = 0.1, 0.15
 #: Batches that find no room get a warning at this level.
 BATCH_WARNING_LEVEL = 0.001
 #: Faint batches feign only faint results, so to cast doubt on a result their p-value
@@ -63,21 +63,14 @@ class Terms:
     weights: Floats | None
     freedoms: Indices  # of each number's curve
     n_threads: int
-    sample: Callable[..., Floats]  # gives (k, n) of the tested, or of other, `features`
     budget: Budget | None = None  # for finer terms; None if lines were asked for
     joint: Covariates | None = None  # what may act together; None unless "auto"
     batches: tuple[str, ...] = ()  # the numbers that got a term for each value
     wide: Design | None = None  # what y is fitted to, once it has a surface
 
     @classmethod
-    def of(
-        cls,
-        study: Study,
-        adjust: str,
-        n_threads: int,
-        sample: Callable[..., Floats],
-    ) -> "Terms":
-        """Start with the curves that the data can afford; `sample` takes rows of X."""
+    def of(cls, study: Study, adjust: str, n_threads: int) -> "Terms":
+        """Start with the curves that the data can afford."""
         rows, clusters, groups = study.rows, study.clusters, study.groups
         numbers, factors = study.known.numbers, study.known.factors
         if (weights := study.weights) is not None and groups is not None:
@@ -96,8 +89,7 @@ class Terms:
         joint = drop_redundant(known, None)
         known = joint if groups is None else drop_redundant(known, groups)
         ones = np.ones(len(known.numbers), np.intp)
-        own = cache(partial(sample, rows))
-        lines = cls(rows, known, clusters, groups, weights, ones, n_threads, own)
+        lines = cls(rows, known, clusters, groups, weights, ones, n_threads)
         if adjust == "linear":
             return lines
         budget = Budget.of(
@@ -166,17 +158,20 @@ class Terms:
             )
         return design
 
-    def refined(self, design: Design, left: Leftover) -> "tuple[Terms, Design] | None":
+    def refined(
+        self, design: Design, left: Leftover, sample: Callable[[], Floats]
+    ) -> "tuple[Terms, Design] | None":
         """Return the next finer terms that y asks for, and their design.
 
         What the terms miss would be credited to X, and the more so the more rows
-        there are. Curves come first, then batches, and a surface is the last.
+        there are. Curves come first, then batches, and a surface is the last. The
+        `sample` of X is read only if there may be batches.
         """
         if self.budget is None or self.wide is not None:
             return None
         residuals = left.residuals
         scores = scores_of(residuals, design)
-        for grown in self._finer(self.budget, design, scores):
+        for grown in self._finer(self.budget, design, scores, sample):
             if found := grown._design():
                 return grown, found
         if self.joint is None or len(self.joint) < 2 or not self.known:
@@ -205,7 +200,13 @@ class Terms:
         found = replace(found, n_threads=self.n_threads)
         return replace(self, wide=wide or found), found
 
-    def _finer(self, budget: Budget, design: Design, scores: Floats) -> Iterator[Self]:
+    def _finer(
+        self,
+        budget: Budget,
+        design: Design,
+        scores: Floats,
+        sample: Callable[[], Floats],
+    ) -> Iterator[Self]:
         """Yield the additive terms that the `scores` ask for, within the budget."""
         freedoms = self.freedoms.copy()
         for j, z in enumerate(self.known.numbers.values()):
@@ -221,9 +222,9 @@ class Terms:
             level = budget.batch_level(
                 self.freedoms, grown.freedoms, self.n, len(candidates)
             )
-            sum_level = CHANCE_OF_BATCHES / len(candidates)
+            sum_level = min(SUM_LEVEL, CHANCE_OF_BATCHES / len(candidates))
             if pvalue <= level or (
-                batches.are_few and batches.are_shared(self.sample(), scores, sum_level)
+                batches.are_few and batches.are_shared(sample(), scores, sum_level)
             ):
                 yield grown
 
@@ -242,7 +243,12 @@ class Terms:
                 yield batches.pvalue(scores), batches, grown
 
     def warn_of_unfitted_batches(
-        self, design: Design, residuals: Floats, found: Indices, found_pvalue: float
+        self,
+        design: Design,
+        residuals: Floats,
+        sample: Callable[[Indices], Floats],
+        found: Indices,
+        found_pvalue: float,
     ) -> None:
         """Warn if the features `found` shift with batches that got no terms.
 
@@ -251,12 +257,14 @@ class Terms:
         if not residuals.size:
             return
         scores = scores_of(residuals, design)
+        X = None
         for pvalue, batches, grown in self._batches(design, scores):
             if pvalue <= BATCH_WARNING_LEVEL:  # which has had its warning
                 continue
+            X = sample(found) if X is None else X
             has_room = batches.are_few and grown._is_within_budget()
-            X = self.sample(features=tuple(found))
-            if batches.are_shared(X, scores, 0 if has_room else FAINTER * found_pvalue):
+            sum_level = 0 if has_room else min(SUM_LEVEL, FAINTER * found_pvalue)
+            if batches.are_shared(X, scores, sum_level):
                 warn(
                     f"A result is significant, but X shifts with {grown.batches[-1]}, "
                     f"and y may do so too. {_AS_CATEGORY if has_room else _TOO_MANY}"

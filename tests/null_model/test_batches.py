@@ -17,7 +17,7 @@ from sklearn_mdd._independence.fit import Fit
 from sklearn_mdd._independence.procedure import Procedure
 from sklearn_mdd._input.study.design import StudyArguments
 from sklearn_mdd._input.study.outputs import Target
-from sklearn_mdd._null_model import batches
+from sklearn_mdd._null_model import batches, terms
 
 N, COUNT = 150, 30
 ROWS = np.arange(N)
@@ -59,7 +59,7 @@ def test_batches_that_x_gives_away_give_what_a_category_gives(way, monkeypatch):
     expected = fit(X, y, pd.Categorical(BATCH))
     assert_allclose(fit(X, y).pvalue_, expected.pvalue_, 1e-6)
     monkeypatch.setattr(batches, "X_LEVEL", -1)
-    monkeypatch.setattr(batches, "SUM_LEVEL", -1)
+    monkeypatch.setattr(terms, "SUM_LEVEL", 0)
     assert not has_terms(fit(X, y, alpha=1e-12))
 
 
@@ -179,7 +179,10 @@ def test_an_unrelated_x_seldom_asks_for_small_batches():
     rng, design = np.random.default_rng(0), Design.of(ROWS, None)
     grouped = batches.Batches.of(BATCH, design, 0)
     draws = (rng.normal(size=(2, 1, N)) for _ in range(400))
-    assert sum(grouped.are_shared(x, design.residuals(y), 1) for x, y in draws) <= 16
+    asked = (
+        grouped.are_shared(x, design.residuals(y), terms.SUM_LEVEL) for x, y in draws
+    )
+    assert sum(asked) <= 16
 
 
 def test_faint_batches_cast_doubt_on_a_faint_result_alone():
